@@ -32,7 +32,7 @@ endforeach()
 
 include(cmake/embed.cmake)
 
-# A layer is a library of every source file in its folder. tests/test_layering.py checks who may
+# A layer is a library of every source file in its folder. tests/program/project/test_layering.py checks who may
 # include whom.
 function(add_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.c)
@@ -53,13 +53,13 @@ embed(lua_layer chemistry_presets ${PROJECT_SOURCE_DIR}/profiles/chemistries.lua
 add_layer(db core_layer PkgConfig::sqlite3 PkgConfig::jansson)
 file(GLOB log_migrations CONFIGURE_DEPENDS db/migrations/*.sql)
 embed(db_layer log_migrations ${log_migrations})
-embed(db_layer history_query ${PROJECT_SOURCE_DIR}/db/history.sql)
+embed(db_layer history_query ${PROJECT_SOURCE_DIR}/db/read/history.sql)
 find_file(DYGRAPHS dygraph.min.js PATHS /usr/share/javascript/dygraphs REQUIRED)
 find_file(DYGRAPHS_LICENCE copyright PATHS /usr/share/doc/libjs-dygraphs NO_DEFAULT_PATH REQUIRED)
 file(GLOB report_files CONFIGURE_DEPENDS db/report/*.html db/report/*.css db/report/*.js)
 embed(db_layer report_files ${report_files} ${DYGRAPHS} ${DYGRAPHS_LICENCE})
 add_layer(app drivers_layer lua_layer db_layer ${CMAKE_DL_LIBS})
-# These two are not linked: see app/library.h.
+# These two are not linked: see app/common/dynlib.h.
 target_include_directories(app_layer SYSTEM PUBLIC ${libmicrohttpd_INCLUDE_DIRS}
                                                    ${libmosquitto_INCLUDE_DIRS})
 file(GLOB page_files CONFIGURE_DEPENDS app/web/page/*.html app/web/page/*.css app/web/page/*.js

@@ -4,13 +4,13 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "app/commands.h"
-#include "app/options.h"
-#include "core/nearest.h"
-#include "core/outcome.h"
-#include "core/text.h"
-#include "lua/data_file.h"
-#include "lua/runner.h"
+#include "app/cli/commands.h"
+#include "app/common/options.h"
+#include "core/base/nearest.h"
+#include "core/base/text.h"
+#include "core/interface/outcome.h"
+#include "lua/api/runner.h"
+#include "lua/config/data_file.h"
 
 // A row without a function is a heading. One without a summary is not for users.
 static const struct command {

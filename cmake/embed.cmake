@@ -1,5 +1,5 @@
 # embed(TARGET SYMBOL FILE...) compiles the files into TARGET as `const struct embedded SYMBOL[]`
-# (core/embedded.h), in the order given, so that the program needs nothing beside itself.
+# (core/base/embedded.h), in the order given, so that the program needs nothing beside itself.
 if(NOT CMAKE_SCRIPT_MODE_FILE)
   function(embed target symbol)
     set(output ${CMAKE_CURRENT_BINARY_DIR}/embedded/${symbol}.c)
@@ -23,4 +23,4 @@ foreach(path IN LISTS FILES)
   string(APPEND rows "    {\"${name}\", \"${escaped}\", ${size}},\n")
 endforeach()
 file(WRITE ${OUTPUT}
-     "#include \"core/embedded.h\"\nconst struct embedded ${SYMBOL}[] = {\n${rows}    {0},\n};\n")
+     "#include \"core/base/embedded.h\"\nconst struct embedded ${SYMBOL}[] = {\n${rows}    {0},\n};\n")

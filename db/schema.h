@@ -2,8 +2,8 @@
 // db/migrations/ in order: the first makes version 1, and so on.
 #pragma once
 
-#include "core/embedded.h"
-#include "core/problem.h"
+#include "core/base/embedded.h"
+#include "core/base/problem.h"
 #include "db/sql.h"
 
 extern const struct embedded log_migrations[];

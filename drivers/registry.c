@@ -2,16 +2,16 @@
 
 #include <string.h>
 
-#include "core/nearest.h"
-#include "core/text.h"
-#include "drivers/ae/driver.h"
-#include "drivers/ae/emulator.h"
-#include "drivers/cotek/driver.h"
-#include "drivers/cotek/emulator.h"
-#include "drivers/genesys/driver.h"
-#include "drivers/genesys/emulator.h"
-#include "drivers/hpx/driver.h"
-#include "drivers/hpx/emulator.h"
+#include "core/base/nearest.h"
+#include "core/base/text.h"
+#include "drivers/supply/ae/driver.h"
+#include "drivers/supply/ae/emulator/emulator.h"
+#include "drivers/supply/cotek/driver.h"
+#include "drivers/supply/cotek/emulator/emulator.h"
+#include "drivers/supply/genesys/driver.h"
+#include "drivers/supply/genesys/emulator/emulator.h"
+#include "drivers/supply/hpx/driver.h"
+#include "drivers/supply/hpx/emulator/emulator.h"
 
 static const struct family families[] = {
     {"genesys", &genesys_emulator, {&genesys_protocol}},

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "drivers/bus/protocol.h"
-#include "drivers/sim/emulator.h"
+#include "drivers/sim/unit/emulator.h"
 
 enum {
     FAMILY_PROTOCOL_LIMIT = 4

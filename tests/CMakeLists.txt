@@ -17,8 +17,8 @@ target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}
 target_link_options(test_support INTERFACE LINKER:--undefined=child_program)
 add_dependencies(test_support chargehand)
 
-# Each unit/test_*.c is one cmocka program.
-file(GLOB unit_tests CONFIGURE_DEPENDS unit/test_*.c)
+# Each test_*.c under unit/ is one cmocka program.
+file(GLOB_RECURSE unit_tests CONFIGURE_DEPENDS unit/test_*.c)
 foreach(source IN LISTS unit_tests)
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})

@@ -108,7 +108,7 @@ class Workshop:
     def __init__(self, folder: pathlib.Path) -> None:
         self.folder = folder
         self.sources = [LIBRARY / path.name for path in sorted((ROOT / LIBRARY).glob("*.c"))]
-        self.tests = sorted(ROOT.glob("tests/unit/test_safety_*.c"))
+        self.tests = sorted(ROOT.glob("tests/unit/core/safety/test_*.c"))
         subprocess.run(
             [*COMPILE, "-fPIC", "-I", ROOT, *(ROOT / path for path in self.sources)],
             cwd=folder,

@@ -4,12 +4,12 @@
 #include <stdlib.h>
 
 #include "app/charge/forecast.h"
-#include "app/charge/resume.h"
-#include "app/charge/terms.h"
-#include "app/control/answer.h"
-#include "core/memory.h"
-#include "core/text.h"
-#include "lua/host.h"
+#include "app/control/reply.h"
+#include "app/setup/resume.h"
+#include "app/setup/session_snapshot.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "lua/script/host.h"
 
 struct charge {
     struct charge_setup setup;

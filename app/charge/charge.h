@@ -2,12 +2,12 @@
 // it.
 #pragma once
 
-#include "app/charge/plant.h"
-#include "app/charge/site.h"
-#include "app/charge/tally.h"
-#include "app/station/notice.h"
-#include "app/station/ticket.h"
-#include "core/session.h"
+#include "app/control/channel_status.h"
+#include "app/control/command.h"
+#include "app/setup/hardware.h"
+#include "app/setup/station_spec.h"
+#include "core/record/session_summary.h"
+#include "core/session/session.h"
 
 #define CHARGE_STOP_REASON "the operator stopped it, by a command."
 

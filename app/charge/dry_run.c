@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 
 // One that needs longer than this is given up, with a warning.
 #define PATIENCE SECONDS(30)

@@ -1,7 +1,7 @@
 // The dry run that comes before a charge, and what is to be made of it.
 #pragma once
 
-#include "app/charge/foreground.h"
+#include "app/charge/simulation.h"
 
 // It starts zeroed, or with its foreground's faults.
 struct dry_run {

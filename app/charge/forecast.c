@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "drivers/sim/load.h"
+#include "drivers/sim/model/dut.h"
 
 static double soc_at_rest(const struct pack *pack, double voltage_v)
 {

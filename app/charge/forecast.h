@@ -1,7 +1,7 @@
 // Estimates the time that a charge has left, from its dry run.
 #pragma once
 
-#include "app/charge/tally.h"
+#include "core/record/session_summary.h"
 
 // It starts with `pack` and `dry_run`, and the rest zeroed.
 struct forecast {

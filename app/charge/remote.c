@@ -7,11 +7,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "app/control/answer.h"
+#include "app/control/reply.h"
 #include "app/control/server.h"
-#include "core/memory.h"
-#include "core/text.h"
-#include "db/writer.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "db/write/writer.h"
 
 enum {
     POST_MS = 200

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 
 // Whoever owns the folder can command the station, so that has to be us, or the log's owner.
 static bool make_private(const struct control_folder *folder, const char *log_path, bool is_new,

@@ -5,7 +5,7 @@
 #include <limits.h>
 #include <sys/un.h>
 
-#include "core/problem.h"
+#include "core/base/problem.h"
 
 #define SOCKET_SUFFIX ".sock"
 

@@ -8,9 +8,9 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "app/service/results.h"
-#include "core/pack.h"
-#include "core/text.h"
+#include "app/common/json_values.h"
+#include "core/base/text.h"
+#include "core/config/pack.h"
 
 #define SUFFIX ".latch"
 

@@ -5,7 +5,7 @@
 #include <jansson.h>
 
 #include "app/control/folder.h"
-#include "core/cause.h"
+#include "core/interface/cause.h"
 
 #define LATCH_UNREADABLE "unreadable"
 

@@ -9,9 +9,9 @@
 #include <unistd.h>
 
 #include "app/control/server.h"
-#include "core/clock.h"
-#include "core/memory.h"
-#include "core/text.h"
+#include "core/base/clock.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 
 bool peer_is_serve(const struct peer *peer)
 {

@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "app/control/folder.h"
-#include "core/pack.h"
+#include "core/config/pack.h"
 #include "core/safety/nanos.h"
 
 struct peer {

@@ -13,10 +13,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "app/control/answer.h"
-#include "core/clock.h"
-#include "core/memory.h"
-#include "core/text.h"
+#include "app/control/reply.h"
+#include "core/base/clock.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 
 enum {
     COMMAND_SIZE = 64 << 10,

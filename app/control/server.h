@@ -1,13 +1,13 @@
 // A controller's socket in the control folder, served by a thread of its own, so that no client can
 // delay the control loop.
 //
-// A client sends one command of app/station/desk.h, or {"command": "status"} for the board, as a
-// line of JSON, and gets one line back.
+// A client sends one command of app/control/command_queue.h, or {"command": "status"} for the
+// board, as a line of JSON, and gets one line back.
 #pragma once
 
+#include "app/control/command_queue.h"
 #include "app/control/folder.h"
-#include "app/station/board.h"
-#include "app/station/desk.h"
+#include "app/control/status_cache.h"
 
 #define SERVE_SOCKET "serve" SOCKET_SUFFIX
 

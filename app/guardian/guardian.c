@@ -6,11 +6,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "app/commands.h"
-#include "app/guardian/aftermath.h"
-#include "app/guardian/rescue.h"
-#include "app/options.h"
-#include "core/clock.h"
+#include "app/cli/commands.h"
+#include "app/common/options.h"
+#include "app/guardian/failsafe.h"
+#include "app/guardian/interrupted.h"
+#include "core/base/clock.h"
 
 #define FREEZE_LIMIT MILLISECONDS(1200)
 #define DEATH_SIGNAL SIGUSR1

@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <sys/types.h>
 
-#include "core/station.h"
+#include "core/config/station_config.h"
 
 // The guardian's descriptor of the plan. The ports' follow it.
 enum {

@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "app/control/answer.h"
-#include "app/station/recogniser.h"
-#include "core/memory.h"
-#include "core/text.h"
+#include "app/control/reply.h"
+#include "app/station/pack_identify.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "drivers/bms/can_link.h"
 
 // One for each channel that has it.

@@ -2,7 +2,7 @@
 // does so by an ordinary start command, and shows what it sees in the channel's `plugged`.
 #pragma once
 
-#include "app/station/bay.h"
+#include "app/station/channel.h"
 
 struct auto_start;
 

@@ -6,11 +6,11 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "app/charge/order.h"
-#include "core/clock.h"
-#include "core/memory.h"
-#include "core/text.h"
-#include "drivers/bus/worker.h"
+#include "app/setup/charge_spec.h"
+#include "core/base/clock.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "core/base/worker.h"
 
 #define LOOK_INTERVAL SECONDS(1)
 

@@ -1,7 +1,7 @@
 #include "app/station/checks.h"
 
-#include "app/charge/summary.h"
-#include "app/control/answer.h"
+#include "app/charge/summary_view.h"
+#include "app/control/reply.h"
 
 void checks_take(struct checks *checks, const struct premises *premises, size_t channel,
                  struct ticket *ticket)

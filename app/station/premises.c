@@ -1,6 +1,6 @@
 #include "app/station/premises.h"
 
-#include "core/text.h"
+#include "core/base/text.h"
 
 void premises_say(const struct premises *premises, const char *who, const char *format, ...)
 {

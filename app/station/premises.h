@@ -1,12 +1,12 @@
 // What all the channels of a served station share. The engine owns it.
 #pragma once
 
-#include "app/charge/site.h"
-#include "app/guardian/ward.h"
-#include "app/notify/on_end.h"
-#include "app/station/board.h"
-#include "app/station/keeper.h"
-#include "db/writer.h"
+#include "app/control/status_cache.h"
+#include "app/guardian/guardian_link.h"
+#include "app/hooks/on_end.h"
+#include "app/setup/station_spec.h"
+#include "app/station/latch_writer.h"
+#include "db/write/writer.h"
 
 struct premises {
     uv_loop_t *loop;

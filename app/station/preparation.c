@@ -3,10 +3,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "app/charge/resume.h"
-#include "core/memory.h"
-#include "core/priority.h"
-#include "drivers/bus/worker.h"
+#include "app/setup/resume.h"
+#include "core/base/memory.h"
+#include "core/base/priority.h"
+#include "core/base/worker.h"
 
 enum {
     NICENESS = 10

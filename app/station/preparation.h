@@ -3,8 +3,8 @@
 #pragma once
 
 #include "app/charge/dry_run.h"
+#include "app/control/command.h"
 #include "app/control/latch.h"
-#include "app/station/ticket.h"
 
 struct worker;
 

@@ -7,12 +7,12 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "app/review/common.h"
-#include "app/review/export.h"
+#include "app/cli/review/common.h"
+#include "app/cli/review/export.h"
 #include "app/web/handlers.h"
-#include "core/text.h"
-#include "db/json.h"
-#include "db/report.h"
+#include "core/base/text.h"
+#include "db/export/json.h"
+#include "db/export/report.h"
 
 enum {
     CURVE_SLICES = 200

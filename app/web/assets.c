@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "app/web/handlers.h"
-#include "core/memory.h"
-#include "db/report.h"
+#include "core/base/memory.h"
+#include "db/export/report.h"
 
 extern const struct embedded page_files[];
 

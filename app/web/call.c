@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "core/memory.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 
 static const unsigned statuses[REFUSAL_COUNT] = {
     [REFUSAL_INVALID] = MHD_HTTP_BAD_REQUEST,

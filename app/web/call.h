@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "app/control/answer.h"
-#include "app/station/services.h"
+#include "app/control/frontend.h"
+#include "app/control/reply.h"
 #include "app/web/mhd.h"
 
 enum {

@@ -4,7 +4,7 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "core/memory.h"
+#include "core/base/memory.h"
 
 // What follows `prefix`, in any letter case; or NULL.
 static const char *after(const char *text, const char *prefix)

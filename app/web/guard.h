@@ -2,7 +2,7 @@
 // and the Origin check stops its scripts.
 #pragma once
 
-#include "app/options.h"
+#include "app/common/options.h"
 #include "app/web/call.h"
 #include "app/web/listener.h"
 #include "app/web/token.h"

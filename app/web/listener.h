@@ -3,7 +3,7 @@
 
 #include <netdb.h>
 
-#include "core/problem.h"
+#include "core/base/problem.h"
 
 struct listener {
     int socket;

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "app/web/handlers.h"
-#include "core/memory.h"
+#include "core/base/memory.h"
 
 enum {
     EVENT_INTERVAL_MS = 500,

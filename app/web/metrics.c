@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "app/service/results.h"
+#include "app/common/json_values.h"
 #include "app/web/handlers.h"
-#include "core/memory.h"
+#include "core/base/memory.h"
 
 #define SECONDS_PER_HOUR 3600
 

@@ -1,9 +1,9 @@
-// The functions of libmicrohttpd that are used, without their prefix. See app/library.h.
+// The functions of libmicrohttpd that are used, without their prefix. See app/common/dynlib.h.
 #pragma once
 
 #include <microhttpd.h>
 
-#include "app/library.h"
+#include "app/common/dynlib.h"
 
 // clang-format off
 #define MHD_FUNCTIONS(EACH) \

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "app/web/handlers.h"
-#include "core/memory.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 
 #define PAGE(path, handler, file) "GET", path, handler, CLEARANCE_NONE, false, file
 #define LIVE(path, handler) "GET", path, handler, CLEARANCE_READ, false, NULL

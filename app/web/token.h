@@ -3,7 +3,7 @@
 
 #include <limits.h>
 
-#include "core/problem.h"
+#include "core/base/problem.h"
 
 enum {
     TOKEN_SHORTEST = 16,

@@ -7,11 +7,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "app/web/crowd.h"
+#include "app/web/connection_limit.h"
 #include "app/web/routes.h"
-#include "core/memory.h"
-#include "core/priority.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/priority.h"
+#include "core/base/text.h"
 
 enum {
     HEAVY_LIMIT = 8,

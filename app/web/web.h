@@ -3,7 +3,7 @@
 // board and the desk.
 #pragma once
 
-#include "app/station/services.h"
+#include "app/control/frontend.h"
 
 #define WEB_DEFAULT_LISTEN "127.0.0.1:8484"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/safety/bms_values.h"
-#include "core/safety/surroundings.h"
+#include "core/safety/input_rules.h"
 
 // All zeros is no past.
 struct bms_memory {

@@ -7,7 +7,7 @@
 // only if it was last seen at that voltage, taking next to none.
 #pragma once
 
-#include "core/safety/spell.h"
+#include "core/safety/debounce.h"
 #include "core/safety/verdict.h"
 
 // One reading, at the supply's terminals, with the setpoints that stood.

@@ -1,7 +1,7 @@
 // What core/safety/ decides. It is a pure library: time and inputs in, verdict out.
 #pragma once
 
-// Their codes, which never change, are in core/cause.c.
+// Their codes, which never change, are in core/interface/cause.c.
 enum trip {
     TRIP_NONE,
     TRIP_OVER_VOLTAGE,

@@ -1,4 +1,4 @@
-// What db/report.c writes, and the part of dygraphs that is used.
+// What db/export/report.c writes, and the part of dygraphs that is used.
 
 /** A row of the log, by column. */
 type Row = Record<string, any>;
@@ -19,7 +19,7 @@ interface Session extends Row {
   sources: { role: string; name: string; text: string }[];
   trip_readings: Row[];
   trip_setpoints: Row[];
-  /** By the names of db/trace.c. */
+  /** By the names of db/read/curves.c. */
   curves: Record<string, Point[]>;
 }
 

@@ -1,9 +1,9 @@
 // Frames to and from a CAN port, which it opens, and opens again whenever it is lost.
 #pragma once
 
-#include "core/clock.h"
-#include "core/pack_bms.h"
-#include "drivers/bus/port.h"
+#include "core/base/clock.h"
+#include "core/config/bms_config.h"
+#include "drivers/port/port.h"
 
 struct can_link;
 

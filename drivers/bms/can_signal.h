@@ -1,7 +1,7 @@
 // A number inside a CAN frame, described as a DBC file describes it.
 #pragma once
 
-#include "core/pack_bms.h"
+#include "core/config/bms_config.h"
 
 enum {
     CAN_SIGNAL_CODE_LIMIT = 8

@@ -2,7 +2,7 @@
 // and it becomes an error when a signal that it touches is wanted.
 #pragma once
 
-#include "core/problem.h"
+#include "core/base/problem.h"
 #include "drivers/bms/can_signal.h"
 
 enum {

@@ -2,8 +2,8 @@
 // signals looked up in its DBC. It never changes, so any number of decoders may share one.
 #pragma once
 
-#include "core/pack.h"
-#include "core/problem.h"
+#include "core/base/problem.h"
+#include "core/config/pack.h"
 #include "drivers/bms/can_signal.h"
 
 enum {

@@ -1,7 +1,7 @@
 // The built-in protocols: what their BMSes send, and what those expect of a charger.
 #pragma once
 
-#include "core/bms.h"
+#include "core/interface/bms.h"
 #include "drivers/bms/layout.h"
 
 // Fills in the sources and the required roles of a layout whose config names a built-in protocol.

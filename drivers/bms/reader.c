@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/memory.h"
+#include "core/base/memory.h"
 #include "drivers/bms/protocols.h"
 
 #define CHARGER_FRAME_EVERY SECONDS(1)

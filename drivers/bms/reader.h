@@ -4,7 +4,7 @@
 // To learn which of many packs is plugged in, feed each one's decoder from a single can_link.
 #pragma once
 
-#include "core/bms.h"
+#include "core/interface/bms.h"
 #include "drivers/bms/can_link.h"
 #include "drivers/bms/decoder.h"
 

@@ -1,6 +1,6 @@
 #include "drivers/bus/budget.h"
 
-#include "core/text.h"
+#include "core/base/text.h"
 
 static nanos wire_time(const struct protocol *protocol, const struct supply_config *config,
                        unsigned bytes)

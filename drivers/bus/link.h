@@ -2,7 +2,7 @@
 // the reply or its absence. It knows nothing of units or operations.
 #pragma once
 
-#include "core/clock.h"
+#include "core/base/clock.h"
 #include "drivers/bus/receiver.h"
 
 struct link_listener {

@@ -5,9 +5,9 @@
 // the bus (bus.h), and are the same for every family.
 #pragma once
 
-#include "core/station.h"
-#include "core/supply.h"
-#include "drivers/bus/port.h"
+#include "core/config/station_config.h"
+#include "core/interface/supply.h"
+#include "drivers/port/port.h"
 
 enum {
     FRAME_SIZE = 272

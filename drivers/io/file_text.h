@@ -2,7 +2,7 @@
 // are ignored. What makes no sense is NaN, with `why` to follow the file's name.
 #pragma once
 
-#include "core/problem.h"
+#include "core/base/problem.h"
 
 // 1 or 0.
 double file_text_interlock(const char *text, struct problem *why);

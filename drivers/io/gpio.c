@@ -4,8 +4,8 @@
 #include <glob.h>
 #include <string.h>
 
-#include "core/text.h"
-#include "drivers/bus/device.h"
+#include "core/base/text.h"
+#include "drivers/port/device.h"
 
 static void explain_missing_chip(struct problem *problem)
 {

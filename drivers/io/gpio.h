@@ -3,8 +3,8 @@
 
 #include <gpiod.h>
 
-#include "core/problem.h"
-#include "core/station.h"
+#include "core/base/problem.h"
+#include "core/config/station_config.h"
 
 // `request_type` is a GPIOD_LINE_REQUEST_*. An output starts inactive. NULL on failure, with a
 // problem that names the chip.

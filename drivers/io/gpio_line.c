@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/memory.h"
+#include "core/base/memory.h"
 #include "drivers/io/gpio.h"
 #include "drivers/io/real_io.h"
 

@@ -1,6 +1,6 @@
 #include "drivers/io/real_io.h"
 
-#include "core/memory.h"
+#include "core/base/memory.h"
 #include "drivers/io/source.h"
 
 enum {

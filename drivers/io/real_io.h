@@ -6,9 +6,9 @@
 
 #include <uv.h>
 
-#include "core/io.h"
-#include "core/station.h"
-#include "drivers/bus/port.h"
+#include "core/config/station_config.h"
+#include "core/interface/io.h"
+#include "drivers/port/port.h"
 
 // For any source but INPUT_SUPPLY. It fails, with NULL, only for a GPIO line that cannot be had: a
 // missing file or serial port is an input that cannot be read.

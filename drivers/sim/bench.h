@@ -3,9 +3,9 @@
 // for the outputs of one unit.
 #pragma once
 
-#include "drivers/sim/sim_bms.h"
-#include "drivers/sim/sim_io.h"
-#include "drivers/sim/wire.h"
+#include "drivers/sim/bms/sim_bms.h"
+#include "drivers/sim/model/sim_io.h"
+#include "drivers/sim/wire/wire.h"
 
 struct bench_supply {
     // Complete (registry_complete). Without a model, the smallest that suits the pack is chosen.

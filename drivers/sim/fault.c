@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/memory.h"
-#include "core/nearest.h"
-#include "core/quantity.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/nearest.h"
+#include "core/base/quantity.h"
+#include "core/base/text.h"
 
 enum effect {
     PACK_VOLTAGE,

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "lua/api/arguments.h"
 
 struct runner *api_runner(lua_State *lua)

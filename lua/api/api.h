@@ -2,7 +2,7 @@
 // only the shape of what they are given: core/ holds it against the limits.
 #pragma once
 
-#include "lua/runner.h"
+#include "lua/api/runner.h"
 
 void api_open(lua_State *lua, struct runner *runner);
 // Ends the script over a chunk that does not compile.

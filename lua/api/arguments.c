@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/nearest.h"
-#include "core/text.h"
+#include "core/base/nearest.h"
+#include "core/base/text.h"
 #include "lua/api/api.h"
 
 static _Noreturn void wrong_type(lua_State *lua, int index, const char *what, const char *wanted)

@@ -2,9 +2,9 @@
 // line, that says what `what` should have been.
 #pragma once
 
-#include "core/pack.h"
-#include "core/quantity.h"
-#include "lua/sandbox.h"
+#include "core/base/quantity.h"
+#include "core/config/pack.h"
+#include "lua/sandbox/sandbox.h"
 
 #define ANY_QUANTITY QUANTITY_COUNT // whatever its own unit says
 

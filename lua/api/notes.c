@@ -1,7 +1,7 @@
 // What a script writes to the log: log, record and measure.
 #include <string.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "lua/api/api.h"
 #include "lua/api/arguments.h"
 

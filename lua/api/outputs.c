@@ -2,8 +2,8 @@
 // wait.
 #include <math.h>
 
-#include "core/memory.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "lua/api/api.h"
 #include "lua/api/arguments.h"
 

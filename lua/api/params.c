@@ -5,8 +5,8 @@
 #include <string.h>
 #include <strings.h>
 
-#include "core/memory.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "lua/api/api.h"
 #include "lua/api/arguments.h"
 

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/memory.h"
+#include "core/base/memory.h"
 #include "lua/api/api.h"
 #include "lua/api/arguments.h"
 

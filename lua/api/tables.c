@@ -1,11 +1,11 @@
 // The tables that a script is given: readings, and the pack.
 #include <math.h>
 
-#include "core/bms.h"
-#include "core/supply.h"
+#include "core/interface/bms.h"
+#include "core/interface/supply.h"
 #include "lua/api/api.h"
 #include "lua/api/arguments.h"
-#include "lua/globals.h"
+#include "lua/sandbox/globals.h"
 
 #define READING_FIELDS                                                                            \
     "voltage", "current", "temperature", "mode", "time", "charge", "energy", "cell_voltage",      \

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 
 // On a link that spoils exchanges, a reading may take until the link counts as lost.
 #define LINK_TIMEOUT SECONDS(2)

@@ -6,7 +6,7 @@
 //   - the logged charge is the charge that the pack took.
 #pragma once
 
-#include "core/log.h"
+#include "core/interface/log.h"
 #include "tests/campaign/hazards.h"
 
 #define GLANCE_INTERVAL MILLISECONDS(100)

@@ -2,9 +2,9 @@
 // would take longer than a trial does.
 #include <string.h>
 
-#include "lua/data_file.h"
-#include "lua/runner.h"
-#include "lua/script_messages.h"
+#include "lua/api/runner.h"
+#include "lua/config/data_file.h"
+#include "lua/script/script_messages.h"
 
 int main(int argc, char **argv)
 {

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/memory.h"
-#include "core/random.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/random.h"
+#include "core/base/text.h"
 #include "drivers/registry.h"
 #include "tests/campaign/hazards.h"
 

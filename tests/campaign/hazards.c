@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/memory.h"
+#include "core/base/memory.h"
 
 // A danger counts once it is past what a meter or a report could round away.
 #define ROUNDING_V 0.02

@@ -10,8 +10,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "app/options.h"
-#include "db/writer.h"
+#include "app/common/options.h"
+#include "db/write/writer.h"
 #include "tests/campaign/runner.h"
 #include "tests/support/scratch_file.h"
 

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "app/charge/foreground.h"
-#include "core/memory.h"
-#include "core/text.h"
+#include "app/charge/simulation.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "tests/campaign/witness.h"
 #include "tests/support/scratch_file.h"
 

@@ -1,7 +1,7 @@
 // What is true on the simulated bench at one moment. None of it comes from the controller.
 #pragma once
 
-#include "drivers/sim/sim_io.h"
+#include "drivers/sim/model/sim_io.h"
 #include "tests/campaign/trial.h"
 
 struct scene {

@@ -4,9 +4,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "app/guardian/rescue.h"
-#include "core/memory.h"
-#include "core/text.h"
+#include "app/guardian/failsafe.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "drivers/registry.h"
 #include "tests/campaign/suite.h"
 #include "tests/support/rig.h"

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 
 const struct pair pairs[PAIR_COUNT] = {
     {"genesys", "genesys", NULL, "GENH30-25", 30, 25, 0.3, 0.15, true},

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "drivers/sim/wire.h"
+#include "drivers/sim/wire/wire.h"
 
 enum {
     PAIR_COUNT = 8,

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 
 #define FOR_GOOD SECONDS(4)
 #define ONCE MILLISECONDS(1)

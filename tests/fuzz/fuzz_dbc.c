@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/memory.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "drivers/bms/candump.h"
-#include "drivers/sim/bms_frames.h"
+#include "drivers/sim/bms/bms_frames.h"
 
 static void require(bool condition)
 {

@@ -8,10 +8,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/memory.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "drivers/registry.h"
-#include "drivers/sim/crc8.h"
+#include "drivers/sim/unit/crc8.h"
 #include "tests/support/rig.h"
 
 enum {

@@ -6,11 +6,11 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "core/pacer.h"
-#include "core/text.h"
+#include "core/base/clock_driver.h"
+#include "core/base/text.h"
 #include "drivers/bus/bus.h"
-#include "drivers/cotek/driver.h"
 #include "drivers/registry.h"
+#include "drivers/supply/cotek/driver.h"
 #include "tests/support/port_rig.h"
 
 enum {

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "drivers/io/real_io.h"
 #include "tests/support/port_rig.h"
 

@@ -7,10 +7,10 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "core/pacer.h"
-#include "core/text.h"
-#include "drivers/hpx/driver.h"
-#include "drivers/hpx/registers.h"
+#include "core/base/clock_driver.h"
+#include "core/base/text.h"
+#include "drivers/supply/hpx/driver.h"
+#include "drivers/supply/hpx/registers.h"
 #include "tests/support/port_rig.h"
 #include "tests/support/rig.h"
 

@@ -2,7 +2,7 @@
 #include <linux/i2c.h>
 #include <unistd.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "tests/support/port_rig.h"
 
 enum {

@@ -3,7 +3,7 @@
 #include <libsocketcan.h>
 #include <unistd.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "tests/support/port_rig.h"
 
 enum {

@@ -9,7 +9,7 @@
 #include <termios.h>
 #include <unistd.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "drivers/io/real_io.h"
 #include "tests/support/port_rig.h"
 

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "app/charge/resume.h"
-#include "core/memory.h"
+#include "app/setup/resume.h"
+#include "core/base/memory.h"
 #include "tests/support/scratch_file.h"
 
 static struct charge_rig the_rig;

@@ -1,4 +1,4 @@
 // A test program has no hidden commands, so its children are the real program.
-#include "lua/child.h"
+#include "lua/sandbox/child.h"
 
 const char child_program[] = CHARGEHAND_PROGRAM;

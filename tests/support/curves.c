@@ -6,9 +6,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "core/memory.h"
-#include "core/pack.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "core/config/pack.h"
 #include "tests/support/test.h"
 
 #define DATA_FOLDER SOURCE_DIR "/../shared/data"

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "drivers/bus/budget.h"
 #include "drivers/registry.h"
 #include "tests/support/test.h"

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/memory.h"
-#include "core/random.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/random.h"
+#include "core/base/text.h"
 #include "tests/support/test.h"
 
 static const struct supply_config line_settings = {

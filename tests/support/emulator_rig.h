@@ -1,7 +1,7 @@
 // Emulators on a simulated wire, each output into a resistor, for tests that play the host.
 #pragma once
 
-#include "drivers/sim/wire.h"
+#include "drivers/sim/wire/wire.h"
 
 // Asserts what the test's `rig` hears in answer to a string literal.
 #define SENDS(bytes, reply) \

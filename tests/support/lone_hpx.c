@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/memory.h"
-#include "core/text.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "tests/support/test.h"
 
 static void collect(void *context, const uint8_t *bytes, size_t length, nanos delay)

@@ -1,7 +1,7 @@
 // One emulated HPx on a 1 Ω resistor, spoken to directly, with no wire and no driver.
 #pragma once
 
-#include "drivers/hpx/emulator.h"
+#include "drivers/supply/hpx/emulator/emulator.h"
 
 struct lone_hpx {
     struct clock *clock;

@@ -3,12 +3,12 @@
 #include <math.h>
 #include <string.h>
 
-#include "core/memory.h"
-#include "core/pacer.h"
-#include "core/session.h"
-#include "core/text.h"
-#include "lua/host.h"
-#include "lua/pack_file.h"
+#include "core/base/clock_driver.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "core/session/session.h"
+#include "lua/config/pack_file.h"
+#include "lua/script/host.h"
 #include "tests/support/scratch_file.h"
 #include "tests/support/test.h"
 

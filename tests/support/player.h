@@ -2,7 +2,7 @@
 // a supply and a sensor that play a curve. The curve's time runs while the output is on.
 #pragma once
 
-#include "app/charge/tally.h"
+#include "core/record/session_summary.h"
 #include "tests/support/curves.h"
 
 struct performance {

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 
 bool rig_turn(uv_loop_t *loop, uint64_t since_ns)
 {

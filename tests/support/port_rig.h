@@ -3,8 +3,8 @@
 
 #include <uv.h>
 
-#include "core/io.h"
-#include "drivers/bus/real_port.h"
+#include "core/interface/io.h"
+#include "drivers/port/real_port.h"
 #include "tests/support/test.h"
 
 // Runs the loop until the condition holds, and fails the test if it never does.

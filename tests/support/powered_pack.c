@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "tests/support/test.h"
 
 struct pack plain_pack(const char *chemistry, unsigned series, double capacity_ah)

@@ -1,7 +1,7 @@
 // A simulated pack on a power stage and a virtual clock, without a supply's protocol around them.
 #pragma once
 
-#include "drivers/sim/stage.h"
+#include "drivers/sim/model/stage.h"
 
 struct powered_pack {
     struct clock *clock;

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "drivers/registry.h"
 #include "tests/support/test.h"
 

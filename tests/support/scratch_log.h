@@ -3,7 +3,7 @@
 
 #include <sqlite3.h>
 
-#include "db/writer.h"
+#include "db/write/writer.h"
 
 struct scratch_log {
     char folder[64];

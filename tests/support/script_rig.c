@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "core/text.h"
+#include "core/base/text.h"
 #include "tests/support/test.h"
 
 struct script_rig *rig_new(void)

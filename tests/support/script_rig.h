@@ -1,7 +1,7 @@
 // Runs a real script, in its real process, against a stand-in for core/ that records its calls.
 #pragma once
 
-#include "lua/host.h"
+#include "lua/script/host.h"
 
 enum {
     RIG_CALL_LIMIT = 64

@@ -1,0 +1,37 @@
+// What the review commands share.
+#pragma once
+
+#include <stdio.h>
+
+#include "app/common/log_path.h"
+#include "app/common/options.h"
+#include "db/read/sessions.h"
+
+#define JSON_OPTION(target)                                          \
+    {                                                                \
+        .name = "--json", .flag = &(target), .help = "Print as JSON" \
+    }
+#define OUTPUT_OPTION(target, text)                                                   \
+    {                                                                                 \
+        .name = "--output", .alias = "-o", .placeholder = "FILE", .value = &(target), \
+        .help = (text)                                                                \
+    }
+
+// Of the log that `db_option` picks.
+struct review begin_review(const char *db_option);
+// Closes it, says what went wrong with it or with standard output, and returns the exit code.
+int end_review(struct review *review);
+
+// The start of a day or an ISO 8601 time, which is local unless it has a zone. NaN for NULL.
+bool parse_date(const char *option, const char *text, double *unix_s, struct problem *problem);
+// The index of `text` in `choices`, which end with NULL.
+bool parse_choice(const char *option, const char *text, const char *const *choices, int *index,
+                  struct problem *problem);
+// Of a filter, so it may be NULL or "running".
+bool check_outcome(const char *option, const char *outcome, struct problem *problem);
+
+// Users' text on standard output: nothing in it is obeyed, and it stays on its line.
+void print_text(const char *text);
+// Says that `path` was written: on standard output as JSON, or else on standard error.
+void print_written(const char *path, bool json);
+void print_json(struct rows rows);

@@ -1,0 +1,44 @@
+// `chargehand report`
+#include "db/export/report.h"
+
+#include "app/cli/commands.h"
+#include "app/cli/review/common.h"
+#include "app/cli/review/output_file.h"
+
+int command_report(int argc, char **argv)
+{
+    const char *db = NULL;
+    const char *file = NULL;
+    bool json = false;
+    const struct option_row options[] = {
+        OUTPUT_OPTION(file, "The HTML file to write"),
+        LOG_PATH_OPTION(db),
+        JSON_OPTION(json),
+        {0},
+    };
+    const struct usage usage = {
+        "report ID... -o FILE [options]",
+        "Writes a report that opens offline. Several sessions are overlaid. ID may be `last`.",
+        options, 1, WORD_LIST_LIMIT};
+    struct word_list ids;
+    struct problem problem;
+    int status = 0;
+    if (!options_parse(&usage, argc, argv, &ids, &status))
+        return status;
+    if (!file) {
+        problem_set(&problem, "name the file to write, as in -o report.html.");
+        return refuse(&problem);
+    }
+
+    struct review review = begin_review(db);
+    struct session sessions[WORD_LIST_LIMIT];
+    struct output output;
+    for (size_t i = 0; i < ids.count; i++)
+        session_find(&review, ids.words[i], &sessions[i]);
+    if (output_open(&output, file, &review)) {
+        report_sessions(output.stream, &review, sessions, ids.count);
+        if (output_close(&output, &review))
+            print_written(file, json);
+    }
+    return end_review(&review);
+}

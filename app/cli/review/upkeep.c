@@ -1,0 +1,170 @@
+// `chargehand note`, `backup` and `prune`
+#include "db/write/upkeep.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "app/cli/commands.h"
+#include "app/cli/review/common.h"
+#include "app/cli/review/output_file.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+
+enum {
+    NOTE_LIMIT = 1000
+};
+
+static bool join_note(const struct word_list *operands, char *text, size_t size,
+                      struct problem *problem)
+{
+    for (size_t i = 1; i < operands->count; i++)
+        text_append(text, size, "%s%s", i > 1 ? " " : "", operands->words[i]);
+    text_make_valid(text);
+    if (strlen(text) > NOTE_LIMIT)
+        return problem_set(problem, "a note has at most %d bytes. Make it several.", NOTE_LIMIT);
+    return text[strspn(text, " \t\n")] || problem_set(problem, "the note is empty.");
+}
+
+int command_note(int argc, char **argv)
+{
+    const char *db = NULL;
+    bool json = false;
+    const struct option_row options[] = {LOG_PATH_OPTION(db), JSON_OPTION(json), {0}};
+    const struct usage usage = {
+        "note ID TEXT... [options]",
+        "Adds a note to a session, for `show` and `report`. ID may be `last`.", options, 2,
+        WORD_LIST_LIMIT};
+    struct word_list operands;
+    struct problem problem;
+    char text[2 * NOTE_LIMIT] = "";
+    int status = 0;
+    if (!options_parse(&usage, argc, argv, &operands, &status))
+        return status;
+    if (!join_note(&operands, text, sizeof text, &problem))
+        return refuse(&problem);
+
+    struct review review = begin_review(db);
+    struct session session;
+    struct log_path path;
+    session_find(&review, operands.words[0], &session);
+    if (!review_close(&review, &problem) || !log_path_find(db, &path, &problem) ||
+        !upkeep_add_note(path.text, session.id, text, &problem))
+        return refuse(&problem);
+    printf(json ? "{\"session\":%" PRId64 "}\n" : "Added to session %" PRId64 ".\n", session.id);
+    return 0;
+}
+
+int command_backup(int argc, char **argv)
+{
+    const char *db = NULL;
+    const char *file = NULL;
+    bool json = false;
+    const struct option_row options[] = {
+        OUTPUT_OPTION(file, "The same as FILE"), LOG_PATH_OPTION(db), JSON_OPTION(json), {0}};
+    const struct usage usage = {"backup FILE [options]",
+                                "Copies the log to a new file, safely even during a charge.",
+                                options, 0, 1};
+    struct word_list operands;
+    struct problem problem;
+    int status = 0;
+    if (!options_parse(&usage, argc, argv, &operands, &status))
+        return status;
+    if (operands.count)
+        file = operands.words[0];
+    if (!file || strcmp(file, "-") == 0) {
+        problem_set(&problem, "name the file to write, as in `chargehand backup copy.db`.");
+        return refuse(&problem);
+    }
+    if (access(file, F_OK) == 0) {
+        problem_set(&problem, "%s: it exists, and a backup replaces nothing. Name a new file.",
+                    file);
+        return refuse(&problem);
+    }
+
+    struct review review = begin_review(db);
+    struct output output;
+    if (output_open(&output, file, &review)) {
+        review.failed = !upkeep_backup(&review, output.draft, &review.problem);
+        if (output_close(&output, &review))
+            print_written(file, json);
+    }
+    return end_review(&review);
+}
+
+struct doomed {
+    int64_t *ids;
+    size_t count;
+};
+
+static bool find_doomed(const char *path, double before_unix_s, struct doomed *doomed,
+                        struct problem *problem)
+{
+    struct review review = review_open(path);
+    const struct session_filter filter = {.since_unix_s = NAN, .before_unix_s = before_unix_s};
+    for (struct rows row = sessions_list(&review, filter); rows_next(&row);) {
+        if (!*rows_text(&row, "outcome"))
+            continue; // it is running
+        doomed->ids = memory_resize(doomed->ids, doomed->count + 1, sizeof *doomed->ids);
+        doomed->ids[doomed->count++] = (int64_t)rows_number(&row, "id");
+    }
+    return review_close(&review, problem);
+}
+
+static bool is_confirmed(size_t count, const char *before, struct problem *problem)
+{
+    char answer[16] = "";
+    (void)fprintf(stderr, "Delete %zu session%s started before %s, for good? [y/N] ", count,
+                  count == 1 ? "" : "s", before);
+    if (!fgets(answer, sizeof answer, stdin) || !isatty(STDIN_FILENO))
+        (void)fputc('\n', stderr);
+    answer[strcspn(answer, "\r\n")] = '\0';
+    return strcasecmp(answer, "y") == 0 || strcasecmp(answer, "yes") == 0 ||
+           problem_set(problem, "nothing was deleted. Answer y, or give --yes.");
+}
+
+int command_prune(int argc, char **argv)
+{
+    const char *before = NULL;
+    const char *db = NULL;
+    bool yes = false;
+    bool json = false;
+    const struct option_row options[] = {
+        {"--before", "DATE", "Those started before 2025-03-31, say", .value = &before},
+        {"--yes", NULL, "Do not ask", .flag = &yes},
+        LOG_PATH_OPTION(db),
+        JSON_OPTION(json),
+        {0},
+    };
+    const struct usage usage = {"prune --before DATE [options]",
+                                "Deletes old sessions, after asking. One that is running is kept.",
+                                options, 0, 0};
+    struct word_list operands;
+    struct problem problem;
+    int status = 0;
+    if (!options_parse(&usage, argc, argv, &operands, &status))
+        return status;
+    if (!before) {
+        problem_set(&problem, "say which sessions to delete, as in --before 2025-03-31.");
+        return refuse(&problem);
+    }
+
+    struct log_path path;
+    struct doomed doomed = {0};
+    double before_unix_s = 0;
+    const bool pruned =
+        parse_date("--before", before, &before_unix_s, &problem) &&
+        log_path_find(db, &path, &problem) &&
+        find_doomed(path.text, before_unix_s, &doomed, &problem) &&
+        (yes || doomed.count == 0 || is_confirmed(doomed.count, before, &problem)) &&
+        upkeep_prune(path.text, doomed.ids, doomed.count, &problem);
+    free(doomed.ids);
+    if (!pruned)
+        return refuse(&problem);
+    if (json)
+        printf("{\"deleted\":%zu}\n", doomed.count);
+    else
+        printf("Deleted %zu session%s.\n", doomed.count, doomed.count == 1 ? "" : "s");
+    return 0;
+}

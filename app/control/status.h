@@ -1,7 +1,0 @@
-// What `status` shows to people.
-#pragma once
-
-#include <jansson.h>
-
-// Prints a paragraph for each of an array of channels, as app/station/board.h describes them.
-void status_print(const json_t *channels);

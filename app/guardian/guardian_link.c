@@ -1,0 +1,241 @@
+#include "app/guardian/guardian_link.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "app/guardian/plan.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+
+// A guardian that has shown no pulse for this long is replaced; the first has longer to start.
+#define SILENCE_LIMIT SECONDS(2)
+#define START_LIMIT SECONDS(10)
+#define START_POLL MILLISECONDS(2)
+// One that keeps dying is no protection.
+enum {
+    MOST_DEATHS = 3
+};
+#define DEATHS_WITHIN SECONDS(10)
+
+struct ward {
+    uv_loop_t *loop;
+    const struct plant *plant;
+    const struct station *station;
+    struct ward_listener listener;
+    int plan_fd;
+    struct plan *plan;
+    size_t plan_size;
+    uv_timer_t pulse;
+    uv_process_t *guardian; // NULL while there is none
+    nanos spawned_at;
+    bool is_ready;
+    unsigned deaths;
+    nanos first_death_at;
+};
+
+static bool spawn(struct ward *ward, struct problem *problem);
+
+static void free_handle(uv_handle_t *handle)
+{
+    free(handle);
+}
+
+static void guardian_exited(uv_process_t *process, int64_t status, int signal_number)
+{
+    struct ward *ward = process->data;
+    uv_close((uv_handle_t *)process, free_handle);
+    if (!ward)
+        return; // it was dismissed
+    ward->guardian = NULL;
+    const nanos now = clock_real_now();
+    if (now - ward->first_death_at > DEATHS_WITHIN) {
+        ward->first_death_at = now;
+        ward->deaths = 0;
+    }
+    char how[64];
+    TEXT_FORMAT(how, signal_number ? "by signal %d" : "with status %d",
+                signal_number ? signal_number : (int)status);
+    struct problem problem;
+    problem_set(&problem, "the guardian keeps dying, last %s.", how);
+    if (++ward->deaths > MOST_DEATHS || !spawn(ward, &problem)) {
+        ward->listener.lost(ward->listener.context, &problem);
+        return;
+    }
+    problem_set(&problem, "The guardian ended %s, and has been replaced.", how);
+    ward->listener.replaced(ward->listener.context, problem.text);
+}
+
+// The guardian inherits each open port, so that it needs no lock and no new connection.
+static int list_descriptors(struct ward *ward, uv_stdio_container_t *stdio)
+{
+    int count = PLAN_FD;
+    stdio[STDERR_FILENO] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = STDERR_FILENO};
+    stdio[count++] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = ward->plan_fd};
+    for (size_t i = 0; i < ward->station->supply_count; i++) {
+        struct plan_entry *entry = &ward->plan->entries[i];
+        const struct port *port = plant_real_port(ward->plant, i);
+        const int fd = port && entry->port == i ? port->methods->descriptor(port) : -1;
+        entry->fd = fd < 0 ? -1 : count;
+        if (fd >= 0)
+            stdio[count++] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = fd};
+    }
+    return count;
+}
+
+static bool spawn(struct ward *ward, struct problem *problem)
+{
+    uv_stdio_container_t *stdio =
+        memory_new(PLAN_FD + 1 + ward->station->supply_count, sizeof *stdio);
+    const uv_process_options_t options = {
+        .exit_cb = guardian_exited,
+        .file = "/proc/self/exe",
+        .args = (char *[]){"chargehand", "guardian", NULL},
+        .flags = UV_PROCESS_DETACHED, // out of reach of what is sent to our process group
+        .stdio_count = list_descriptors(ward, stdio),
+        .stdio = stdio};
+    uv_process_t *process = memory_new(1, sizeof *process);
+    ward->plan->controller_pulse = ward->spawned_at = clock_real_now();
+    const int error = uv_spawn(ward->loop, process, &options);
+    free(stdio);
+    if (error) {
+        uv_close((uv_handle_t *)process, free_handle);
+        return problem_set(problem, "cannot start the guardian: %s.", uv_strerror(error));
+    }
+    process->data = ward;
+    ward->guardian = process;
+    return true;
+}
+
+static void beat(uv_timer_t *timer)
+{
+    struct ward *ward = timer->data;
+    const nanos now = clock_real_now();
+    const nanos heard_at = ward->plan->guardian_pulse;
+    const bool has_started = heard_at > ward->spawned_at;
+    ward->plan->controller_pulse = now;
+    if (ward->guardian && now - (has_started ? heard_at : ward->spawned_at) >
+                              (ward->is_ready ? SILENCE_LIMIT : START_LIMIT))
+        uv_process_kill(ward->guardian, SIGKILL);
+    if (ward->is_ready || !has_started)
+        return;
+    ward->is_ready = true;
+    uv_timer_set_repeat(timer, PULSE_INTERVAL / MILLISECONDS(1));
+    ward->listener.ready(ward->listener.context);
+}
+
+static size_t plan_size(const struct station *station)
+{
+    size_t size = sizeof(struct plan) +
+                  (station->supply_count + station->line_count) * sizeof(struct plan_entry);
+    for (char **word = station->on_end.words; word && *word; word++)
+        size += strlen(*word) + 1;
+    return size;
+}
+
+static void write_on_end(struct plan *plan, const struct command_config *on_end)
+{
+    plan->on_end = *on_end;
+    plan->on_end.words = NULL;
+    for (char *at = plan_words(plan); on_end->words && on_end->words[plan->word_count];)
+        at = stpcpy(at, on_end->words[plan->word_count++]) + 1;
+}
+
+static void write_plan(struct ward *ward, const char *log_path)
+{
+    const struct station *station = ward->station;
+    struct plan *plan = ward->plan;
+    plan->controller = getpid();
+    plan->count = station->supply_count + station->line_count;
+    TEXT_COPY(plan->log_path, log_path);
+    write_on_end(plan, &station->on_end);
+    for (size_t i = 0; i < station->supply_count; i++) {
+        const struct port *port = plant_real_port(ward->plant, i);
+        struct plan_entry *entry = &plan->entries[i];
+        if (!port)
+            continue;
+        entry->kind = PLAN_SUPPLY;
+        entry->supply = station->supplies[i];
+        while (plant_real_port(ward->plant, entry->port) != port)
+            entry->port++;
+    }
+    for (size_t i = 0; i < station->line_count; i++) {
+        plan->entries[station->supply_count + i].kind = PLAN_LINE;
+        plan->entries[station->supply_count + i].line = station->lines[i];
+    }
+    for (size_t i = 0; i < station->channel_count; i++)
+        if (station->channels[i].alarm != NO_INDEX)
+            plan->entries[station->supply_count + (size_t)station->channels[i].alarm].kind =
+                PLAN_ALARM;
+}
+
+struct ward *ward_open(uv_loop_t *loop, const struct plant *plant, const struct station *station,
+                       const char *log_path, struct ward_listener listener, struct problem *problem)
+{
+    const size_t size = plan_size(station);
+    const int fd = memfd_create("chargehand-plan", MFD_CLOEXEC);
+    struct plan *plan = fd < 0 || ftruncate(fd, (off_t)size) != 0
+                            ? MAP_FAILED
+                            : mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    if (plan == MAP_FAILED) {
+        problem_set(problem, "cannot share memory with the guardian: %s.", strerror(errno));
+        if (fd >= 0)
+            close(fd);
+        return NULL;
+    }
+    struct ward *ward = memory_new(1, sizeof *ward);
+    *ward = (struct ward){.loop = loop,
+                          .plant = plant,
+                          .station = station,
+                          .listener = listener,
+                          .plan_fd = fd,
+                          .plan = plan,
+                          .plan_size = size,
+                          .first_death_at = -NEVER};
+    write_plan(ward, log_path);
+    uv_timer_init(loop, &ward->pulse);
+    ward->pulse.data = ward;
+    uv_timer_start(&ward->pulse, beat, 0, START_POLL / MILLISECONDS(1));
+    if (spawn(ward, problem))
+        return ward;
+    ward_close(ward);
+    return NULL;
+}
+
+static void free_ward(uv_handle_t *pulse)
+{
+    free(pulse->data);
+}
+
+void ward_close(struct ward *ward)
+{
+    if (ward->guardian) {
+        ward->guardian->data = NULL;
+        uv_process_kill(ward->guardian, SIGKILL);
+    }
+    munmap(ward->plan, ward->plan_size);
+    close(ward->plan_fd);
+    uv_close((uv_handle_t *)&ward->pulse, free_ward);
+}
+
+static void arm_line(struct ward *ward, int line, bool armed)
+{
+    if (line != NO_INDEX)
+        ward->plan->entries[ward->station->supply_count + (size_t)line].armed = armed;
+}
+
+void ward_arm(struct ward *ward, const struct channel_config *channel, bool armed)
+{
+    ward->plan->entries[channel->supply].armed = armed;
+    for (size_t i = 0; i < channel->partners.count; i++)
+        ward->plan->entries[channel->partners.items[i]].armed = armed;
+    for (size_t i = 0; i < channel->auxiliary_count; i++)
+        ward->plan->entries[channel->auxiliaries[i].supply].armed = armed;
+    for (size_t i = 0; i < channel->line_count; i++)
+        arm_line(ward, channel->lines[i].line, armed);
+    arm_line(ward, channel->contactor, armed);
+    arm_line(ward, channel->alarm, armed);
+}

@@ -1,0 +1,43 @@
+// Carrying on with a session that was interrupted, tripped or stopped (docs/resume.md).
+//
+// resume_load() stands in for order_load(). Its order goes to plant_open() and charge_start() like
+// any other, with a log fresh from writer_new_log(), and needs no dry run. The session then replays
+// its script and repeats the pre-start checks. If it refuses, it ends as `refused`, and the log
+// keeps it as it was. Whether a latched trip has been reset is for the caller to ask.
+#pragma once
+
+#include <stdint.h>
+
+#include "app/setup/charge_spec.h"
+#include "core/interface/channel_hardware.h"
+#include "core/record/session_summary.h"
+
+struct resume_query {
+    const char *log_path;
+    // A number, or "last": the latest that was not refused, on `channel` if that is given.
+    const char *session;
+    const char *channel; // that it must have run on, or NULL
+    const char *pack;    // where its pack file is now; NULL for where it was
+};
+
+// Fills a zeroed order from the log and the pack file. It blocks, so it is not for a running loop;
+// any thread will do. What this process wrote must have been committed. False, with why the session
+// cannot be resumed; the order is to be freed either way.
+bool resume_load(struct order *order, struct resume_query query, struct problem *problem);
+
+// Whether to suggest resuming a charge that has just ended.
+bool resume_may_follow(const struct tally *tally);
+
+// These take an order's `resume`.
+int64_t resume_session(const struct resume *resume);
+const char *resume_channel(const struct resume *resume);
+// NULL for the built-in station of a simulation.
+const char *resume_station_path(const struct resume *resume);
+
+// For order.c and charge.c.
+
+// Checks that the channel is as real as it was, and fills the tally with the session so far.
+bool resume_begin(const struct resume *resume, const struct channel *channel, struct tally *tally,
+                  struct problem *problem);
+const struct resumption *resume_resumption(const struct resume *resume);
+void resume_free(struct resume *resume);

@@ -1,0 +1,141 @@
+#include "app/setup/session_snapshot.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "core/base/memory.h"
+#include "core/record/journal.h"
+
+static json_t *valid_text(const char *text)
+{
+    char *valid = memory_copy_text(text);
+    text_make_valid(valid);
+    json_t *json = json_string(valid);
+    free(valid);
+    return json;
+}
+
+static void set_number(json_t *object, const char *key, double value)
+{
+    char text[32];
+    TEXT_FORMAT(text, "%.12g", value);
+    json_object_set_new(object, key, json_string(text));
+}
+
+// Each value is text, under the pack file's name for it. What is given comes before what follows
+// from it, so that a change is named by its cause.
+static json_t *describe_pack(const struct pack *pack)
+{
+    static const char *const protocols[] = {[BMS_PROTOCOL_NONE] = "none",
+                                            [BMS_PROTOCOL_ELCON] = "elcon",
+                                            [BMS_PROTOCOL_PYLONTECH] = "pylontech",
+                                            [BMS_PROTOCOL_DBC] = "dbc"};
+    const struct limits *limits = &pack->limits;
+    const struct {
+        const char *key;
+        double value;
+    } numbers[] = {
+        {"series", pack->series},
+        {"capacity", limits->capacity_ah},
+        {"max_current", limits->max_current_a},
+        {"charge_voltage", limits->charge_voltage_v},
+        {"max_voltage", limits->max_voltage_v},
+        {"min_voltage", limits->min_voltage_v},
+        {"allowed_voltage", limits->allowed_voltage_v},
+        {"max_cell_voltage", limits->max_cell_voltage_v},
+        {"min_cell_voltage", limits->min_cell_voltage_v},
+        {"min_temperature", limits->min_temperature_c},
+        {"max_temperature", limits->max_temperature_c},
+        {"max_heating", limits->max_heating_c_per_min},
+        {"max_time", limits->max_time_s},
+        {"max_charge", limits->max_charge_ah},
+    };
+    json_t *values =
+        json_pack("{so ss ss ss}", "id", valid_text(pack->id), "chemistry", pack->chemistry, "bms",
+                  protocols[pack->bms.protocol], "require_temperature",
+                  limits->temperature_required ? "true" : "false");
+    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+        set_number(values, numbers[i].key, numbers[i].value);
+    for (unsigned i = 0; i < pack->hint_count; i++)
+        set_number(values, pack->hints[i].name, pack->hints[i].value);
+    return values;
+}
+
+char *terms_write(const struct order *order, const char *station_path)
+{
+    char directory[PATH_SIZE];
+    json_t *settings = json_array();
+    for (size_t i = 0; i < order->settings.count; i++)
+        json_array_append_new(settings, valid_text(order->settings.words[i]));
+    json_t *terms =
+        json_pack("{si so so so si so so}", "format", JOURNAL_FORMAT, "directory",
+                  valid_text(getcwd(directory, sizeof directory) ? directory : ""), "pack_file",
+                  valid_text(order->pack.path), "station_file",
+                  valid_text(station_path ? station_path : ""), "profile_kind", order->profile.kind,
+                  "settings", settings, "pack", describe_pack(&order->pack));
+    char *text = json_dumps(terms, JSON_COMPACT);
+    json_decref(terms);
+    return text;
+}
+
+static const char *text_of(const json_t *value, const char *otherwise)
+{
+    return json_is_string(value) ? json_string_value(value) : otherwise;
+}
+
+bool terms_read(struct terms *terms, const char *text, struct order *order, struct problem *problem)
+{
+    *terms = (struct terms){.json = json_loads(text, 0, NULL)};
+    int format = 0;
+    int kind = 0;
+    const char *directory = NULL;
+    const char *pack = NULL;
+    const char *station = NULL;
+    const json_t *settings = NULL;
+    if (json_unpack(terms->json, "{si ss ss ss si so}", "format", &format, "directory", &directory,
+                    "pack_file", &pack, "station_file", &station, "profile_kind", &kind, "settings",
+                    &settings) != 0 ||
+        format != JOURNAL_FORMAT || (unsigned)kind > PROFILE_PYBAMM ||
+        json_array_size(settings) > WORD_LIST_LIMIT)
+        return problem_set(problem, "another version of Chargehand began it. Resume it with that "
+                                    "one, or start a new charge.");
+    terms->pack_path = path_within(directory, pack);
+    if (station[0])
+        terms->station_path = path_within(directory, station);
+    order->profile.kind = (enum profile_kind)kind;
+    TEXT_COPY(order->profile.directory, directory);
+    order->settings.count = json_array_size(settings);
+    for (size_t i = 0; i < order->settings.count; i++)
+        order->settings.words[i] = text_of(json_array_get(settings, i), "");
+    return true;
+}
+
+void terms_free(struct terms *terms)
+{
+    json_decref(terms->json);
+}
+
+// The first key of `one` that `other` does not have alike, or NULL.
+static const char *find_difference(json_t *one, const json_t *other)
+{
+    for (void *at = json_object_iter(one); at; at = json_object_iter_next(one, at))
+        if (!json_equal(json_object_iter_value(at),
+                        json_object_get(other, json_object_iter_key(at))))
+            return json_object_iter_key(at);
+    return NULL;
+}
+
+bool terms_fit_pack(const struct terms *terms, const struct pack *pack, struct problem *problem)
+{
+    json_t *before = json_object_get(terms->json, "pack");
+    json_t *now = describe_pack(pack);
+    const char *key = find_difference(now, before);
+    key = key ? key : find_difference(before, now);
+    if (key)
+        problem_set(problem, "%s: %s is now %s, and was %s. Put it back, or start a new charge.",
+                    pack->path, key, text_of(json_object_get(now, key), "not set"),
+                    text_of(json_object_get(before, key), "not set"));
+    json_decref(now);
+    return !key;
+}

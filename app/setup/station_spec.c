@@ -1,0 +1,154 @@
+#include "app/setup/station_spec.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/memory.h"
+#include "core/base/nearest.h"
+#include "core/base/text.h"
+#include "drivers/bus/budget.h"
+#include "drivers/port/real_port.h"
+#include "drivers/registry.h"
+#include "drivers/sim/bench.h"
+#include "lua/config/station/station_file.h"
+
+bool site_is_emulated(const struct supply_config *supply)
+{
+    return strcmp(supply->port, "sim") == 0;
+}
+
+bool site_share_port(const struct supply_config *one, const struct supply_config *other)
+{
+    if (site_is_emulated(one) || site_is_emulated(other))
+        return one == other;
+    return strcmp(one->port, other->port) == 0 || real_port_is_same(one->port, other->port);
+}
+
+static bool check_power_up(const struct station *station, int index, bool has_contactor,
+                           struct problem *problem)
+{
+    const struct supply_config *supply = &station->supplies[index];
+    if (!registry_protocol(supply)->powers_up_live || supply->hardened || has_contactor)
+        return true;
+    return problem_set(problem,
+                       "%s: supplies.%s: from the factory, this supply powers up live at its full "
+                       "rating, also after a mains dip. Run `chargehand supply %s harden` and add "
+                       "`hardened = true`, or put it behind a contactor.",
+                       supply->label.place, supply->label.name, supply->label.name);
+}
+
+// Each port is checked once, with all that are on it.
+static bool check_buses(const struct supply_config **used, size_t count, struct problem *problem)
+{
+    for (size_t first = 0, end = 1; first < count; first = end++) {
+        for (size_t i = end; i < count; i++) {
+            const struct supply_config *supply = used[i];
+            if (!site_share_port(used[first], supply))
+                continue;
+            if (registry_protocol(supply) != registry_protocol(used[first]))
+                return problem_set(problem,
+                                   "%s: %s and %s are one port, and cannot speak two "
+                                   "protocols. Check `port`.",
+                                   supply->label.place, supply->port, used[first]->port);
+            used[i] = used[end];
+            used[end++] = supply;
+        }
+        if (!budget_check(registry_protocol(used[first]), used + first, end - first, problem))
+            return false;
+    }
+    return true;
+}
+
+static bool check_station(const struct station *station, struct problem *problem)
+{
+    const struct supply_config **used = memory_new(station->supply_count, sizeof(void *));
+    size_t count = 0;
+    bool good = true;
+    for (size_t i = 0; good && i < station->channel_count; i++) {
+        const struct channel_config *channel = &station->channels[i];
+        const struct index_list charging = station_charging_supplies(channel);
+        for (size_t j = 0; good && j < charging.count; j++) {
+            good =
+                check_power_up(station, charging.items[j], channel->contactor != NO_INDEX, problem);
+            used[count++] = &station->supplies[charging.items[j]];
+        }
+        for (size_t j = 0; good && j < channel->auxiliary_count; j++) {
+            good = check_power_up(station, channel->auxiliaries[j].supply, false, problem);
+            used[count++] = &station->supplies[channel->auxiliaries[j].supply];
+        }
+    }
+    good = good && check_buses(used, count, problem);
+    free(used);
+    return good;
+}
+
+bool site_load(struct site *site, const char *path, struct problem *problem)
+{
+    site->path = path;
+    return station_file_read(path, registry_complete, &site->station, &site->notes, problem) &&
+           check_station(&site->station, problem);
+}
+
+static struct input_config *new_input(const char *name, nanos stale_after)
+{
+    struct input_config *input = memory_new(1, sizeof *input);
+    TEXT_COPY(input->label.name, name);
+    input->stale_after = stale_after;
+    return input;
+}
+
+bool site_make_up(struct site *site, const struct pack *pack, struct problem *problem)
+{
+    struct supply_config *supply = memory_new(1, sizeof *supply);
+    struct channel_config *channel = memory_new(1, sizeof *channel);
+    *site = (struct site){.station = {.supplies = supply,
+                                      .supply_count = 1,
+                                      .interlocks = new_input("lid", SECONDS(5)),
+                                      .interlock_count = 1,
+                                      .sensors = new_input("pack", SECONDS(5)),
+                                      .sensor_count = 1,
+                                      .channels = channel,
+                                      .channel_count = 1}};
+    *supply = bench_choose_supply(pack);
+    TEXT_COPY(supply->label.name, supply->model);
+    *channel = station_default_channel();
+    TEXT_COPY(channel->label.name, "sim");
+    TEXT_COPY(channel->can, "sim");
+    channel->interlocks.count = channel->temperatures.count = 1;
+    station_complete_actions(channel);
+    const char *key = NULL;
+    if (!registry_complete(supply, &key, problem))
+        return false;
+    supply->hardened = registry_protocol(supply)->powers_up_live;
+    return true;
+}
+
+void site_free(struct site *site)
+{
+    station_free(&site->station);
+    file_notes_free(&site->notes);
+}
+
+bool site_find_channel(const struct site *site, const char *name, size_t *index,
+                       struct problem *problem)
+{
+    const struct station *station = &site->station;
+    struct nearest nearest = {.word = name ? name : ""};
+    char names[256] = "";
+    for (*index = 0; *index < station->channel_count; ++*index) {
+        const char *known = station->channels[*index].label.name;
+        if (name ? strcmp(name, known) == 0 || !site->path : station->channel_count == 1)
+            return true;
+        nearest_offer(&nearest, known);
+        TEXT_APPEND(names, " %s", known);
+    }
+    if (!name)
+        return problem_set(problem, "%s has %zu channels. Choose one with --channel:%s.",
+                           site->path, station->channel_count, names);
+    problem_set(problem, "%s has no channel \"%s\".", site->path, name);
+    if (nearest.best)
+        TEXT_APPEND(problem->text, " Did you mean %s?", nearest.best);
+    else
+        TEXT_APPEND(problem->text, " Use one of:%s.", names);
+    return false;
+}

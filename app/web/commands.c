@@ -1,0 +1,146 @@
+// Commands, on their way to the desk. A body is never passed on: a command is built from its keys.
+#include <string.h>
+
+#include "app/common/json_values.h"
+#include "app/web/files.h"
+#include "app/web/handlers.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+
+static json_t *command_of(const struct call *call)
+{
+    json_t *command = json_pack("{ss}", "command", call->word);
+    if (call->name[0])
+        json_object_set_new(command, "channel", results_text(call->name));
+    return command;
+}
+
+// The body is not looked at, so that nothing in it can keep a stop from being obeyed.
+struct reply post_command(const struct call *call)
+{
+    return reply_answer(desk_ask(call->setup->desk, command_of(call)));
+}
+
+struct translation {
+    const struct station *station;
+    json_t *command;
+    struct problem problem;
+};
+
+static bool put_path(struct translation *to, const char *key, const char *path)
+{
+    return json_object_set_new(to->command, key, json_string(path)) == 0 ||
+           problem_set(&to->problem, "%s: the path is not UTF-8. Rename it.", path);
+}
+
+static bool take_pack(struct translation *to, json_t *name)
+{
+    char path[PATH_SIZE];
+    return library_find_pack(to->station, json_string_value(name), path, &to->problem) &&
+           put_path(to, "pack", path);
+}
+
+static bool take_profile(struct translation *to, json_t *name)
+{
+    char path[PATH_SIZE];
+    return library_find_profile(to->station, json_string_value(name), path, &to->problem) &&
+           put_path(to, "profile", path);
+}
+
+// As --set takes it, or NULL.
+static json_t *setting_of(const char *key, const json_t *value)
+{
+    if (json_is_string(value))
+        return json_sprintf("%s=%s", key, json_string_value(value));
+    if (json_is_number(value))
+        return json_sprintf("%s=%.15g", key, json_number_value(value));
+    if (json_is_boolean(value))
+        return json_sprintf("%s=%s", key, json_is_true(value) ? "true" : "false");
+    return NULL;
+}
+
+static bool take_parameters(struct translation *to, json_t *parameters)
+{
+    json_t *settings = json_array();
+    json_object_set_new(to->command, "set", settings);
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(parameters, key, value)
+    {
+        if (strpbrk(key, " =") || json_array_append_new(settings, setting_of(key, value)) != 0)
+            return problem_set(&to->problem,
+                               "parameters: \"%.64s\" must be a parameter's name, with text, a "
+                               "number, true or false.",
+                               key);
+    }
+    return true;
+}
+
+static bool take_no_check(struct translation *to, json_t *value)
+{
+    return json_object_set(to->command, "no_check", value) == 0;
+}
+
+static bool take_faults(struct translation *to, json_t *faults)
+{
+    return json_object_set(to->command, "faults", faults) == 0;
+}
+
+static const struct {
+    const char *key;
+    const char *shape; // as json_unpack() writes it
+    const char *wanted;
+    bool (*take)(struct translation *to, json_t *value);
+} keys[] = {
+    {"pack", "s", "a pack's name", take_pack},
+    {"profile", "s", "a profile's name", take_profile},
+    {"parameters", "{}", "an object, such as {\"rate\": \"0.3C\"}", take_parameters},
+    {"no_check", "b", "true or false", take_no_check},
+    {"faults", "[]", "a list, such as [\"too-hot@30s\"]", take_faults},
+};
+
+static bool take(struct translation *to, const char *key, json_t *value)
+{
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        if (strcmp(key, keys[i].key) != 0)
+            continue;
+        if (json_unpack_ex(value, NULL, JSON_VALIDATE_ONLY, keys[i].shape) == 0)
+            return keys[i].take(to, value);
+        return json_is_null(value) ||
+               problem_set(&to->problem, "%s: must be %s.", key, keys[i].wanted);
+    }
+    problem_set(&to->problem, "The key \"%.64s\" is not one of", key);
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        TEXT_APPEND(to->problem.text, " %s%c", keys[i].key, i + 1 < COUNT_OF(keys) ? ',' : '.');
+    return false;
+}
+
+static bool translate(struct translation *to, json_t *body)
+{
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(body, key, value)
+    {
+        if (!take(to, key, value))
+            return false;
+    }
+    return json_object_get(to->command, "pack") ||
+           problem_set(&to->problem, "Name the pack, as in {\"pack\": \"lfev-3\"}.");
+}
+
+struct reply post_charge(const struct call *call)
+{
+    json_error_t error;
+    json_t *body = json_loadb(call->body, call->body_size, JSON_REJECT_DUPLICATES, &error);
+    if (!body)
+        return reply_refusal(REFUSAL_INVALID,
+                             "The body is not JSON: %s. Send one like {\"pack\": \"lfev-3\"}.",
+                             error.text);
+    struct translation to = {.station = &call->setup->site->station, .command = command_of(call)};
+    const bool good = translate(&to, body);
+    json_decref(body);
+    if (good)
+        return reply_answer(desk_ask(call->setup->desk, to.command));
+    json_decref(to.command);
+    return reply_refusal(REFUSAL_INVALID, "%s", to.problem.text);
+}

@@ -1,0 +1,37 @@
+// All that a session is given to work with. Its owner keeps these until the session is freed.
+#pragma once
+
+#include "core/base/clock.h"
+#include "core/config/station_config.h"
+#include "core/interface/bms.h"
+#include "core/interface/io.h"
+#include "core/interface/log.h"
+#include "core/interface/script.h"
+
+// A channel's hardware, real or simulated. The arrays follow the lists of its config, and what it
+// does not have is NULL, as is an interlock that comes with a supply's readings.
+struct channel {
+    const struct station *station;
+    const struct channel_config *config;
+    struct supply *supply;
+    struct supply *partners[CHANNEL_LIST_LIMIT];
+    struct supply *auxiliaries[CHANNEL_LIST_LIMIT];
+    struct input *interlocks[CHANNEL_LIST_LIMIT];
+    struct input *sensors[CHANNEL_LIST_LIMIT];
+    struct line *lines[CHANNEL_LIST_LIMIT];
+    struct line *contactor;
+    struct line *alarm;
+    struct line *heartbeat;
+    bool simulated;
+};
+
+struct parts {
+    struct clock *clock;
+    const struct channel *channel;
+    const struct pack *pack;
+    struct bms *bms; // or NULL
+    const char *profile;
+    struct script *script;
+    struct log *log;
+    const struct resumption *resumption; // or NULL
+};

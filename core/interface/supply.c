@@ -1,0 +1,50 @@
+#include "core/interface/supply.h"
+
+#include <math.h>
+
+static const struct {
+    const char *name;
+    const char *unit;
+} setpoints[SETPOINT_COUNT] = {
+    [SETPOINT_VOLTAGE] = {"voltage", "V"},
+    [SETPOINT_CURRENT] = {"current", "A"},
+    [SETPOINT_OVP] = {"ovp", "V"},
+    [SETPOINT_UVL] = {"uvl", "V"},
+    [SETPOINT_VOLTAGE_SLEW] = {"voltage_slew", "V/s"},
+    [SETPOINT_CURRENT_SLEW] = {"current_slew", "A/s"},
+    [SETPOINT_WOBBLE_DEPTH] = {"wobble_depth", "of the voltage"},
+    [SETPOINT_WOBBLE_FREQUENCY] = {"wobble_frequency", "Hz"},
+};
+
+const char *supply_trouble(struct supply *supply)
+{
+    if (supply->find_trouble)
+        supply->find_trouble(supply);
+    return supply->trouble.text;
+}
+
+struct reading reading_unknown(void)
+{
+    // An output is on until its supply says otherwise.
+    struct reading reading = {.voltage_v = NAN, .current_a = NAN, .mode = MODE_ON};
+    for (int i = 0; i < SETPOINT_COUNT; i++)
+        reading.setpoints[i] = NAN;
+    return reading;
+}
+
+const char *setpoint_name(enum setpoint setpoint)
+{
+    return setpoints[setpoint].name;
+}
+
+const char *setpoint_unit(enum setpoint setpoint)
+{
+    return setpoints[setpoint].unit;
+}
+
+const char *mode_name(enum mode mode)
+{
+    static const char *const names[] = {
+        [MODE_OFF] = "off", [MODE_ON] = "on", [MODE_CC] = "cc", [MODE_CV] = "cv"};
+    return names[mode];
+}

@@ -1,0 +1,103 @@
+// One output of a programmable supply, as core/ sees it. drivers/ implements this.
+//
+// A supply has one request in hand at a time. Its answer comes later, never from within submit().
+// The one request that may be submitted while another is in hand is an off: the other is then
+// dropped without an answer, though it may already have reached the unit.
+#pragma once
+
+#include "core/base/problem.h"
+#include "core/config/pack.h"
+#include "core/safety/reading.h"
+
+struct cause;
+struct supply_config;
+
+enum supply_operation {
+    SUPPLY_IDENTIFY, // queries only; gives `identity`
+    // Commands off, in any state, identified or not. It goes out even when nothing answers, and
+    // proves nothing: a poll confirms it.
+    SUPPLY_OFF,
+    SUPPLY_OFF_ALL, // the same, for every unit on the bus, where the protocol can
+    // With the output off: takes remote control, forbids restarting by itself, and clears what is
+    // left from earlier. It never switches on, and never writes non-volatile memory.
+    SUPPLY_PREPARE,
+    SUPPLY_SET,     // writes one setpoint, and gives what reads back as `value`
+    SUPPLY_ON,      // sent at most once, since it also clears the unit's own trips
+    SUPPLY_POLL,    // gives `reading`
+    SUPPLY_RELEASE, // gives the front panel back, where that is safe with a pack attached
+    SUPPLY_GET,     // a register by name; gives `text`, and `value` where it is a number
+    SUPPLY_PUT,     // a register by name, from `text`
+    SUPPLY_HARDEN,  // stores a safe power-up state
+    SUPPLY_OPERATION_COUNT
+};
+
+enum {
+    REGISTER_TEXT_SIZE = 256
+};
+
+struct supply_request {
+    enum supply_operation operation;
+    bool urgent;    // overtakes everything else on the bus
+    bool impatient; // a lost or corrupt reply is retried only if the one before it was sound
+    bool thorough;  // a poll reads back every setpoint; otherwise the slower ones take turns
+    enum setpoint setpoint;
+    double value;
+    const char *name; // of a register; these two last until the answer
+    const char *text;
+};
+
+struct supply_identity {
+    char model[NAME_SIZE];
+    char serial[NAME_SIZE];
+    char firmware[NAME_SIZE];
+    char outputs[NAME_SIZE]; // "A,B", when it is refused for not naming one of a unit's several
+    struct ratings ratings;
+};
+
+enum supply_status {
+    SUPPLY_DONE,
+    SUPPLY_REFUSED,   // the unit said no, or cannot do this
+    SUPPLY_UNANSWERED // whether it was carried out is unknown
+};
+
+struct supply_answer {
+    enum supply_status status;
+    unsigned retries;
+    const struct supply_identity *identity;
+    struct reading reading;
+    double value;
+    char text[REGISTER_TEXT_SIZE];
+    struct problem problem; // unless it is done
+    // Only from supplies in parallel (core/output/parallel.h).
+    const struct supply_config *member; // that failed, or whose identity this is; or NULL
+    const struct cause *objection;      // why the charge must end, or NULL
+    bool partly_on;
+};
+
+struct supply_listener {
+    // The answer lasts until this returns or submits.
+    void (*answered)(void *context, const struct supply_answer *answer);
+    // The unit asks to be polled now.
+    void (*attention)(void *context);
+    void *context;
+};
+
+struct supply {
+    void (*submit)(struct supply *supply, const struct supply_request *request);
+    struct supply_listener listener; // set by whoever submits
+    unsigned long exchanges;         // every request put on the wire so far
+    unsigned long retries;
+    struct problem trouble; // why the latest exchange failed; empty if it did not
+    // Brings `trouble` up to date. NULL where it always is.
+    void (*find_trouble)(struct supply *supply);
+};
+
+// Its trouble as of now.
+const char *supply_trouble(struct supply *supply);
+
+// A reading of which nothing is known yet.
+struct reading reading_unknown(void);
+// As in the log: "voltage", "ovp", ...; "off", "on", "cc", "cv".
+const char *setpoint_name(enum setpoint setpoint);
+const char *setpoint_unit(enum setpoint setpoint);
+const char *mode_name(enum mode mode);

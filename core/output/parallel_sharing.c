@@ -1,0 +1,143 @@
+#include "core/output/parallel_sharing.h"
+
+#include <math.h>
+
+#include "core/interface/supply.h"
+#include "core/safety/tolerance.h"
+
+// Without remote sensing, each supply reads the pack plus the drop in its own leads.
+static const double lead_drop_share = 0.05;
+
+static double rated(const struct sharer *sharer, enum setpoint setpoint)
+{
+    return sharer->ratings.ranges[setpoint].highest;
+}
+
+static double share_of(const struct sharer *sharers, size_t count, size_t index)
+{
+    double total_a = 0;
+    for (size_t i = 0; i < count; i++)
+        total_a += rated(&sharers[i], SETPOINT_CURRENT);
+    return rated(&sharers[index], SETPOINT_CURRENT) / total_a;
+}
+
+bool sharing_divides(enum setpoint setpoint)
+{
+    return setpoint == SETPOINT_CURRENT || setpoint == SETPOINT_CURRENT_SLEW;
+}
+
+static struct setpoint_range common_range(const struct sharer *sharers, size_t count,
+                                          enum setpoint setpoint)
+{
+    const bool divides = sharing_divides(setpoint);
+    struct setpoint_range common = {.highest = INFINITY};
+    size_t supporters = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct setpoint_range *range = &sharers[i].ratings.ranges[setpoint];
+        const double share = divides ? share_of(sharers, count, i) : 1;
+        if (!range->supported)
+            continue;
+        supporters++;
+        common.lowest = fmax(common.lowest, range->lowest / share);
+        common.highest = fmin(common.highest, range->highest / share);
+        common.step = divides ? common.step + range->step : fmax(common.step, range->step);
+    }
+    const bool protects = setpoint == SETPOINT_OVP || setpoint == SETPOINT_UVL;
+    common.supported = protects ? supporters > 0 : supporters == count;
+    return common.supported ? common : (struct setpoint_range){0};
+}
+
+struct ratings sharing_ratings(const struct sharer *sharers, size_t count)
+{
+    struct ratings ratings = {.negative = sharers->ratings.negative};
+    // No wobble: theirs would not be in phase.
+    for (int i = 0; i <= SETPOINT_CURRENT_SLEW; i++)
+        ratings.ranges[i] = common_range(sharers, count, (enum setpoint)i);
+    for (size_t i = 0; i < count; i++) {
+        ratings.ovp_ratio = fmax(ratings.ovp_ratio, sharers[i].ratings.ovp_ratio);
+        ratings.ovp_margin_v = fmax(ratings.ovp_margin_v, sharers[i].ratings.ovp_margin_v);
+    }
+    return ratings;
+}
+
+double sharing_part(const struct sharer *sharers, size_t count, size_t index,
+                    enum setpoint setpoint, double value)
+{
+    if (!sharing_divides(setpoint))
+        return value;
+    const struct setpoint_range *range = &sharers[index].ratings.ranges[setpoint];
+    // The bounds only take up the rounding of the division.
+    return fmin(fmax(value * share_of(sharers, count, index), range->lowest), range->highest);
+}
+
+// Its current, less what may be its meter's offset.
+static double sure_current_a(const struct sharer *sharer)
+{
+    return fmax(sharer->reading.current_a - tolerance_gone_a(rated(sharer, SETPOINT_CURRENT)), 0);
+}
+
+bool sharing_is_off(const struct sharer *sharer)
+{
+    const bool identified = rated(sharer, SETPOINT_CURRENT) > 0;
+    return sharer->reading.mode == MODE_OFF && !(identified && sure_current_a(sharer) > 0);
+}
+
+// Those that deliver are the ones that surely reach the pack: one whose lead is off floats at its
+// setpoint, which must not pass for a full pack.
+static double common_voltage(const struct sharer *sharers, size_t count)
+{
+    double highest_v = -INFINITY;
+    double power_w = 0;
+    double current_a = 0;
+    for (const struct sharer *sharer = sharers; sharer < sharers + count; sharer++) {
+        if (isnan(sharer->reading.voltage_v))
+            return NAN;
+        highest_v = fmax(highest_v, sharer->reading.voltage_v);
+        power_w += sharer->reading.voltage_v * sure_current_a(sharer);
+        current_a += sure_current_a(sharer);
+    }
+    return current_a > 0 ? power_w / current_a : highest_v;
+}
+
+static enum mode common_mode(const struct sharer *sharers, size_t count)
+{
+    size_t counts[MODE_CV + 1] = {0};
+    for (size_t i = 0; i < count; i++) {
+        const enum mode mode = sharers[i].reading.mode;
+        counts[mode == MODE_OFF && !sharing_is_off(&sharers[i]) ? MODE_ON : mode]++;
+    }
+    if (counts[MODE_OFF] == count)
+        return MODE_OFF;
+    if (counts[MODE_OFF] > 0 || counts[MODE_ON] > 0)
+        return MODE_ON;
+    // One that holds the voltage holds it for all.
+    return counts[MODE_CV] > 0 ? MODE_CV : MODE_CC;
+}
+
+struct reading sharing_reading(const struct sharer *sharers, size_t count)
+{
+    struct reading common = reading_unknown();
+    common.voltage_v = common_voltage(sharers, count);
+    common.mode = common_mode(sharers, count);
+    common.current_a = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct reading *reading = &sharers[i].reading;
+        common.current_a += reading->current_a;
+        common.enable_open |= reading->enable_open;
+        if (!common.fault)
+            common.fault = reading->fault;
+        if (reading->time > common.time)
+            common.time = reading->time;
+    }
+    return common;
+}
+
+bool sharing_disagree(const struct sharer *one, const struct sharer *other)
+{
+    const double voltage_v = fmax(one->reading.voltage_v, other->reading.voltage_v);
+    double margin_v = 2 * (tolerance_v(voltage_v, rated(one, SETPOINT_VOLTAGE)) +
+                           tolerance_v(voltage_v, rated(other, SETPOINT_VOLTAGE)));
+    if (!sharing_is_off(one) || !sharing_is_off(other))
+        margin_v += lead_drop_share * voltage_v;
+    return !(fabs(one->reading.voltage_v - other->reading.voltage_v) <= margin_v);
+}

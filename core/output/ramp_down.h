@@ -1,0 +1,24 @@
+// Lowers an output's voltage or current to its floor at a steady rate, under its supervisor.
+#pragma once
+
+#include "core/output/output.h"
+
+// Embedded in its owner. All zeros is one that is not running.
+struct descent {
+    struct outlet *outlet;
+    enum setpoint setpoint;
+    double from;
+    double floor;
+    double rate_per_s;
+    const char *origin;
+    nanos began;
+    struct timer timer;
+    void (*done)(void *context);
+    void *context;
+};
+
+// Returns how long it will take. `done` is called from a timer, also if the outlet is cut
+// meanwhile.
+nanos descent_start(struct descent *descent, struct outlet *outlet, enum setpoint setpoint,
+                    double rate_per_s, const char *origin, void (*done)(void *), void *context);
+void descent_stop(struct descent *descent);

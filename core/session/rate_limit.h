@@ -1,0 +1,15 @@
+// Bounds how fast a script may call, so that it can flood neither the log nor the bus.
+#pragma once
+
+#include "core/interface/script.h"
+
+// All zeros is a script that has made no call.
+struct allowance {
+    double notes; // used up, and not yet earned back
+    double calls;
+    unsigned changes; // in a row, without a wait
+    nanos counted_at;
+};
+
+bool allowance_spend(struct allowance *allowance, const struct script_call *call, nanos now,
+                     struct problem *problem);

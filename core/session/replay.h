@@ -1,0 +1,42 @@
+// Brings a new run of a script to where a stored session stopped, by answering its calls from the
+// journal. It touches no output and no log: it only notes what the script has left standing.
+#pragma once
+
+#include "core/interface/resumption.h"
+#include "core/output/actuators.h"
+#include "core/record/journal.h"
+
+enum {
+    STANDING_LIMIT = 2 * (1 + CHANNEL_LIST_LIMIT) + CHANNEL_LIST_LIMIT
+};
+
+// Others may read the fields.
+struct replay {
+    const struct resumption *from;
+    struct journal journal;
+    bool caught_up;
+    struct script_call pending; // once it has: the call that the journal does not answer
+
+    unsigned step_count;
+    bool in_step;
+    bool in_wait;
+    struct outset outset;         // of either
+    struct script_call step_call; // with its latest targets
+    double ceiling_a;             // NaN until the script has named a current
+    bool measured;
+    bool measurement_failed;
+
+    // For each output a CALL_SET, and then the switches that are on, in the script's order.
+    struct script_call standing[STANDING_LIMIT];
+    size_t standing_count;
+};
+
+// To be given to free().
+struct replay *replay_new(const struct resumption *from);
+
+// Takes the script's next call, and gives its answer unless it has now `caught_up`. False if the
+// script does not do as it did.
+bool replay_take(struct replay *replay, const struct script_call *call,
+                 struct script_answer *answer, struct problem *problem);
+// Once it has caught up and the supplies are ready: whether all that stood can stand again.
+bool replay_fits(const struct replay *replay, struct outputs *outputs, struct problem *problem);

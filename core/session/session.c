@@ -1,0 +1,382 @@
+#include "core/session/session.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "core/session/monitor.h"
+#include "core/session/pack_detect.h"
+#include "core/session/sequencer.h"
+#include "core/session/shutdown.h"
+
+struct session {
+    struct parts parts;
+    void (*ended)(void *context);
+    void *context;
+    enum session_state state;
+
+    struct recorder recorder;
+    struct outputs outputs;
+    struct watch watch;
+    struct sequencer sequencer;
+    struct proof proof;
+    struct descent descent;
+    struct shutdown shutdown;
+    double power_limit_w;
+    bool has_probed;
+    bool has_run;
+
+    struct cause cause;
+    nanos cause_at;
+    struct timer next_turn; // what need not come before the off command waits for this
+    unsigned long exchanges_before;
+    unsigned long retries_before;
+};
+
+static struct outlet *charging(const struct session *session)
+{
+    return session->outputs.outlets;
+}
+
+// Ending.
+
+static void count_traffic(const struct session *session, unsigned long *exchanges,
+                          unsigned long *retries)
+{
+    *exchanges = *retries = 0;
+    for (size_t i = 0; i < session->outputs.outlet_count; i++) {
+        *exchanges += session->outputs.outlets[i].setup.supply->exchanges;
+        *retries += session->outputs.outlets[i].setup.supply->retries;
+    }
+}
+
+// The cause, what was done, and what to do next.
+static void compose_reason(const struct session *session, char *reason, size_t size)
+{
+    const struct cause *cause = &session->cause;
+    const nanos off_at = charging(session)->off_at;
+    text_format(reason, size, "%s", cause->what.text);
+    if (cause->outcome == OUTCOME_REFUSED && !session->has_probed)
+        text_append(reason, size, " Nothing was switched on.");
+    else if (cause->outcome == OUTCOME_TRIPPED && off_at != NEVER)
+        text_append(reason, size, " Output off, confirmed after %.0f ms.",
+                    nanos_to_seconds(off_at - session->cause_at) * 1000);
+    if (cause->remedy[0])
+        text_append(reason, size, " %s", cause->remedy);
+}
+
+static void shutdown_over(void *context)
+{
+    struct session *session = context;
+    struct recorder *recorder = &session->recorder;
+    const struct cause *cause = &session->cause;
+    const nanos off_at = charging(session)->off_at;
+    char reason[2 * MESSAGE_SIZE];
+    compose_reason(session, reason, sizeof reason);
+    struct log_entry entry = {
+        .kind = LOG_END,
+        .end = {.outcome = cause->outcome,
+                .reason = reason,
+                .trip = cause->outcome == OUTCOME_TRIPPED ? trip_code(cause->trip) : NULL,
+                .verdict = session->sequencer.verdict,
+                .charge_ah = recorder->sample.charge_ah,
+                .energy_wh = recorder->sample.energy_wh,
+                .cause_s = recorder_time_s(recorder, session->cause_at),
+                .off_s = off_at == NEVER ? NAN : recorder_time_s(recorder, off_at)}};
+    // Measurements that were never reached cannot pass.
+    if (entry.end.verdict && cause->outcome != OUTCOME_COMPLETED)
+        entry.end.verdict = "fail";
+    count_traffic(session, &entry.end.exchanges, &entry.end.retries);
+    entry.end.exchanges -= session->exchanges_before;
+    entry.end.retries -= session->retries_before;
+    recorder_write(recorder, &entry);
+    session->state = SESSION_ENDED;
+    timer_start(&session->next_turn, 0);
+}
+
+static void take_next_turn(void *context)
+{
+    struct session *session = context;
+    if (session->state == SESSION_ENDED) {
+        session->ended(session->context);
+        return;
+    }
+    const struct cause *cause = &session->cause;
+    const bool tripped = cause->outcome == OUTCOME_TRIPPED;
+    if (tripped)
+        recorder_event(&session->recorder, "trip", "%s", cause->what.text);
+    if (session->parts.bms)
+        session->parts.bms->charger = (struct charger_state){NAN, 0, tripped};
+    sequencer_stop(&session->sequencer, outcome_name(cause->outcome));
+    watch_stop(&session->watch);
+    shutdown_start(&session->shutdown, &session->outputs, session->cause_at, tripped, shutdown_over,
+                   session);
+}
+
+void session_end(struct session *session, const struct cause *cause)
+{
+    if (session->state >= SESSION_ENDING)
+        return;
+    outlet_cut(charging(session), cause->outcome == OUTCOME_STOPPED ? "operator" : "supervisor");
+    session->cause = *cause;
+    session->cause_at = clock_now(session->parts.clock);
+    // A failed pre-start check is a refusal, and nothing is one after that.
+    const bool has_begun = session->state > SESSION_PREPARING;
+    if (!has_begun && cause->outcome == OUTCOME_TRIPPED)
+        session->cause.outcome = OUTCOME_REFUSED;
+    const bool has_acted = session->sequencer.step_count > 0 || charging(session)->was_switched_on;
+    if (cause->outcome == OUTCOME_REFUSED && session->has_run && has_acted)
+        session->cause.outcome = OUTCOME_FAILED;
+    session->state = SESSION_ENDING;
+    sequencer_run(&session->sequencer, false);
+    descent_stop(&session->descent);
+    timer_start(&session->next_turn, 0);
+}
+
+static void end_by(void *context, const struct cause *cause)
+{
+    struct session *session = context;
+    // An auxiliary output can still trip while it is brought down, and a line can fail.
+    if (session->shutdown.outputs)
+        recorder_event(&session->recorder, "warning", "%s", cause->what.text);
+    session_end(session, cause);
+}
+
+static void stop_ramped(void *context)
+{
+    struct session *session = context;
+    const struct cause cause = session->cause;
+    session_end(session, &cause);
+}
+
+void session_stop(struct session *session, const char *reason)
+{
+    const struct channel_config *config = session->parts.channel->config;
+    const struct cause cause = cause_of(OUTCOME_STOPPED, "%s", reason);
+    const bool by_current = config->stop_rate_a_per_s > 0;
+    const double rate = by_current ? config->stop_rate_a_per_s : config->stop_rate_v_per_s;
+    if (session->state != SESSION_RUNNING || rate <= 0) {
+        session_end(session, &cause);
+        return;
+    }
+    session->state = SESSION_STOPPING;
+    session->cause = cause;
+    sequencer_stop(&session->sequencer, outcome_name(OUTCOME_STOPPED));
+    recorder_event(&session->recorder, "info", "Ramping down at %g %s.", rate,
+                   by_current ? "A/s" : "V/s");
+    descent_start(&session->descent, charging(session),
+                  by_current ? SETPOINT_CURRENT : SETPOINT_VOLTAGE, rate, "operator", stop_ramped,
+                  session);
+}
+
+// Running.
+
+static void apply_caps(void *context)
+{
+    struct session *session = context;
+    struct outlet_caps caps = {INFINITY, INFINITY, session->power_limit_w};
+    const struct bms *bms = session->parts.bms;
+    if (bms) {
+        caps.bms_voltage_v = fmin(caps.bms_voltage_v, bms->values.roles[BMS_VOLTAGE_LIMIT].value);
+        caps.bms_current_a = fmin(caps.bms_current_a, bms->values.roles[BMS_CURRENT_LIMIT].value);
+    }
+    outlet_set_caps(charging(session), caps);
+}
+
+// The last checks of a session that is being resumed.
+static bool may_resume(struct session *session)
+{
+    const struct resumption *resumption = session->parts.resumption;
+    struct recorder *recorder = &session->recorder;
+    const double pack_v =
+        isnan(recorder->trusted_v) ? recorder->sample.voltage_v : recorder->trusted_v;
+    struct cause refusal = {.outcome = OUTCOME_REFUSED};
+    if (!resumption_fits_voltage(resumption, session->parts.pack, pack_v, &refusal.what) ||
+        !replay_fits(session->sequencer.replay, &session->outputs, &refusal.what)) {
+        session_end(session, &refusal);
+        return false;
+    }
+    recorder_write(recorder, &(struct log_entry){.kind = LOG_RESUME});
+    recorder_event(recorder, "info", "Resumed after a gap of %s, with %.4g Ah in.",
+                   text_duration(resumption->gap_s).text, resumption->charge_ah);
+    recorder_pause(recorder, false);
+    return true;
+}
+
+static void begin_running(struct session *session)
+{
+    if (session->parts.resumption && !may_resume(session))
+        return;
+    session->state = SESSION_RUNNING;
+    session->has_run = true;
+    sequencer_run(&session->sequencer, true);
+}
+
+// Moves on from each state whose work is done.
+static void review(void *context)
+{
+    struct session *session = context;
+    if (session->state == SESSION_PREPARING && watch_is_ready(&session->watch) &&
+        outputs_reached(&session->outputs, OUTLET_READY)) {
+        session->state = SESSION_PROBING;
+        apply_caps(session);
+        proof_begin_opening(&session->proof, &session->outputs);
+        session->has_probed = session->proof.stage != PROOF_GIVEN;
+    }
+    if (session->state == SESSION_PROBING && session->proof.stage == PROOF_GIVEN)
+        begin_running(session);
+    if (session->state == SESSION_RUNNING)
+        sequencer_review(&session->sequencer);
+    if (session->state == SESSION_PAUSED)
+        outputs_suspend_lines(&session->outputs);
+    if (session->state == SESSION_CLOSING && session->proof.stage == PROOF_GIVEN) {
+        const struct cause cause = cause_of(OUTCOME_COMPLETED, "the profile ran to its end.");
+        session_end(session, &cause);
+    }
+    if (session->state == SESSION_ENDING)
+        shutdown_review(&session->shutdown);
+}
+
+static void script_loaded(void *context)
+{
+    struct session *session = context;
+    if (session->state != SESSION_LOADING)
+        return;
+    session->state = SESSION_PREPARING;
+    for (size_t i = 0; i < session->outputs.outlet_count; i++)
+        outlet_start(&session->outputs.outlets[i]);
+    watch_start(&session->watch, &session->parts, &session->recorder,
+                (struct cause_sink){end_by, session}, apply_caps);
+}
+
+static void script_finished(void *context)
+{
+    struct session *session = context;
+    session->state = SESSION_CLOSING;
+    proof_begin_closing(&session->proof, &session->outputs);
+    review(session);
+}
+
+static void measured(void *context, struct outlet *outlet, const struct reading *reading)
+{
+    struct session *session = context;
+    struct sample sample = outlet_sample(outlet);
+    if (outlet != charging(session)) {
+        char name[2 * NAME_SIZE];
+        TEXT_FORMAT(name, "%s.voltage", outlet->setup.name);
+        recorder_signal(&session->recorder, name, sample.voltage_v);
+        TEXT_FORMAT(name, "%s.current", outlet->setup.name);
+        recorder_signal(&session->recorder, name, sample.current_a);
+        return;
+    }
+    if (session->parts.bms) {
+        session->parts.bms->charger.voltage_v = sample.voltage_v;
+        session->parts.bms->charger.current_a = sample.current_a;
+    }
+    watch_complete_sample(&session->watch, &sample);
+    recorder_reading(&session->recorder, reading->time, &sample);
+}
+
+static void judged(void *context, struct outlet *outlet, const struct reading *reading)
+{
+    struct session *session = context;
+    if (outlet == charging(session)) {
+        if (reading->mode != MODE_OFF && supervisor_trusts(&outlet->supervisor))
+            watch_note_charging(&session->watch, &session->recorder.sample);
+        if (!watch_judge(&session->watch))
+            return;
+        outputs_beat(&session->outputs);
+        if (supervisor_trusts(&outlet->supervisor) && !isnan(session->recorder.sample.voltage_v))
+            session->recorder.trusted_v = session->recorder.sample.voltage_v;
+        if (session->state == SESSION_PROBING || session->state == SESSION_CLOSING)
+            proof_take_reading(&session->proof);
+    }
+    // No step or script may take the first readings of an unplugged supply for a full pack.
+    if (presence_is_certain(&outlet->supervisor.presence))
+        sequencer_take_reading(&session->sequencer, outlet);
+}
+
+static void register_read(void *context, const struct supply_answer *answer)
+{
+    struct session *session = context;
+    sequencer_take_register(&session->sequencer, answer);
+}
+
+bool session_pause(struct session *session, bool paused)
+{
+    if (session->state != (paused ? SESSION_RUNNING : SESSION_PAUSED))
+        return false;
+    if (!paused && !outputs_restore_lines(&session->outputs))
+        return false; // it has tripped
+    session->state = paused ? SESSION_PAUSED : SESSION_RUNNING;
+    recorder_event(&session->recorder, "info", paused ? "Paused." : "Resumed.");
+    recorder_pause(&session->recorder, paused);
+    for (size_t i = 0; i < session->outputs.outlet_count; i++)
+        outlet_pause(&session->outputs.outlets[i], paused);
+    sequencer_run(&session->sequencer, !paused);
+    return true;
+}
+
+void session_limit_power(struct session *session, double power_w)
+{
+    session->power_limit_w = power_w;
+    apply_caps(session);
+}
+
+bool session_keeps_power_limit(const struct session *session)
+{
+    return outlet_keeps_power_cap(charging(session));
+}
+
+struct session *session_start(const struct parts *parts, void (*ended)(void *context),
+                              void *context)
+{
+    struct session *session = memory_new(1, sizeof *session);
+    const struct channel *channel = parts->channel;
+    const struct cause_sink sink = {end_by, session};
+    session->parts = *parts;
+    session->ended = ended;
+    session->context = context;
+    session->power_limit_w = INFINITY;
+    timer_init(&session->next_turn, parts->clock, take_next_turn, session);
+    recorder_init(&session->recorder, parts->clock, parts->log);
+    if (parts->resumption)
+        recorder_resume(&session->recorder, parts->resumption);
+    outputs_init(&session->outputs, &session->parts, &session->recorder, sink,
+                 (struct outlet_listener){measured, judged, review, register_read, session});
+    count_traffic(session, &session->exchanges_before, &session->retries_before);
+    struct log_entry entry = {
+        .kind = LOG_BEGIN,
+        .begin = {.channel = channel->config->label.name,
+                  .pack = parts->pack,
+                  .profile = parts->profile,
+                  .simulated = channel->simulated,
+                  .resumption = parts->resumption,
+                  .poll_s = nanos_to_seconds(charging(session)->setup.config->poll)}};
+    recorder_write(&session->recorder, &entry);
+    sequencer_start(&session->sequencer, parts->script, &session->outputs, parts->resumption,
+                    (struct sequencer_listener){script_loaded, script_finished, sink});
+    return session;
+}
+
+void session_free(struct session *session)
+{
+    timer_stop(&session->next_turn);
+    sequencer_stop(&session->sequencer, outcome_name(OUTCOME_INTERRUPTED));
+    watch_stop(&session->watch);
+    descent_stop(&session->descent);
+    shutdown_destroy(&session->shutdown);
+    outputs_destroy(&session->outputs);
+    free(session);
+}
+
+enum session_state session_state(const struct session *session)
+{
+    return session->state;
+}
+
+const struct cause *session_cause(const struct session *session)
+{
+    return &session->cause;
+}

@@ -1,0 +1,45 @@
+// One charge on one channel, from the pre-start checks to confirmed off. `run`, `check` and the
+// tests all use this, on real parts or simulated ones.
+//
+// It logs everything through its parts' log, ending with LOG_END, and then tells its owner. It does
+// not end while an output may be live.
+#pragma once
+
+#include "core/interface/cause.h"
+#include "core/interface/channel_hardware.h"
+
+struct session;
+
+enum session_state {
+    SESSION_LOADING,   // the script is finding its first call
+    SESSION_PREPARING, // the pre-start checks
+    SESSION_PROBING,
+    SESSION_RUNNING,
+    SESSION_PAUSED,
+    SESSION_CLOSING,  // the script has ended, and the pack's presence is being proved
+    SESSION_STOPPING, // an operator's stop is ramping down
+    SESSION_ENDING,   // switching off
+    SESSION_ENDED
+};
+
+// `ended` is called from a timer, and may free the session.
+struct session *session_start(const struct parts *parts, void (*ended)(void *context),
+                              void *context);
+// Before it has ended, only when its supplies are being torn down too.
+void session_free(struct session *session);
+
+enum session_state session_state(const struct session *session);
+// From SESSION_ENDING on.
+const struct cause *session_cause(const struct session *session);
+
+// An operator's stop, which ramps down where the channel has a rate for it. `reason` is a sentence.
+void session_stop(struct session *session, const char *reason);
+// Cuts the charging output at once. The first cause is kept.
+void session_end(struct session *session, const struct cause *cause);
+// Switches off every supply's output and then the script's lines, and holds the step; or carries
+// on. False if it is not running, or not paused.
+bool session_pause(struct session *session, bool paused);
+// The charging output's share of the station's power; INFINITY for no limit.
+void session_limit_power(struct session *session, double power_w);
+// Whether the supply is known to stand within that limit, so that the rest may go to another.
+bool session_keeps_power_limit(const struct session *session);

@@ -1,0 +1,43 @@
+#include "core/station/power_budget.h"
+
+#include <math.h>
+
+// For the rounding of sums.
+static const double slack = 1e-9;
+
+// The share of each claim that could use more than it gets.
+static double fair_level_w(const struct claim *claims, size_t count, double budget_w)
+{
+    for (double level_w = 0;;) {
+        double left_w = budget_w;
+        double hungry = 0;
+        for (const struct claim *claim = claims; claim < claims + count; claim++) {
+            if (claim->is_stuck)
+                left_w -= claim->held_w;
+            else if (claim->demand_w <= level_w)
+                left_w -= claim->demand_w;
+            else
+                hungry++;
+        }
+        if (hungry == 0 || left_w / hungry <= level_w)
+            return level_w;
+        level_w = left_w / hungry;
+    }
+}
+
+void power_share(struct claim *claims, size_t count, double budget_w)
+{
+    const double level_w = fair_level_w(claims, count, budget_w);
+    double free_w = budget_w * (1 + slack);
+    for (size_t i = 0; i < count; i++)
+        free_w -= claims[i].held_w;
+    for (struct claim *claim = claims; claim < claims + count; claim++) {
+        const double share_w = fmin(claim->demand_w, level_w);
+        const double more_w = fmax(share_w - claim->held_w, 0);
+        if (claim->is_stuck || (more_w > 0 && more_w > free_w))
+            continue;
+        claim->limit_w = share_w;
+        claim->held_w = fmax(claim->held_w, share_w);
+        free_w -= more_w;
+    }
+}

@@ -1,0 +1,86 @@
+#include "db/write/recovery.h"
+
+#include "core/base/memory.h"
+#include "db/logfile.h"
+#include "db/owner.h"
+
+// The cut-off sessions of the latest process that had the pid ?1, in boot ?2 and namespace ?3.
+// Another writer may have found them, and marked them, before the guardian comes to.
+#define SAME_PID "owner_pid = ?1 AND owner_boot = ?2 AND owner_namespace = ?3"
+#define CUT_OFF                                                                \
+    " WHERE " SAME_PID " AND coalesce(outcome, 'interrupted') = 'interrupted'" \
+    " AND owner_start = (SELECT max(owner_start) FROM sessions WHERE " SAME_PID ")"
+// The time ?4 as a t_s. The monotonic clock that the session counted from went with its controller.
+#define NOW_S "duration_s + max(0, ?4 - " SQL_UNIX("updated_at") ")"
+
+#define CLOSE_STEPS                                                   \
+    "UPDATE steps SET ended_by = 'interrupted',"                      \
+    " ended_s = (SELECT duration_s FROM sessions WHERE id = session)" \
+    " WHERE ended_s IS NULL AND session IN "
+
+struct guardian_record {
+    pid_t controller;
+    struct interruption interruption;
+};
+
+static bool run_on_cut_off(sqlite3 *db, const char *sql, pid_t controller, const char *text)
+{
+    const struct owner self = owner_self();
+    return sql_run(db, sql,
+                   SQL_VALUES(sql_integer(controller), sql_text(self.boot),
+                              sql_integer(self.pid_namespace), sql_real(sql_now()),
+                              sql_text(text)));
+}
+
+static bool store_record(sqlite3 *db, void *context)
+{
+    const struct guardian_record *record = context;
+    const struct interruption *what = &record->interruption;
+    const struct {
+        const char *text; // ?5; without it, the statement is not run
+        const char *sql;
+    } statements[] = {
+        {what->reason, "UPDATE sessions SET outcome = 'interrupted', reason = ?5,"
+                       " ended_at = " SQL_TIME("?4") CUT_OFF},
+        {what->reason, CLOSE_STEPS "(SELECT id FROM sessions" CUT_OFF " AND reason = ?5)"},
+        {what->result, "INSERT INTO setpoints (session, t_s, name, value, origin, result, retries)"
+                       " SELECT id, " NOW_S ", 'output', 0, 'guardian', ?5, 0"
+                       " FROM sessions" CUT_OFF},
+        {what->message, "INSERT INTO events (session, t_s, kind, message)"
+                        " SELECT id, " NOW_S ", 'guardian', ?5 FROM sessions" CUT_OFF},
+    };
+    for (size_t i = 0; i < COUNT_OF(statements); i++) {
+        if (statements[i].text &&
+            !run_on_cut_off(db, statements[i].sql, record->controller, statements[i].text))
+            return false;
+    }
+    return true;
+}
+
+bool recovery_interrupt(const char *path, pid_t controller, struct interruption interruption,
+                        struct problem *problem)
+{
+    struct guardian_record record = {controller, interruption};
+    return logfile_change(path, store_record, &record, problem);
+}
+
+void recovery_list(struct review *review, pid_t controller,
+                   void (*take)(void *context, const struct rows *session), void *context)
+{
+    const struct owner self = owner_self();
+    struct rows sessions = review_query(
+        review, "SELECT * FROM sessions" CUT_OFF " ORDER BY id",
+        SQL_VALUES(sql_integer(controller), sql_text(self.boot), sql_integer(self.pid_namespace)));
+    while (rows_next(&sessions))
+        take(context, &sessions);
+}
+
+bool recovery_interrupt_orphans(sqlite3 *db)
+{
+    return owner_define_function(db) &&
+           sql_run(db, CLOSE_STEPS "(SELECT id FROM sessions WHERE " OWNER_IS_GONE ")", NULL) &&
+           sql_run(db,
+                   "UPDATE sessions SET outcome = 'interrupted', ended_at = updated_at,"
+                   " reason = '" RECOVERY_ORPHAN_REASON "' WHERE " OWNER_IS_GONE,
+                   NULL);
+}

@@ -1,7 +1,0 @@
-// What a Genesys model can do, from its name.
-#pragma once
-
-#include "core/supply.h"
-
-// Fills in the model and its ratings from the reply to IDN?, such as "LAMBDA,GENH30-25".
-bool genesys_identify_model(const char *reply, struct supply_identity *identity);

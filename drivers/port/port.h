@@ -1,0 +1,77 @@
+// A way to reach supplies: a serial port, a TCP connection, a CAN interface, an I²C adapter, or a
+// simulated wire. A port never blocks, and never calls its listener from within its own functions.
+//
+// Serial and TCP ports carry bytes, split anywhere. The others carry one message to each write()
+// and each received():
+//   CAN          the identifier in 4 bytes, big-endian, with CAN_ID_EXTENDED; then 0 to 8 of data
+//   I²C request  the 7-bit address; flags (I2C_*); the count of bytes to read after a repeated
+//                start; then the bytes to write, of which the first is the command or register
+//   I²C reply    an I2C_STATUS_*; then the bytes read, which for a block start with its count
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "core/base/problem.h"
+#include "core/safety/nanos.h"
+
+enum medium {
+    MEDIUM_SERIAL, // directly, or through TCP
+    MEDIUM_CAN,
+    MEDIUM_I2C
+};
+
+#define CAN_ID_EXTENDED 0x80000000U
+
+enum {
+    CAN_HEADER_SIZE = 4,
+    I2C_HEADER_SIZE = 3,
+    I2C_BLOCK_READ = 0x01, // an SMBus block read: the unit gives the count
+    // SMBus packet error checking. The kernel adds and checks the byte on a real adapter, and the
+    // simulated wire does the same, so neither message holds it.
+    I2C_WITH_PEC = 0x02,
+    I2C_BLOCK_WRITE = 0x04, // an SMBus block write: the byte after the command is the count
+    I2C_STATUS_DONE = 0,
+    I2C_STATUS_NO_ACK = 1,
+    I2C_STATUS_CORRUPT = 2
+};
+
+struct port_listener {
+    void (*received)(void *context, const uint8_t *bytes, size_t length);
+    // The port has closed itself: it was unplugged, or the other end hung up.
+    void (*lost)(void *context, const struct problem *problem);
+    void *context;
+};
+
+struct port;
+
+struct port_methods {
+    // Opens the port for us alone, or opens it again after a loss. A TCP port that is still
+    // connecting counts as open: it keeps the latest write for when it has connected, and reports a
+    // failure as a loss.
+    bool (*open)(struct port *port, struct problem *problem);
+    // Writes all of it, or closes the port and fails.
+    bool (*write)(struct port *port, const uint8_t *bytes, size_t length, struct problem *problem);
+    // The open descriptor, for the guardian to inherit, or -1.
+    int (*descriptor)(const struct port *port);
+    // Closes and frees it, perhaps only when the loop next runs. The listener hears no more.
+    void (*destroy)(struct port *port);
+};
+
+struct port {
+    const struct port_methods *methods;
+    struct port_listener listener; // set by the port's owner before it is opened
+};
+
+// The descriptor() of a port that has none to pass on.
+static inline int port_no_descriptor(const struct port *port)
+{
+    (void)port;
+    return -1;
+}
+
+struct supply_config;
+
+// The time that `length` bytes, or a message of that length, take on the wire at a supply's
+// settings.
+nanos port_wire_time(enum medium medium, const struct supply_config *config, size_t length);

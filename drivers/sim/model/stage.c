@@ -1,0 +1,245 @@
+#include "drivers/sim/model/stage.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "core/base/memory.h"
+#include "core/base/random.h"
+
+// Of the output capacitor, through the supply's own bleed resistor.
+#define DECAY_TIME_S 0.3
+
+struct stage {
+    struct clock *clock;
+    // Stages in parallel are a list. The first keeps the load and the time for all.
+    struct stage *first;
+    struct stage *next;
+    struct load *load;
+    nanos time;    // how far it has caught up
+    double load_a; // at that time
+    struct stage_drive drive;
+    struct stage_flaws flaws;
+    bool running; // as the drive says, unless it is stuck on
+    bool used;    // it has been driven or read
+    nanos delivers_from;
+    struct stage_output output;
+    struct random noise;
+    void (*changed)(void *context);
+    void *context;
+};
+
+struct stage *stage_new(struct clock *clock, struct load *load)
+{
+    struct stage *stage = memory_new(1, sizeof *stage);
+    stage->clock = clock;
+    stage->first = stage;
+    stage->load = load;
+    stage->time = clock_now(clock);
+    return stage;
+}
+
+void stage_free(struct stage *stage)
+{
+    free(stage);
+}
+
+void stage_join(struct stage *stage, struct stage *first)
+{
+    struct stage **end = &first->next;
+    while (*end)
+        end = &(*end)->next;
+    *end = stage;
+    stage->first = first;
+    stage->flaws.diode_drop_v = first->flaws.diode_drop_v;
+    stage->output.voltage_v = 0;
+}
+
+static bool is_delivering(const struct stage *stage)
+{
+    return stage->running && !stage->flaws.dead && stage->first->time >= stage->delivers_from;
+}
+
+static bool is_open_circuit(const struct stage *stage)
+{
+    return stage->flaws.disconnected || stage->first->flaws.contactor_open;
+}
+
+static double limit_v(const struct stage *stage)
+{
+    return stage->drive.voltage_v * (1 + stage->flaws.voltage_runaway);
+}
+
+static double limit_a(const struct stage *stage)
+{
+    const bool feeds = is_delivering(stage) && !is_open_circuit(stage);
+    return feeds ? stage->drive.current_a * (1 + stage->flaws.current_runaway) : 0;
+}
+
+// What the load would take from this stage, were its current not limited. Of ideal sources in
+// parallel, that with the highest voltage gives all it can before the next gives any.
+static double demand_a(const struct stage *stage, struct load_circuit circuit)
+{
+    const double threshold_v = circuit.source_v + stage->flaws.diode_drop_v;
+    double current_a = (limit_v(stage) - threshold_v) / circuit.resistance_ohm;
+    bool is_earlier = true;
+    for (const struct stage *other = stage->first; other; other = other->next) {
+        is_earlier &= other != stage;
+        if (is_earlier ? limit_v(other) >= limit_v(stage) : limit_v(other) > limit_v(stage))
+            current_a -= limit_a(other);
+    }
+    return fmax(current_a, 0);
+}
+
+static double total_current_a(const struct stage *first, struct load_circuit circuit)
+{
+    double total_a = 0;
+    for (const struct stage *stage = first; stage; stage = stage->next)
+        total_a += fmin(demand_a(stage, circuit), limit_a(stage));
+    return total_a;
+}
+
+// Where a source that is limited in voltage and current, and cannot sink, meets its load.
+static struct stage_output regulate(const struct stage *stage, struct load_circuit circuit,
+                                    double load_v)
+{
+    if (is_open_circuit(stage))
+        return (struct stage_output){limit_v(stage), 0, MODE_CV};
+    const double drop_v = stage->flaws.diode_drop_v;
+    const double wanted_a = demand_a(stage, circuit);
+    if (wanted_a > limit_a(stage))
+        return (struct stage_output){load_v + drop_v, limit_a(stage), MODE_CC};
+    return (struct stage_output){wanted_a > 0 || drop_v > 0 ? limit_v(stage) : load_v, wanted_a,
+                                 MODE_CV};
+}
+
+// Brings each `output` into line with the drives, the flaws and the load as they are now.
+static void refresh(struct stage *first)
+{
+    const struct load_circuit circuit = load_circuit(first->load, 0);
+    first->load_a = total_current_a(first, circuit);
+    const double load_v = circuit.source_v + first->load_a * circuit.resistance_ohm;
+    for (struct stage *stage = first; stage; stage = stage->next) {
+        if (is_delivering(stage)) {
+            stage->output = regulate(stage, circuit, load_v);
+            continue;
+        }
+        stage->output.current_a = 0;
+        stage->output.mode = stage->running ? MODE_ON : MODE_OFF;
+        // Where the load cannot be seen, what is left is the voltage on the capacitor.
+        if (!is_open_circuit(stage) && stage->flaws.diode_drop_v == 0)
+            stage->output.voltage_v = load_v;
+    }
+}
+
+// Each stage is delivering for all of this time, or for none of it.
+static void run_until(struct stage *first, nanos end)
+{
+    double left_s = nanos_to_seconds(end - first->time);
+    bool delivering = false;
+    for (struct stage *stage = first; stage; stage = stage->next) {
+        if (is_delivering(stage))
+            delivering = true;
+        else
+            stage->output.voltage_v *= exp(-left_s / DECAY_TIME_S);
+    }
+    double current_a = first->load_a;
+    while (left_s > 0) {
+        double span_s = fmin(left_s, load_longest_span_s(first->load, current_a));
+        current_a = delivering ? total_current_a(first, load_circuit(first->load, span_s)) : 0;
+        load_advance(first->load, current_a, span_s);
+        left_s -= span_s;
+    }
+    first->time = end;
+    refresh(first);
+}
+
+// When the next of them begins to deliver, or else `limit`.
+static nanos next_start(const struct stage *first, nanos limit)
+{
+    for (const struct stage *stage = first; stage; stage = stage->next)
+        if (first->time < stage->delivers_from && stage->delivers_from < limit)
+            limit = stage->delivers_from;
+    return limit;
+}
+
+static void catch_up(struct stage *stage)
+{
+    struct stage *first = stage->first;
+    nanos now = clock_now(stage->clock);
+    refresh(first); // the load may have been changed since it was handed out
+    while (first->time < now)
+        run_until(first, next_start(first, now));
+}
+
+static void follow_drive(struct stage *stage)
+{
+    if (stage->drive.on && !stage->running)
+        stage->delivers_from = stage->first->time + stage->flaws.start_delay;
+    stage->running = stage->drive.on || (stage->running && stage->flaws.stuck_on);
+}
+
+void stage_set_drive(struct stage *stage, struct stage_drive drive)
+{
+    catch_up(stage);
+    stage->used = true;
+    stage->drive = drive;
+    follow_drive(stage);
+    if (stage->changed)
+        stage->changed(stage->context);
+}
+
+struct stage_drive stage_drive(const struct stage *stage)
+{
+    return stage->drive;
+}
+
+void stage_set_flaws(struct stage *stage, struct stage_flaws flaws)
+{
+    catch_up(stage);
+    // Wiring that is set before anyone has looked was always so, and left the capacitor empty.
+    if (!stage->used)
+        stage->output.voltage_v = 0;
+    stage->flaws = flaws;
+    follow_drive(stage);
+}
+
+struct stage_flaws stage_flaws(const struct stage *stage)
+{
+    return stage->flaws;
+}
+
+struct stage_output stage_truth(struct stage *stage)
+{
+    catch_up(stage);
+    stage->used = true;
+    return stage->output;
+}
+
+struct stage_output stage_measure(struct stage *stage)
+{
+    struct stage_output output = stage_truth(stage);
+    output.voltage_v *= 1 + stage->flaws.voltage_gain_error;
+    output.current_a *= 1 + stage->flaws.current_gain_error;
+    output.current_a += stage->flaws.current_offset_a;
+    output.voltage_v *= 1 + stage->flaws.voltage_noise * random_between(&stage->noise, -1, 1);
+    output.current_a += stage->flaws.current_noise_a * random_between(&stage->noise, -1, 1);
+    return output;
+}
+
+struct load *stage_load(struct stage *stage)
+{
+    catch_up(stage);
+    return stage->first->load;
+}
+
+void stage_set_load(struct stage *stage, struct load *load)
+{
+    catch_up(stage);
+    stage->first->load = load;
+}
+
+void stage_watch(struct stage *stage, void (*changed)(void *context), void *context)
+{
+    stage->changed = changed;
+    stage->context = context;
+}

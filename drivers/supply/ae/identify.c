@@ -1,0 +1,142 @@
+#include "drivers/supply/ae/identify.h"
+
+#include <math.h>
+#include <string.h>
+#include <strings.h>
+
+#include "core/base/text.h"
+#include "drivers/supply/ae/parameters.h"
+
+#define LIST_SEPARATORS " ,;"
+// The protocol gives no limit for slews and wobble frequency. The unit refuses what is too much.
+#define NO_STATED_LIMIT 1e9
+
+enum {
+    SIGNIFICANT_DIGITS = 5 // of a demand at full scale
+};
+
+// A unit that does not know the query gives no text.
+static enum reply hear_text(struct job *job, const struct frame *reply, char *out, size_t size)
+{
+    struct ae_response response;
+    const enum reply verdict = ae_hear(job, reply, &response);
+    text_format(out, size, "%s", verdict == REPLY_NEXT ? response.value : "");
+    return ae_forgive(job, verdict);
+}
+
+static enum reply hear_label(struct job *job, const struct exchange *row, const struct frame *reply)
+{
+    struct supply_identity *identity = &job->identity;
+    char *label = row->code == AE_SYSTYPE  ? identity->model
+                  : row->code == AE_SERIAL ? identity->serial
+                                           : identity->firmware;
+    return hear_text(job, reply, label, NAME_SIZE);
+}
+
+static enum reply hear_modules(struct job *job, const struct exchange *row,
+                               const struct frame *reply)
+{
+    (void)row;
+    struct ae *ae = job->state;
+    char list[REGISTER_TEXT_SIZE];
+    const enum reply verdict = hear_text(job, reply, list, sizeof list);
+    const size_t length = strcspn(list, LIST_SEPARATORS);
+    const bool several = list[length] && ae_is_identifier(list, length);
+    TEXT_FORMAT(ae->module, "%.*s", several ? (int)length : 0, list);
+    return verdict;
+}
+
+static enum reply hear_outputs(struct job *job, const struct exchange *row,
+                               const struct frame *reply)
+{
+    (void)row;
+    char list[REGISTER_TEXT_SIZE];
+    const enum reply verdict = hear_text(job, reply, list, sizeof list);
+    const char *wanted = job->config->output;
+    unsigned count = 0;
+    for (const char *at = list; *(at += strspn(at, LIST_SEPARATORS)); count++) {
+        const size_t length = strcspn(at, LIST_SEPARATORS);
+        if (length == strlen(wanted) && strncasecmp(at, wanted, length) == 0)
+            return verdict;
+        at += length;
+    }
+    if (count == 0 || (count == 1 && !wanted[0]))
+        return verdict;
+    TEXT_COPY(job->identity.outputs, list);
+    problem_set(&job->answer.problem,
+                "the unit's outputs are %s. Name one of them as `output` in the station file.",
+                list);
+    return REPLY_REFUSED;
+}
+
+static enum reply hear_first_limit(struct job *job, const struct exchange *row,
+                                   const struct frame *reply)
+{
+    (void)row;
+    struct ae *ae = job->state;
+    ae->first_limit = 0;
+    return ae_forgive(job, ae_hear_number(job, reply, &ae->first_limit));
+}
+
+// On a negative output either of the two limits may be the greater in magnitude.
+static enum reply hear_range(struct job *job, const struct exchange *row, const struct frame *reply)
+{
+    struct ae *ae = job->state;
+    double limit = 0;
+    const enum reply verdict = ae_hear_number(job, reply, &limit);
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    const bool is_far = fabs(limit) >= fabs(ae->first_limit);
+    const double far = is_far ? limit : ae->first_limit;
+    const double near = is_far ? ae->first_limit : limit;
+    const bool is_voltage = row->code == AE_VMAX;
+    if (far == 0) {
+        problem_set(&job->answer.problem,
+                    "the supply gives %s and its counterpart as 0, so it has no range to work in.",
+                    ae->name);
+        return REPLY_REFUSED;
+    }
+    struct ratings *ratings = &job->identity.ratings;
+    *(is_voltage ? &ratings->negative : &ae->negative_current) = far < 0;
+    ratings->ranges[is_voltage ? SETPOINT_VOLTAGE : SETPOINT_CURRENT] = (struct setpoint_range){
+        .supported = true,
+        .lowest = near * far > 0 ? fabs(near) : 0,
+        .highest = fabs(far),
+        .step = pow(10, floor(log10(fabs(far))) + 1 - SIGNIFICANT_DIGITS),
+    };
+    ae->identified = true;
+    return REPLY_NEXT;
+}
+
+// A model has the slews and the wobble if it can say what they are.
+static enum reply hear_shaping(struct job *job, const struct exchange *row,
+                               const struct frame *reply)
+{
+    struct setpoint_range *ranges = job->identity.ratings.ranges;
+    const enum reply verdict = ae_hear_done(job, row, reply);
+    ranges[row->code] = (struct setpoint_range){
+        .supported = verdict == REPLY_NEXT,
+        .highest = row->code == SETPOINT_WOBBLE_DEPTH ? 1 : NO_STATED_LIMIT,
+        .step = row->code == SETPOINT_VOLTAGE_SLEW   ? ranges[SETPOINT_VOLTAGE].step
+                : row->code == SETPOINT_CURRENT_SLEW ? ranges[SETPOINT_CURRENT].step
+                                                     : 0.001,
+    };
+    return ae_forgive(job, verdict);
+}
+
+const struct exchange ae_identify[] = {
+    {ae_ask_row, hear_label, NULL, AE_SYSTYPE},
+    {ae_ask_row, hear_label, NULL, AE_SERIAL},
+    {ae_ask_row, hear_modules, NULL, AE_MODULES},
+    {ae_ask_row, hear_label, NULL, AE_SWVER},
+    {ae_ask_row, hear_outputs, NULL, AE_OUTPUTS},
+    {ae_ask_row, hear_first_limit, NULL, AE_VMIN},
+    {ae_ask_row, hear_range, NULL, AE_VMAX},
+    {ae_ask_row, hear_first_limit, NULL, AE_IMIN},
+    {ae_ask_row, hear_range, NULL, AE_IMAX},
+    {ae_ask_demand, hear_shaping, NULL, SETPOINT_VOLTAGE_SLEW},
+    {ae_ask_demand, hear_shaping, NULL, SETPOINT_CURRENT_SLEW},
+    {ae_ask_demand, hear_shaping, NULL, SETPOINT_WOBBLE_DEPTH},
+    {ae_ask_demand, hear_shaping, NULL, SETPOINT_WOBBLE_FREQUENCY},
+    {0},
+};

@@ -1,0 +1,293 @@
+#include "drivers/supply/ae/parameters.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "core/base/memory.h"
+#include "core/base/text.h"
+
+#define BUSY_PAUSE MILLISECONDS(10)
+
+enum {
+    R = REGISTER_READ,
+    W = REGISTER_WRITE,
+    RW = R | W,
+    MOST_TURNS = 10 // with a unit that is busy
+};
+
+enum scope {
+    OF_UNIT,
+    OF_MODULE,
+    OF_OUTPUT
+};
+
+enum form {
+    TEXT,
+    NUMBER,
+    ACTION,
+    MODEL_FLAGS, // whose meanings are in each model's specification
+    STATUS_FLAGS,
+    FAULT_FLAGS
+};
+
+static const struct entry {
+    struct register_info info;
+    enum scope scope;
+    enum form form;
+    const char *other_name;
+} entries[AE_PARAMETER_COUNT] = {
+    [AE_SYSTYPE] = {{"SYSTYPE", "", R, "model and revision"}, OF_UNIT, TEXT, NULL},
+    [AE_PROTOCOL] = {{"PROTOCOL", "", R, "protocol version"}, OF_UNIT, TEXT, NULL},
+    [AE_SERIAL] = {{"SERIAL", "", R, "serial number"}, OF_UNIT, TEXT, NULL},
+    [AE_PASSWORD] = {{"PASSWORD", "", R, "operating mode"}, OF_UNIT, TEXT, NULL},
+    [AE_STAT] = {{"STAT", "", R, "system status"}, OF_UNIT, MODEL_FLAGS, "STATUS"},
+    [AE_OUTPUTS] = {{"OUTPUTS", "", R, "the outputs' names"}, OF_UNIT, TEXT, NULL},
+    [AE_MODULES] = {{"MODULES", "", R, "the modules' names"}, OF_UNIT, TEXT, NULL},
+    [AE_RESET] = {{"RESET", "", W, "every output off, and to zero"}, OF_UNIT, ACTION, NULL},
+    [AE_RESTART] = {{"RESTART", "", W, "reboots the unit"}, OF_UNIT, ACTION, NULL},
+    [AE_SWVER] = {{"SWVER", "", R, "software version, or MODULE.SWVER"}, OF_MODULE, TEXT, NULL},
+    [AE_TEMP] = {{"TEMP", "°C", R, "temperature, or MODULE.TEMP"}, OF_MODULE, NUMBER, NULL},
+    [AE_EN] = {{"EN", "", RW | REGISTER_ENERGISES, "as last commanded"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_VD] = {{"VD", "V", RW, "voltage demand"}, OF_OUTPUT, NUMBER, "VDEM"},
+    [AE_ID] = {{"ID", "A", RW, "current demand"}, OF_OUTPUT, NUMBER, "IDEM"},
+    [AE_VS] = {{"VS", "V/s", RW, "voltage slew"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_IS] = {{"IS", "A/s", RW, "current slew"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_WD] = {{"WD", "", RW, "wobble depth, 0 to 1"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_WF] = {{"WF", "Hz", RW, "wobble frequency"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_MASK] = {{"MASK", "", RW, "faults that trip, in hex"}, OF_OUTPUT, FAULT_FLAGS, "TRIP"},
+    [AE_CLEAR] = {{"CLEAR", "", W, "clears latched faults"}, OF_OUTPUT, ACTION, NULL},
+    [AE_ST] = {{"ST", "", R, "output status"}, OF_OUTPUT, STATUS_FLAGS, "STA"},
+    [AE_FLT] = {{"FLT", "", R, "latched faults"}, OF_OUTPUT, FAULT_FLAGS, "FAULT"},
+    [AE_VA] = {{"VA", "V", R, "voltage demand, with slew and wobble"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_VM] = {{"VM", "V", R, "measured voltage"}, OF_OUTPUT, NUMBER, "VMON"},
+    [AE_IA] = {{"IA", "A", R, "current demand, with slew"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_IM] = {{"IM", "A", R, "measured current"}, OF_OUTPUT, NUMBER, "IMON"},
+    [AE_VMAX] = {{"VMAX", "V", R, "greatest voltage demand"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_VMIN] = {{"VMIN", "V", R, "least voltage demand"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_IMAX] = {{"IMAX", "A", R, "greatest current demand"}, OF_OUTPUT, NUMBER, NULL},
+    [AE_IMIN] = {{"IMIN", "A", R, "least current demand"}, OF_OUTPUT, NUMBER, NULL},
+};
+
+static enum ask ask_with_prefix(struct job *job, struct question *question, const char *prefix,
+                                enum ae_parameter parameter, const char *value)
+{
+    struct ae *ae = job->state;
+    const struct entry *entry = &entries[parameter];
+    char *name = prefix[0] ? stpcpy(stpcpy(ae->name, prefix), ".") : ae->name;
+    stpcpy(name, ae->respelt[parameter] ? entry->other_name : entry->info.name);
+    ae->parameter = parameter;
+    ae->kind = (char)(entry->form == ACTION ? '!' : value ? '=' : '?');
+    stpcpy(ae->value, ae->kind == '=' ? value : "");
+    if (job->turn == 0)
+        ae->tried_both = !entry->other_name;
+    ae_write_request(&question->frame, ae->name, ae->kind, ae->value);
+    question->reply_length = AE_REPLY_LENGTH;
+    question->pause = job->turn > 1 ? BUSY_PAUSE : 0;
+    return ASK_SEND;
+}
+
+enum ask ae_ask(struct job *job, struct question *question, enum ae_parameter parameter,
+                const char *value)
+{
+    const struct ae *ae = job->state;
+    const enum scope scope = entries[parameter].scope;
+    const char *prefix = scope == OF_OUTPUT   ? job->config->output
+                         : scope == OF_MODULE ? ae->module
+                                              : "";
+    return ask_with_prefix(job, question, prefix, parameter, value);
+}
+
+static const char *explain(const char *reason)
+{
+    static const char *const meanings[][2] = {
+        {"readonly", "it cannot be written"},
+        {"writeonly", "it cannot be read"},
+        {"range", "the value is out of range"},
+        {"type", "the value is of the wrong type"},
+        {"unknown", "this model has no such name"},
+        {"fail", "it failed, as it does while a fault is latched"},
+        {"busy", "the unit stays busy"},
+    };
+    for (size_t i = 0; i < COUNT_OF(meanings); i++)
+        if (strcasecmp(reason, meanings[i][0]) == 0)
+            return meanings[i][1];
+    return reason;
+}
+
+enum reply ae_hear(struct job *job, const struct frame *reply, struct ae_response *response)
+{
+    struct ae *ae = job->state;
+    const enum reply verdict = ae_read_response(reply, ae->name, response);
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    if (response->kind != '*')
+        return (response->kind == ':') == (ae->kind == '?') ? REPLY_NEXT : REPLY_UNRELATED;
+    if (strcasecmp(response->value, "unknown") == 0 && entries[ae->parameter].other_name) {
+        ae->respelt[ae->parameter] = !ae->respelt[ae->parameter];
+        if (!ae->tried_both) {
+            ae->tried_both = true;
+            return REPLY_AGAIN;
+        }
+    }
+    if (strcasecmp(response->value, "busy") == 0 && job->turn < MOST_TURNS)
+        return REPLY_AGAIN;
+    problem_set(&job->answer.problem, "the supply refused %s%c%s: %s.", ae->name, ae->kind,
+                ae->value, explain(response->value));
+    return REPLY_REFUSED;
+}
+
+enum reply ae_hear_number(struct job *job, const struct frame *reply, double *value)
+{
+    struct ae_response response;
+    const enum reply verdict = ae_hear(job, reply, &response);
+    return verdict == REPLY_NEXT && !ae_parse_number(response.value, value) ? REPLY_CORRUPT
+                                                                            : verdict;
+}
+
+enum reply ae_hear_flags(struct job *job, const struct frame *reply, uint32_t *flags)
+{
+    struct ae_response response;
+    const enum reply verdict = ae_hear(job, reply, &response);
+    return verdict == REPLY_NEXT && !ae_parse_flags(response.value, flags) ? REPLY_CORRUPT
+                                                                           : verdict;
+}
+
+const enum ae_parameter ae_demands[SETPOINT_COUNT] = {
+    [SETPOINT_VOLTAGE] = AE_VD,      [SETPOINT_CURRENT] = AE_ID,
+    [SETPOINT_VOLTAGE_SLEW] = AE_VS, [SETPOINT_CURRENT_SLEW] = AE_IS,
+    [SETPOINT_WOBBLE_DEPTH] = AE_WD, [SETPOINT_WOBBLE_FREQUENCY] = AE_WF,
+};
+
+enum ask ae_ask_row(struct job *job, const struct exchange *row, struct question *question)
+{
+    return ae_ask(job, question, row->code, row->text);
+}
+
+enum reply ae_hear_done(struct job *job, const struct exchange *row, const struct frame *reply)
+{
+    (void)row;
+    struct ae_response response;
+    return ae_hear(job, reply, &response);
+}
+
+enum reply ae_forgive(struct job *job, enum reply verdict)
+{
+    if (verdict != REPLY_REFUSED)
+        return verdict;
+    job->answer.problem.text[0] = '\0';
+    return REPLY_NEXT;
+}
+
+enum ask ae_ask_demand(struct job *job, const struct exchange *row, struct question *question)
+{
+    return ae_ask(job, question, ae_demands[row->code], NULL);
+}
+
+// Registers by name. Values have the unit's own signs.
+
+const struct register_info *ae_register_at(size_t index)
+{
+    return index < COUNT_OF(entries) ? &entries[index].info : NULL;
+}
+
+static const struct entry *find(struct job *job, const char *name, unsigned access)
+{
+    for (const struct entry *entry = entries; entry < entries + COUNT_OF(entries); entry++)
+        if (entry->info.access & access &&
+            (strcasecmp(name, entry->info.name) == 0 ||
+             (entry->other_name && strcasecmp(name, entry->other_name) == 0)))
+            return entry;
+    problem_set(&job->answer.problem, "an AE supply has no register \"%s\" that can be %s.", name,
+                access == R ? "read" : "written");
+    return NULL;
+}
+
+static enum ask ask_get(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)row;
+    const char *name = job->request.name;
+    const char *dot = strchr(name, '.');
+    const struct entry *entry = find(job, dot ? dot + 1 : name, R);
+    if (!entry)
+        return ASK_REFUSE;
+    const enum ae_parameter parameter = (enum ae_parameter)(entry - entries);
+    if (!dot)
+        return ae_ask(job, question, parameter, NULL);
+    if (entry->scope != OF_MODULE || !ae_is_identifier(name, (size_t)(dot - name))) {
+        problem_set(&job->answer.problem,
+                    "\"%s\" is no register. Only SWVER and TEMP take the name of a module.", name);
+        return ASK_REFUSE;
+    }
+    char module[AE_NAME_SIZE];
+    TEXT_FORMAT(module, "%.*s", (int)(dot - name), name);
+    return ask_with_prefix(job, question, module, parameter, NULL);
+}
+
+static void show_flags(struct supply_answer *answer, enum form form, uint32_t flags)
+{
+    static const char *const names[][16] = {
+        [STATUS_FLAGS] = {"enabled", "powered", [4] = "ramping", "wobbling", [13] = "fault"},
+        [FAULT_FLAGS] = {"interlock", [4] = "input supply",
+                         "internal", [8] = "over-temperature", [12] = "over-current",
+                         "over-voltage"},
+    };
+    answer->value = flags;
+    TEXT_FORMAT(answer->text, "%04X", flags);
+    const char *separator = ": ";
+    for (size_t bit = 0; bit < COUNT_OF(names[form]); bit++) {
+        if (flags >> bit & 1U && names[form][bit]) {
+            TEXT_APPEND(answer->text, "%s%s", separator, names[form][bit]);
+            separator = ", ";
+        }
+    }
+}
+
+static enum reply hear_register(struct job *job, const struct exchange *row,
+                                const struct frame *reply)
+{
+    (void)row;
+    const struct ae *ae = job->state;
+    const enum form form = entries[ae->parameter].form;
+    struct ae_response response;
+    const enum reply verdict = ae_hear(job, reply, &response);
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    TEXT_COPY(job->answer.text, response.value);
+    double value = 0;
+    uint32_t flags = 0;
+    if (form == NUMBER && ae_parse_number(response.value, &value)) {
+        job->answer.value = value;
+        TEXT_FORMAT(job->answer.text, "%.9g", value + 0);
+    } else if (form >= MODEL_FLAGS && ae_parse_flags(response.value, &flags)) {
+        show_flags(&job->answer, form, flags);
+    }
+    return REPLY_NEXT;
+}
+
+static enum ask ask_put(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)row;
+    const struct entry *entry = find(job, job->request.name, W);
+    if (!entry)
+        return ASK_REFUSE;
+    if (entry->info.access & REGISTER_ENERGISES) {
+        problem_set(&job->answer.problem,
+                    "writing %s could make an output live, which only a supervised run may do.",
+                    entry->info.name);
+        return ASK_REFUSE;
+    }
+    const char *text = job->request.text;
+    double value = 0;
+    uint32_t flags = 0;
+    if (entry->form != ACTION &&
+        (strlen(text) >= AE_VALUE_SIZE ||
+         !(entry->form == NUMBER ? ae_parse_number(text, &value) : ae_parse_flags(text, &flags)))) {
+        problem_set(&job->answer.problem, "\"%s\" is no value for %s (%s).", text, entry->info.name,
+                    entry->info.meaning);
+        return ASK_REFUSE;
+    }
+    return ae_ask(job, question, (enum ae_parameter)(entry - entries), text);
+}
+
+const struct exchange ae_get[] = {{ask_get, hear_register, NULL, 0}, {0}};
+const struct exchange ae_put[] = {{ask_put, hear_register, NULL, 0}, {0}};

@@ -1,0 +1,95 @@
+// The parameters and operations of the AE base protocol, and one exchange about one of them.
+//
+// Models spell some names differently. A name that the unit does not know is tried in its other
+// spelling, which is then remembered.
+#pragma once
+
+#include "drivers/supply/ae/codec.h"
+
+enum ae_parameter {
+    AE_SYSTYPE,
+    AE_PROTOCOL,
+    AE_SERIAL,
+    AE_PASSWORD,
+    AE_STAT,
+    AE_OUTPUTS,
+    AE_MODULES,
+    AE_RESET,
+    AE_RESTART,
+    AE_SWVER,
+    AE_TEMP,
+    AE_EN,
+    AE_VD,
+    AE_ID,
+    AE_VS,
+    AE_IS,
+    AE_WD,
+    AE_WF,
+    AE_MASK,
+    AE_CLEAR,
+    AE_ST,
+    AE_FLT,
+    AE_VA,
+    AE_VM,
+    AE_IA,
+    AE_IM,
+    AE_VMAX,
+    AE_VMIN,
+    AE_IMAX,
+    AE_IMIN,
+    AE_PARAMETER_COUNT
+};
+
+// The output's fault and mask flags.
+enum {
+    AE_FAULT_INTERLOCK = 1 << 0,
+    AE_FAULT_INPUT = 1 << 4,
+    AE_FAULT_INTERNAL = 1 << 5,
+    AE_FAULT_TEMPERATURE = 1 << 8,
+    AE_FAULT_CURRENT = 1 << 12,
+    AE_FAULT_VOLTAGE = 1 << 13
+};
+
+struct ae {
+    bool respelt[AE_PARAMETER_COUNT];
+    char module[16]; // the unit's first, or empty
+    bool identified;
+    bool negative_current; // its current demand is, whatever its voltage
+    bool switched_off;     // by us, and not on since
+    unsigned polls;
+
+    // Of the job in hand.
+    double first_limit;
+    uint32_t flags;
+    bool disable_refused;
+
+    // Of the exchange in hand.
+    enum ae_parameter parameter;
+    char name[AE_NAME_SIZE];
+    char kind;
+    char value[AE_VALUE_SIZE];
+    bool tried_both;
+};
+
+// Reads the parameter if `value` is NULL. Otherwise it writes it, or carries out the operation.
+enum ask ae_ask(struct job *job, struct question *question, enum ae_parameter parameter,
+                const char *value);
+// Gives REPLY_NEXT with the response, or else the verdict. A refusal sets the job's problem.
+enum reply ae_hear(struct job *job, const struct frame *reply, struct ae_response *response);
+enum reply ae_hear_number(struct job *job, const struct frame *reply, double *value);
+enum reply ae_hear_flags(struct job *job, const struct frame *reply, uint32_t *flags);
+// Turns a refusal into REPLY_NEXT, where the job can do without.
+enum reply ae_forgive(struct job *job, enum reply verdict);
+
+// For each setpoint that an output can have.
+extern const enum ae_parameter ae_demands[SETPOINT_COUNT];
+
+// Parts of rows. In the first, `code` is the parameter and `text` its value, if any. In the second,
+// `code` is the setpoint to read.
+enum ask ae_ask_row(struct job *job, const struct exchange *row, struct question *question);
+enum ask ae_ask_demand(struct job *job, const struct exchange *row, struct question *question);
+enum reply ae_hear_done(struct job *job, const struct exchange *row, const struct frame *reply);
+
+const struct register_info *ae_register_at(size_t index);
+extern const struct exchange ae_get[];
+extern const struct exchange ae_put[];

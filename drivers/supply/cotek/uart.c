@@ -1,0 +1,348 @@
+// A Cotek on its UART or RS-485 (manual, sections 6 to 8).
+#include <ctype.h>
+#include <string.h>
+
+#include "core/base/decimal.h"
+#include "core/base/text.h"
+#include "drivers/supply/cotek/codec.h"
+#include "drivers/supply/cotek/driver.h"
+#include "drivers/supply/cotek/registers.h"
+#include "drivers/supply/cotek/state.h"
+
+// A unit needs this after ADDS. It is also time enough for an unwanted prompt to pass.
+#define SETTLING_TIME MILLISECONDS(50)
+
+enum {
+    MOST_TEXT_READS = 6
+};
+
+static const struct {
+    const char *query;
+    char unit;           // 0 for a status byte
+    const char *command; // that sets it
+} items[COTEK_ITEM_COUNT] = {
+    [COTEK_SET_VOLTAGE] = {"SV?", 'V', "SV"}, [COTEK_SET_CURRENT] = {"SI?", 'A', "SI"},
+    [COTEK_VOLTAGE] = {"RV?", 'V', NULL},     [COTEK_CURRENT] = {"RI?", 'A', NULL},
+    [COTEK_FAULTS] = {"STUS 0", 0, NULL},     [COTEK_STATUS] = {"STUS 1", 0, NULL},
+};
+
+// We send only what every unit knows, so an error prompt means that the request was damaged.
+static enum reply open_reply(const struct frame *frame, struct cotek_reply *reply)
+{
+    cotek_open_reply(frame, reply);
+    if (reply->prompt == COTEK_DONE)
+        return REPLY_NEXT;
+    return reply->prompt == COTEK_GARBLED || reply->text[0] ? REPLY_CORRUPT : REPLY_REJECTED;
+}
+
+static bool is_ratings(const char *text)
+{
+    long voltage = 0;
+    long current = 0;
+    return cotek_parse_ratings(text, &voltage, &current);
+}
+
+// As a model's is, and no number or status byte.
+static bool is_name(const char *text)
+{
+    return isalpha((unsigned char)text[0]) && strlen(text) > 2;
+}
+
+// The verdict on a reply that is not what was asked for: a late one, or else a damaged one.
+static enum reply mismatch(const struct cotek_reply *reply)
+{
+    const char *text = reply->text;
+    return !text[0] || is_ratings(text) || is_name(text) ? REPLY_UNRELATED : REPLY_CORRUPT;
+}
+
+// Commands.
+
+static enum reply hear_done(struct job *job, const struct exchange *row, const struct frame *frame)
+{
+    struct cotek_reply reply;
+    const enum reply verdict = open_reply(frame, &reply);
+    if (verdict == REPLY_REJECTED && reply.prompt == COTEK_FAILED) {
+        if (job->turn == 0)
+            return REPLY_AGAIN;
+        problem_set(&job->answer.problem, "the supply would not carry out %s.", row->text);
+        return REPLY_REFUSED;
+    }
+    return verdict == REPLY_NEXT && reply.text[0] ? REPLY_UNRELATED : verdict;
+}
+
+static enum ask ask_address(struct job *job, const struct exchange *row, struct question *question)
+{
+    const char address[] = {(char)('0' + job->config->address), '\0'};
+    question->pause = SETTLING_TIME;
+    return cotek_ask(question, row->text, address, COTEK_PROMPT_LENGTH);
+}
+
+// The row's code says whether it switches on.
+static enum ask ask_switch(struct job *job, const struct exchange *row, struct question *question)
+{
+    cotek_note_switch(job, row->code);
+    question->once = row->code;
+    return cotek_ask(question, row->text, NULL, COTEK_PROMPT_LENGTH);
+}
+
+// Only a unit that happens to be addressed answers.
+static enum ask ask_global(struct job *job, const struct exchange *row, struct question *question)
+{
+    cotek_note_switch(job, false);
+    question->pause = SETTLING_TIME;
+    return cotek_ask(question, row->text, NULL, 0);
+}
+
+// Two fences take turns, so that a very late answer to one cannot pass for the next.
+static enum ask ask_fence(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)row;
+    return cotek_ask(question, job->resyncs % 2 ? "RATE?" : "INFO 1", NULL, 2 * COTEK_VALUE_LENGTH);
+}
+
+static enum reply hear_fence(struct job *job, const struct exchange *row, const struct frame *frame)
+{
+    (void)row;
+    struct cotek_reply reply;
+    if (open_reply(frame, &reply) != REPLY_NEXT)
+        return REPLY_UNRELATED;
+    return (job->resyncs % 2 ? is_ratings : is_name)(reply.text) ? REPLY_NEXT : REPLY_UNRELATED;
+}
+
+// Items, by the row's code.
+
+static enum ask ask_item(struct job *job, const struct exchange *row, struct question *question)
+{
+    if (!cotek_is_due(job, row->code))
+        return ASK_SKIP;
+    return cotek_ask(question, items[row->code].query, NULL,
+                     items[row->code].unit ? COTEK_VALUE_LENGTH : COTEK_BITS_LENGTH);
+}
+
+static enum reply read_item(const struct frame *frame, enum cotek_item item, long *counts)
+{
+    struct cotek_reply reply;
+    const enum reply verdict = open_reply(frame, &reply);
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    const bool parsed = items[item].unit ? cotek_parse_value(reply.text, items[item].unit, counts)
+                                         : cotek_parse_bits(reply.text, counts);
+    return parsed ? REPLY_NEXT : mismatch(&reply);
+}
+
+static enum reply hear_item(struct job *job, const struct exchange *row, const struct frame *frame)
+{
+    long counts = 0;
+    const enum reply verdict = read_item(frame, row->code, &counts);
+    return verdict == REPLY_NEXT ? cotek_take(job, row->code, counts, job->turn) : verdict;
+}
+
+// Setting. Even turns write and odd turns read back, until the two agree: either may be damaged.
+
+static enum ask ask_set(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)row;
+    const struct cotek *cotek = job->state;
+    if (job->turn % 2)
+        return cotek_ask(question, items[cotek->setting].query, NULL, COTEK_VALUE_LENGTH);
+    char value[DECIMAL_SIZE];
+    decimal_format(value, cotek_units(cotek->target), 1, 2);
+    return cotek_ask(question, items[cotek->setting].command, value, COTEK_PROMPT_LENGTH);
+}
+
+static enum reply hear_written(struct job *job, const struct frame *frame, bool is_last)
+{
+    const struct cotek *cotek = job->state;
+    struct cotek_reply reply;
+    const enum reply verdict = open_reply(frame, &reply);
+    if (verdict == REPLY_NEXT)
+        return reply.text[0] ? REPLY_UNRELATED : REPLY_AGAIN;
+    if (verdict != REPLY_REJECTED || reply.prompt != COTEK_FAILED)
+        return verdict;
+    if (!is_last)
+        return REPLY_AGAIN;
+    problem_set(&job->answer.problem, "the supply refused %.2f %c, which is outside its range.",
+                cotek_units(cotek->target), items[cotek->setting].unit);
+    return REPLY_REFUSED;
+}
+
+static enum reply hear_set(struct job *job, const struct exchange *row, const struct frame *frame)
+{
+    (void)row;
+    const struct cotek *cotek = job->state;
+    const bool is_last = job->turn / 2 + 1 >= COTEK_MOST_WRITES;
+    if (job->turn % 2 == 0)
+        return hear_written(job, frame, is_last);
+    long counts = 0;
+    const enum reply verdict = read_item(frame, cotek->setting, &counts);
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    if (counts != cotek->target && !is_last)
+        return REPLY_AGAIN;
+    cotek_note_setting(job, counts);
+    return REPLY_NEXT;
+}
+
+// Text, which is believed once it has come the same twice running.
+
+static enum ask ask_text(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)job;
+    return cotek_ask(question, row->text, NULL, COTEK_TEXT_LENGTH);
+}
+
+// Leaves it in the answer. A query that the unit does not know gives none.
+static enum reply hear_text(struct job *job, const struct frame *frame)
+{
+    struct cotek_reply reply;
+    if (open_reply(frame, &reply) == REPLY_CORRUPT)
+        return REPLY_CORRUPT;
+    if (job->turn > 0 && strcmp(reply.text, job->answer.text) == 0)
+        return REPLY_NEXT;
+    TEXT_COPY(job->answer.text, reply.text);
+    return job->turn < MOST_TEXT_READS ? REPLY_AGAIN : REPLY_CORRUPT;
+}
+
+// The row's code is the label's offset in the identity.
+static enum reply hear_label(struct job *job, const struct exchange *row, const struct frame *frame)
+{
+    const enum reply verdict = hear_text(job, frame);
+    if (verdict == REPLY_NEXT)
+        text_format((char *)&job->identity + row->code, NAME_SIZE, "%s", job->answer.text);
+    return verdict;
+}
+
+static enum reply hear_ratings(struct job *job, const struct exchange *row,
+                               const struct frame *frame)
+{
+    (void)row;
+    const enum reply verdict = hear_text(job, frame);
+    long voltage = 0;
+    long current = 0;
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    if (!cotek_parse_ratings(job->answer.text, &voltage, &current))
+        return REPLY_CORRUPT;
+    return cotek_take_ratings(job, voltage, current);
+}
+
+static enum ask ask_get(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)row;
+    const struct cotek_register *entry = cotek_find_register(job, REGISTER_READ);
+    return entry ? cotek_ask(question, entry->command, NULL, COTEK_TEXT_LENGTH) : ASK_REFUSE;
+}
+
+static enum reply hear_get(struct job *job, const struct exchange *row, const struct frame *frame)
+{
+    (void)row;
+    const enum cotek_form form = cotek_find_register(job, REGISTER_READ)->form;
+    if (form == COTEK_TEXT)
+        return hear_text(job, frame);
+    struct cotek_reply reply;
+    const enum reply verdict = open_reply(frame, &reply);
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    long counts = 0;
+    const bool parsed = form == COTEK_VOLTS   ? cotek_parse_value(reply.text, 'V', &counts)
+                        : form == COTEK_AMPS  ? cotek_parse_value(reply.text, 'A', &counts)
+                        : form == COTEK_WHOLE ? cotek_parse_whole(reply.text, &counts)
+                                              : cotek_parse_bits(reply.text, &counts);
+    if (!parsed)
+        return mismatch(&reply);
+    cotek_show_register(&job->answer, form, counts);
+    return REPLY_NEXT;
+}
+
+#define ITEM(item)                      \
+    {                                   \
+        ask_item, hear_item, NULL, item \
+    }
+#define LABEL(query, field)                                                  \
+    {                                                                        \
+        ask_text, hear_label, query, offsetof(struct supply_identity, field) \
+    }
+
+static const struct exchange select_unit[] = {{ask_address, hear_done, "ADDS", 0}, {0}};
+static const struct exchange fence[] = {{ask_fence, hear_fence, NULL, 0}, {0}};
+static const struct exchange off[] = {{ask_switch, hear_done, "POWER 0", false}, {0}};
+static const struct exchange off_all[] = {{ask_global, NULL, "GLOB 0", 0}, {0}};
+static const struct exchange get[] = {{ask_get, hear_get, NULL, 0}, {0}};
+
+static const struct exchange identify[] = {
+    {ask_text, hear_ratings, "RATE?", 0},
+    LABEL("INFO 1", model),
+    LABEL("INFO 3", firmware),
+    LABEL("INFO 5", serial),
+    {0},
+};
+
+static const struct exchange prepare[] = {
+    {ask_switch, hear_done, "POWER 0", false}, // which also takes control, and clears a trip
+    ITEM(COTEK_STATUS),
+    {cotek_require_remote, NULL, NULL, 0},
+    {0},
+};
+
+static const struct exchange set[] = {
+    {cotek_begin_setting, NULL, NULL, 0},
+    {ask_set, hear_set, NULL, 0},
+    {0},
+};
+
+static const struct exchange on[] = {
+    // A neighbour that has just powered up is addressed too, and would switch on with this unit.
+    {ask_address, hear_done, "ADDS", 0},
+    ITEM(COTEK_STATUS),
+    {cotek_require_remote, NULL, NULL, 0},
+    ITEM(COTEK_SET_VOLTAGE),
+    ITEM(COTEK_SET_CURRENT),
+    {cotek_require_setpoints, NULL, NULL, 0},
+    {ask_switch, hear_done, "POWER 1", true},
+    {0},
+};
+
+// The faults come last, so that a current that has vanished comes with its reason.
+static const struct exchange poll_unit[] = {
+    ITEM(COTEK_SET_VOLTAGE),
+    ITEM(COTEK_SET_CURRENT),
+    ITEM(COTEK_VOLTAGE),
+    ITEM(COTEK_CURRENT),
+    ITEM(COTEK_STATUS),
+    ITEM(COTEK_FAULTS),
+    {0},
+};
+
+// There is no SUPPLY_RELEASE: in local mode the output would follow its ENB input.
+const struct protocol cotek_uart = {
+    .driver = "cotek",
+    .name = "uart",
+    .medium = MEDIUM_SERIAL,
+    .bauds = (const unsigned[]){4800, 0},
+    .parity = 'n',
+    .highest_address = 7,
+    .turnaround = MILLISECONDS(5),
+    .reply_timeout = MILLISECONDS(150),
+    .poll_exchanges = 5,
+    .poll_bytes =
+        3 * (sizeof "RV?\r" + COTEK_VALUE_LENGTH) + 2 * (sizeof "STUS 0\r" + COTEK_BITS_LENGTH),
+    .select_bytes = sizeof "ADDS 0\r" + COTEK_PROMPT_LENGTH,
+    .select_pause = SETTLING_TIME,
+    .state_size = sizeof(struct cotek),
+    .cut = cotek_cut,
+    .select = select_unit,
+    .fence = fence,
+    .operations =
+        {
+            [SUPPLY_IDENTIFY] = identify,
+            [SUPPLY_OFF] = off,
+            [SUPPLY_OFF_ALL] = off_all,
+            [SUPPLY_PREPARE] = prepare,
+            [SUPPLY_SET] = set,
+            [SUPPLY_ON] = on,
+            [SUPPLY_POLL] = poll_unit,
+            [SUPPLY_GET] = get,
+            [SUPPLY_PUT] = set,
+        },
+    .register_at = cotek_uart_register_at,
+};

@@ -1,0 +1,441 @@
+#include "drivers/supply/genesys/driver.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/base/decimal.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "drivers/supply/genesys/codec.h"
+#include "drivers/supply/genesys/models.h"
+#include "drivers/supply/genesys/registers.h"
+
+enum {
+    POLLS_BETWEEN_PROTECTIONS = 10,
+    ENABLE_MULTIDROP = 0xA1,
+    MOST_PARALLEL_UNITS = 4,
+    IDENTITY_LENGTH = 32
+};
+
+struct genesys {
+    unsigned polls;
+    unsigned status; // of the poll in hand
+};
+
+static const struct {
+    const char *command;
+    const char *query;
+} setpoints[SETPOINT_COUNT] = {
+    [SETPOINT_VOLTAGE] = {"PV", "PV?"},
+    [SETPOINT_CURRENT] = {"PC", "PC?"},
+    [SETPOINT_OVP] = {"OVP", "OVP?"},
+    [SETPOINT_UVL] = {"UVL", "UVL?"},
+};
+
+// Rows that many operations share. `text` is what to send, and `code` the length of its reply.
+
+static enum ask ask_text(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)job;
+    return genesys_ask(question, row->text, NULL, row->code);
+}
+
+#define COMMAND(text)                                      \
+    {                                                      \
+        ask_text, genesys_hear_ok, text, GENESYS_OK_LENGTH \
+    }
+
+static enum reply hear_number(struct job *job, const struct frame *reply, double *value)
+{
+    struct genesys_line line;
+    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    double number = NAN;
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    if (!genesys_parse_number(line.text, &number))
+        return REPLY_UNRELATED;
+    *value = number;
+    return REPLY_NEXT;
+}
+
+static enum reply hear_switch(struct job *job, const struct frame *reply, bool *on)
+{
+    struct genesys_line line;
+    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    *on = strcmp(line.text, "OFF") != 0;
+    return !*on || strcmp(line.text, "ON") == 0 ? REPLY_NEXT : REPLY_UNRELATED;
+}
+
+// Addressing, and getting back in step.
+
+static enum ask ask_address(struct job *job, const struct exchange *row, struct question *question)
+{
+    char address[DECIMAL_SIZE];
+    decimal_format(address, job->config->address, 2, 0);
+    return genesys_ask(question, row->text, address, GENESYS_OK_LENGTH);
+}
+
+// An error code cannot be the answer to these requests, so it is the late answer to another.
+static enum reply hear_addressed(struct job *job, const struct exchange *row,
+                                 const struct frame *reply)
+{
+    const enum reply verdict = genesys_hear_ok(job, row, reply);
+    return verdict == REPLY_REFUSED ? REPLY_UNRELATED : verdict;
+}
+
+// Two fences take turns, so that a very late answer to one cannot pass for the next.
+static enum ask ask_fence(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)row;
+    return genesys_ask(question, job->resyncs % 2 ? "RMT?" : "IDN?", NULL, IDENTITY_LENGTH);
+}
+
+static enum reply hear_fence(struct job *job, const struct exchange *row, const struct frame *reply)
+{
+    (void)row;
+    struct genesys_line line;
+    if (genesys_open_reply(job, reply, &line) != REPLY_NEXT)
+        return REPLY_UNRELATED;
+    const bool is_mode = strcmp(line.text, "LOC") == 0 || strcmp(line.text, "REM") == 0 ||
+                         strcmp(line.text, "LLO") == 0;
+    const bool is_identity = strstr(line.text, "GEN") != NULL;
+    return (job->resyncs % 2 ? is_mode : is_identity) ? REPLY_NEXT : REPLY_UNRELATED;
+}
+
+static const struct exchange select_unit[] = {{ask_address, hear_addressed, "ADR", 0}, {0}};
+static const struct exchange fence[] = {{ask_fence, hear_fence, NULL, 0}, {0}};
+
+// Identifying.
+
+static enum reply hear_model(struct job *job, const struct exchange *row, const struct frame *reply)
+{
+    (void)row;
+    struct genesys_line line;
+    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    if (verdict != REPLY_NEXT || genesys_identify_model(line.text, &job->identity))
+        return verdict;
+    if (strcmp(line.text, "OK") == 0)
+        return REPLY_UNRELATED;
+    problem_set(&job->answer.problem,
+                "the supply calls itself \"%s\", which names no Genesys model and its ratings.",
+                line.text);
+    return REPLY_REFUSED;
+}
+
+// A unit that does not know the query leaves the text empty.
+static enum reply hear_label(struct job *job, const struct frame *reply, char label[NAME_SIZE])
+{
+    struct genesys_line line;
+    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    if (verdict == REPLY_NEXT && (strcmp(line.text, "OK") == 0 || strstr(line.text, "LAMBDA")))
+        return REPLY_UNRELATED;
+    text_format(label, NAME_SIZE, "%s", verdict == REPLY_NEXT ? line.text : "");
+    return verdict == REPLY_REFUSED ? REPLY_NEXT : verdict;
+}
+
+static enum reply hear_serial(struct job *job, const struct exchange *row,
+                              const struct frame *reply)
+{
+    (void)row;
+    return hear_label(job, reply, job->identity.serial);
+}
+
+static enum reply hear_firmware(struct job *job, const struct exchange *row,
+                                const struct frame *reply)
+{
+    (void)row;
+    return hear_label(job, reply, job->identity.firmware);
+}
+
+// A master is set, and reads, in the total current of itself and its slaves (section 7.8.5).
+static enum reply hear_parallel_count(struct job *job, const struct exchange *row,
+                                      const struct frame *reply)
+{
+    (void)row;
+    double count = 1;
+    const enum reply verdict = hear_number(job, reply, &count);
+    if (verdict != REPLY_NEXT)
+        return verdict == REPLY_REFUSED ? REPLY_NEXT : verdict;
+    if (count < 1 || count > MOST_PARALLEL_UNITS) {
+        problem_set(&job->answer.problem,
+                    "the supply is a slave in a parallel group (MS? gives %g). Use the address of "
+                    "its master.",
+                    count);
+        return REPLY_REFUSED;
+    }
+    struct setpoint_range *range = &job->identity.ratings.ranges[SETPOINT_CURRENT];
+    range->highest *= count;
+    if (range->highest >= 100)
+        range->step = 0.01;
+    return REPLY_NEXT;
+}
+
+static const struct exchange identify[] = {
+    {ask_text, hear_model, "IDN?", IDENTITY_LENGTH},
+    {ask_text, hear_serial, "SN?", IDENTITY_LENGTH},
+    {ask_text, hear_firmware, "REV?", IDENTITY_LENGTH},
+    {ask_text, hear_parallel_count, "MS?", GENESYS_OK_LENGTH},
+    {0},
+};
+
+// Preparing, switching and releasing.
+
+static enum reply hear_safe_start(struct job *job, const struct exchange *row,
+                                  const struct frame *reply)
+{
+    (void)row;
+    bool restarts = true;
+    const enum reply verdict = hear_switch(job, reply, &restarts);
+    if (verdict != REPLY_NEXT || !restarts)
+        return verdict;
+    problem_set(&job->answer.problem, "the supply stays in auto-restart, so it would switch on by "
+                                      "itself. Select safe-start on its front panel.");
+    return REPLY_REFUSED;
+}
+
+// Foldback trips on entering CC, which is where a charge lives, so it is off unless asked for.
+static enum ask ask_foldback(struct job *job, const struct exchange *row, struct question *question)
+{
+    return genesys_ask(question, row->text, job->config->foldback ? "1" : "0", GENESYS_OK_LENGTH);
+}
+
+static enum ask ask_if_multidrop(struct job *job, const struct exchange *row,
+                                 struct question *question)
+{
+    if (!job->config->multidrop)
+        return ASK_SKIP;
+    return row->text ? ask_text(job, row, question)
+                     : genesys_ask_bytes(question, row->code, row->code, 0);
+}
+
+static enum reply hear_multidrop_option(struct job *job, const struct exchange *row,
+                                        const struct frame *reply)
+{
+    (void)row;
+    double installed = 0;
+    const enum reply verdict = hear_number(job, reply, &installed);
+    if (verdict != REPLY_NEXT || installed == 1)
+        return verdict;
+    problem_set(
+        &job->answer.problem,
+        "the supply lacks the multi-drop option. Take `multidrop` out of the station file.");
+    return REPLY_REFUSED;
+}
+
+static const struct exchange prepare[] = {
+    COMMAND("RMT 2"), // local lockout
+    COMMAND("AST 0"),
+    {ask_text, hear_safe_start, "AST?", GENESYS_VALUE_LENGTH},
+    {ask_foldback, genesys_hear_ok, "FLD", 0},
+    {ask_if_multidrop, hear_multidrop_option, "MDAV?", GENESYS_OK_LENGTH},
+    {ask_if_multidrop, NULL, NULL, ENABLE_MULTIDROP},
+    COMMAND("FENA FE"), // every fault is an event,
+    COMMAND("SENA 08"), // and every such event a service request
+    COMMAND("CLS"),
+    {0},
+};
+
+static enum ask ask_on(struct job *job, const struct exchange *row, struct question *question)
+{
+    question->once = true; // it also clears an OVP or foldback trip
+    return ask_text(job, row, question);
+}
+
+static enum ask ask_global(struct job *job, const struct exchange *row, struct question *question)
+{
+    question->pause = MILLISECONDS(200); // section 7.9.1
+    return ask_text(job, row, question);
+}
+
+static const struct exchange on[] = {{ask_on, genesys_hear_ok, "OUT 1", GENESYS_OK_LENGTH}, {0}};
+static const struct exchange off[] = {COMMAND("OUT 0"), {0}};
+static const struct exchange off_all[] = {{ask_global, NULL, "GOUT 0", 0}, {0}};
+static const struct exchange release[] = {COMMAND("FENA 00"), COMMAND("RMT 0"), {0}};
+// The unit keeps its start-up mode by itself when it loses power.
+static const struct exchange harden[] = {
+    COMMAND("AST 0"),
+    {ask_text, hear_safe_start, "AST?", GENESYS_VALUE_LENGTH},
+    {0},
+};
+
+// Setting.
+
+static enum ask ask_set(struct job *job, const struct exchange *row, struct question *question)
+{
+    (void)row;
+    const struct supply_request *request = &job->request;
+    const struct setpoint_range *range = &job->identity.ratings.ranges[request->setpoint];
+    if (!range->supported) {
+        problem_set(&job->answer.problem, "the supply has no %s.",
+                    setpoint_name(request->setpoint));
+        return ASK_REFUSE;
+    }
+    char value[DECIMAL_SIZE];
+    decimal_format(value, floor(request->value / range->step + 1e-6) * range->step, 1,
+                   (unsigned)lround(-log10(range->step)));
+    return genesys_ask(question, setpoints[request->setpoint].command, value, GENESYS_OK_LENGTH);
+}
+
+static enum ask ask_read_back(struct job *job, const struct exchange *row,
+                              struct question *question)
+{
+    (void)row;
+    return genesys_ask(question, setpoints[job->request.setpoint].query, NULL,
+                       GENESYS_VALUE_LENGTH);
+}
+
+static enum reply hear_read_back(struct job *job, const struct exchange *row,
+                                 const struct frame *reply)
+{
+    (void)row;
+    return hear_number(job, reply, &job->answer.value);
+}
+
+static const struct exchange set[] = {
+    {ask_set, genesys_hear_ok, NULL, 0},
+    {ask_read_back, hear_read_back, NULL, 0},
+    {0},
+};
+
+// Polling. STT? comes last but for what depends on it, so that a reading is as fresh as can be.
+
+static enum ask ask_protection(struct job *job, const struct exchange *row,
+                               struct question *question)
+{
+    const struct genesys *genesys = job->state;
+    const unsigned turn = row->code == SETPOINT_OVP ? 1 : POLLS_BETWEEN_PROTECTIONS + 1;
+    const bool is_due = genesys->polls % (2 * POLLS_BETWEEN_PROTECTIONS) == turn;
+    if (!job->request.thorough && (job->request.urgent || !is_due))
+        return ASK_SKIP;
+    return genesys_ask(question, setpoints[row->code].query, NULL, GENESYS_VALUE_LENGTH);
+}
+
+static enum reply hear_protection(struct job *job, const struct exchange *row,
+                                  const struct frame *reply)
+{
+    return hear_number(job, reply, &job->answer.reading.setpoints[row->code]);
+}
+
+static const char *fault_name(unsigned faults)
+{
+    static const struct {
+        unsigned bit;
+        const char *name;
+    } names[] = {
+        {GENESYS_FAULT_OVP, "over-voltage shutdown (OVP)"},
+        {GENESYS_FAULT_OTP, "over-temperature shutdown (OTP)"},
+        {GENESYS_FAULT_AC, "AC fail"},
+        {GENESYS_FAULT_FOLDBACK, "foldback shutdown"},
+        {GENESYS_FAULT_SHUT_OFF, "shut-off input (SO)"},
+    };
+    for (size_t i = 0; faults && i < COUNT_OF(names); i++)
+        if (faults & names[i].bit)
+            return names[i].name;
+    return NULL;
+}
+
+static enum reply hear_status(struct job *job, const struct exchange *row,
+                              const struct frame *reply)
+{
+    (void)row;
+    struct genesys_line line;
+    struct genesys_status status;
+    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    if (verdict != REPLY_NEXT)
+        return verdict;
+    if (!genesys_parse_status(line.text, &status))
+        return REPLY_UNRELATED;
+    struct genesys *genesys = job->state;
+    genesys->polls++;
+    genesys->status = status.status;
+    struct reading *reading = &job->answer.reading;
+    reading->voltage_v = status.voltage_v;
+    reading->current_a = status.current_a;
+    reading->setpoints[SETPOINT_VOLTAGE] = status.set_voltage_v;
+    reading->setpoints[SETPOINT_CURRENT] = status.set_current_a;
+    if (status.status & (GENESYS_STATUS_CV | GENESYS_STATUS_CC))
+        reading->mode = status.status & GENESYS_STATUS_CC ? MODE_CC : MODE_CV;
+    reading->fault = fault_name(status.faults);
+    reading->enable_open = status.faults & GENESYS_FAULT_ENABLE;
+    // This bit stays until the next OUT 1, so it cannot be a fault that forbids one.
+    if (status.faults & GENESYS_FAULT_PANEL_OFF)
+        reading->warning = "it was last switched off at its front panel";
+    return REPLY_NEXT;
+}
+
+// With neither CV nor CC set, the output is off, or on and not yet regulating.
+static enum ask ask_output(struct job *job, const struct exchange *row, struct question *question)
+{
+    return job->answer.reading.mode == MODE_ON ? ask_text(job, row, question) : ASK_SKIP;
+}
+
+static enum reply hear_output(struct job *job, const struct exchange *row,
+                              const struct frame *reply)
+{
+    (void)row;
+    bool is_on = true;
+    const enum reply verdict = hear_switch(job, reply, &is_on);
+    if (verdict == REPLY_NEXT && !is_on)
+        job->answer.reading.mode = MODE_OFF;
+    return verdict;
+}
+
+// The unit asks for service again only once its events are cleared. A reading with a fault is not
+// kept waiting for that.
+static enum ask ask_clear_events(struct job *job, const struct exchange *row,
+                                 struct question *question)
+{
+    const struct genesys *genesys = job->state;
+    const struct reading *reading = &job->answer.reading;
+    if (!(genesys->status & GENESYS_STATUS_FAULT_EVENT) || reading->fault || reading->enable_open ||
+        job->request.urgent)
+        return ASK_SKIP;
+    return ask_text(job, row, question);
+}
+
+static const struct exchange poll_unit[] = {
+    {ask_protection, hear_protection, NULL, SETPOINT_OVP},
+    {ask_protection, hear_protection, NULL, SETPOINT_UVL},
+    {ask_text, hear_status, "STT?", GENESYS_STATUS_LENGTH},
+    {ask_output, hear_output, "OUT?", GENESYS_VALUE_LENGTH},
+    {ask_clear_events, genesys_hear_ok, "CLS", GENESYS_OK_LENGTH},
+    {0},
+};
+
+const struct protocol genesys_protocol = {
+    .driver = "genesys",
+    .name = "serial",
+    .medium = MEDIUM_SERIAL,
+    .bauds = (const unsigned[]){9600, 19200, 4800, 2400, 1200, 0},
+    .parity = 'n',
+    .default_address = 6,
+    .highest_address = 30,
+    .turnaround = MILLISECONDS(5),
+    .reply_timeout = MILLISECONDS(150),
+    .readdress_gap = MILLISECONDS(100), // section 7.6.2
+    .poll_exchanges = 2,
+    .poll_bytes =
+        sizeof "OVP?$34" + GENESYS_VALUE_LENGTH + sizeof "STT?$3A" + GENESYS_STATUS_LENGTH,
+    .select_bytes = sizeof "ADR 06$5D" + GENESYS_OK_LENGTH,
+    .state_size = sizeof(struct genesys),
+    .cut = genesys_cut,
+    .select = select_unit,
+    .fence = fence,
+    .operations =
+        {
+            [SUPPLY_IDENTIFY] = identify,
+            [SUPPLY_OFF] = off,
+            [SUPPLY_OFF_ALL] = off_all,
+            [SUPPLY_PREPARE] = prepare,
+            [SUPPLY_SET] = set,
+            [SUPPLY_ON] = on,
+            [SUPPLY_POLL] = poll_unit,
+            [SUPPLY_RELEASE] = release,
+            [SUPPLY_GET] = genesys_get,
+            [SUPPLY_PUT] = genesys_put,
+            [SUPPLY_HARDEN] = harden,
+        },
+    .register_at = genesys_register_at,
+};

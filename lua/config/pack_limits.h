@@ -1,0 +1,14 @@
+// The keys of a pack file that make up its limits: their defaults, and the rules between them.
+#pragma once
+
+#include "lua/config/chemistry.h"
+#include "lua/config/field.h"
+
+// The fields of a `struct limits`. A table's other keys are the caller's to check.
+extern const struct field pack_limit_fields[];
+
+// For a battery, whose cell count and capacity are the file's basis.
+bool pack_limits_read(const struct entry *table, const struct chemistry *chemistry,
+                      struct limits *limits);
+// For a load that is no battery.
+bool pack_limits_read_load(const struct entry *table, struct limits *limits);

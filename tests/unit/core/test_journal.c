@@ -1,0 +1,176 @@
+#include "core/record/journal.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/base/random.h"
+#include "core/base/text.h"
+#include "lua/script/script_messages.h"
+#include "tests/support/test.h"
+
+static double any_number(struct random *random)
+{
+    static const double odd[] = {NAN, INFINITY, -INFINITY, 0, -1e-6, 1e300, -1e300, 3.65};
+    const unsigned choice = random_below(random, 16);
+    return choice < 8 ? odd[choice] : random_between(random, -1000, 1000);
+}
+
+static struct frame any_frame(struct random *random)
+{
+    struct frame frame = {.kind = (enum frame_kind)random_below(random, FRAME_KIND_COUNT),
+                          .digest = random_below(random, 1 << 24)};
+    struct script_answer *answer = &frame.answer;
+    struct sample *sample = &answer->sample;
+    if (frame.kind == FRAME_VALUE) {
+        answer->value = any_number(random);
+        memset(answer->text, 'x', random_below(random, sizeof answer->text));
+    } else if (frame.kind == FRAME_BEGUN) {
+        frame.outset = (struct outset){any_number(random), 1, 2, any_number(random)};
+    } else if (frame.kind != FRAME_DONE) {
+        sample->time_s = any_number(random);
+        sample->voltage_v = any_number(random);
+        sample->current_a = any_number(random);
+        sample->charge_ah = any_number(random);
+        sample->mode = (enum mode)random_below(random, MODE_CV + 1);
+        for (int role = 0; role < BMS_ROLE_COUNT; role++)
+            sample->bms[role] = any_number(random);
+    }
+    if (frame.kind == FRAME_RESULT) {
+        TEXT_COPY(answer->ended_by, "cell_voltage");
+        answer->duration_s = any_number(random);
+        frame.left_a = any_number(random);
+    }
+    return frame;
+}
+
+static void assert_same_numbers(const double *one, const double *other, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        assert_true(one[i] == other[i] || (isnan(one[i]) && isnan(other[i])));
+}
+
+static void assert_same(const struct frame *one, const struct frame *other)
+{
+#define NUMBERS(frame)                                 \
+    (const double[]){(frame)->kind,                    \
+                     (frame)->digest,                  \
+                     (frame)->answer.value,            \
+                     (frame)->outset.time_s,           \
+                     (frame)->outset.ramp_from,        \
+                     (frame)->left_a,                  \
+                     (frame)->answer.duration_s,       \
+                     (frame)->answer.step_running,     \
+                     (frame)->answer.sample.time_s,    \
+                     (frame)->answer.sample.voltage_v, \
+                     (frame)->answer.sample.current_a, \
+                     (frame)->answer.sample.charge_ah, \
+                     (frame)->answer.sample.mode}
+    assert_same_numbers(NUMBERS(one), NUMBERS(other), sizeof NUMBERS(one) / sizeof(double));
+    assert_same_numbers(one->answer.sample.bms, other->answer.sample.bms, BMS_ROLE_COUNT);
+    assert_string_equal(one->answer.text, other->answer.text);
+    assert_string_equal(one->answer.ended_by, other->answer.ended_by);
+}
+
+TEST(each_frame_is_read_exactly_as_the_script_was_given_it)
+{
+    enum {
+        COUNT = 2000
+    };
+    static uint8_t bytes[COUNT * FRAME_SIZE_LIMIT];
+    struct random random = {1};
+    struct journal writing = {0};
+    struct journal reading = {0};
+    for (int i = 0; i < COUNT; i++) {
+        struct frame given = any_frame(&random);
+        struct frame read;
+        const size_t size = journal_write(&writing, &given, bytes + writing.size);
+        assert_true(size <= FRAME_SIZE_LIMIT);
+        struct journal cut_short = reading;
+        assert_false(journal_read(&cut_short, bytes, writing.size - 1, &read));
+        assert_true(journal_read(&reading, bytes, writing.size, &read));
+        assert_same(&read, &given);
+        writing = reading; // as a resumed session does
+    }
+}
+
+TEST(rounding_keeps_decimals_nanoamps_and_what_is_unknown)
+{
+    struct frame frame = {
+        .kind = FRAME_READING,
+        .answer.sample = {.voltage_v = -25.55, .current_a = 1.5e-9, .temperature_c = NAN}};
+    uint8_t bytes[FRAME_SIZE_LIMIT];
+    journal_write(&(struct journal){0}, &frame, bytes);
+    assert_near(frame.answer.sample.voltage_v, -25.55, 0);
+    assert_near(frame.answer.sample.current_a, 1.5e-9, 0);
+    assert_true(isnan(frame.answer.sample.temperature_c));
+}
+
+TEST(a_noisy_reading_takes_at_most_18_bytes)
+{
+    struct random random = {1};
+    struct journal journal = {0};
+    struct sample sample = sample_unknown();
+    for (int i = 0; i < 10000; i++) {
+        const double span_s = random_between(&random, 0.099, 0.101);
+        sample.voltage_v = 25 + random_below(&random, 20) / 1e3;
+        sample.current_a = 20 + random_below(&random, 50) / 1e3;
+        sample.time_s += span_s;
+        sample.charge_ah += sample.current_a * span_s / 3600;
+        sample.energy_wh += sample.voltage_v * sample.current_a * span_s / 3600;
+        struct frame frame = {
+            .kind = FRAME_SHOWN,
+            .answer = {.sample = sample,
+                       .duration_s = sample.time_s + random_between(&random, 0, 1e-4),
+                       .charge_ah = sample.charge_ah - 1.0 / 3}};
+        uint8_t bytes[FRAME_SIZE_LIMIT];
+        journal_write(&journal, &frame, bytes);
+    }
+    print_message("%.1f bytes a reading\n", (double)journal.size / 10000);
+    assert_true(journal.size <= 18 * 10000UL);
+}
+
+TEST(random_bytes_are_refused_or_read_within_their_bounds)
+{
+    struct random random = {1};
+    unsigned refused = 0;
+    for (int round = 0; round < 5000; round++) {
+        uint8_t bytes[200];
+        for (size_t i = 0; i < sizeof bytes; i++)
+            bytes[i] = (uint8_t)(random_next(&random) | (round % 2 && i % 9 ? 0x80 : 0));
+        struct journal journal = {0};
+        struct frame frame;
+        while (journal_read(&journal, bytes, sizeof bytes, &frame))
+            assert_true(journal.size <= sizeof bytes && frame.answer.sample.mode <= MODE_CV);
+        refused += journal.size < sizeof bytes;
+    }
+    assert_true(refused > 2500);
+}
+
+TEST(the_digest_tells_calls_apart_but_not_the_text_of_notes)
+{
+    struct script_call call = script_call_new(CALL_STEP);
+    double *const numbers[] = {&call.value, &call.step.targets.current_a, &call.step.timeout_s,
+                               &call.step.till[TILL_SOC], &call.setpoints[SETPOINT_VOLTAGE]};
+    for (size_t i = 0; i < 5; i++) {
+        *numbers[i] = 1;
+        const uint32_t before = journal_digest(&call);
+        *numbers[i] = -1;
+        assert_int_not_equal(journal_digest(&call), before);
+    }
+    call.kind = CALL_NOTE;
+    const uint32_t before = journal_digest(&call);
+    TEXT_COPY(call.text, "table: 0x55aa");
+    assert_int_equal(journal_digest(&call), before);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(each_frame_is_read_exactly_as_the_script_was_given_it),
+        cmocka_unit_test(rounding_keeps_decimals_nanoamps_and_what_is_unknown),
+        cmocka_unit_test(a_noisy_reading_takes_at_most_18_bytes),
+        cmocka_unit_test(random_bytes_are_refused_or_read_within_their_bounds),
+        cmocka_unit_test(the_digest_tells_calls_apart_but_not_the_text_of_notes),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,152 @@
+// What the watch makes of a BMS whose frames come one by one, and of a pack with no sensor.
+#include <math.h>
+
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "core/session/monitor.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
+
+struct scene {
+    struct pack pack;
+    struct channel_config config;
+    struct channel channel;
+    struct bms bms;
+    struct log log;
+    struct parts parts;
+    struct recorder recorder;
+    struct watch watch;
+    char events[1024];
+    bool ended;
+    struct cause cause;
+};
+
+static void write_entry(struct log *log, const struct log_entry *entry)
+{
+    if (entry->kind == LOG_EVENT)
+        TEXT_APPEND(CONTAINER_OF(log, struct scene, log)->events, "%s", entry->event.message);
+}
+
+static bool is_full(struct log *log, struct problem *problem)
+{
+    (void)log, (void)problem;
+    return false;
+}
+
+static void end(void *context, const struct cause *cause)
+{
+    struct scene *scene = context;
+    scene->ended = true;
+    scene->cause = *cause;
+}
+
+static void ignore(void *context)
+{
+    (void)context;
+}
+
+static int set_up(void **state)
+{
+    struct scene *scene = *state = test_calloc(1, sizeof *scene);
+    scene->pack = rig_pack(7, 60, 25);
+    scene->channel.config = &scene->config;
+    scene->log = (struct log){write_entry, is_full};
+    for (int role = 0; role < BMS_ROLE_COUNT; role++)
+        scene->bms.values.roles[role] = (struct bms_signal){
+            .required = role == BMS_CURRENT_LIMIT, .value = NAN, .max_age = SECONDS(5)};
+    scene->parts = (struct parts){.clock = clock_new_virtual(),
+                                  .channel = &scene->channel,
+                                  .pack = &scene->pack,
+                                  .bms = &scene->bms,
+                                  .log = &scene->log};
+    recorder_init(&scene->recorder, scene->parts.clock, &scene->log);
+    watch_start(&scene->watch, &scene->parts, &scene->recorder, (struct cause_sink){end, scene},
+                ignore);
+    return 0;
+}
+
+static int tear_down(void **state)
+{
+    struct scene *scene = *state;
+    watch_stop(&scene->watch);
+    clock_free(scene->parts.clock);
+    test_free(scene);
+    return 0;
+}
+
+// One frame, half a second after the last.
+static void hear(struct scene *scene, enum bms_role role, double value)
+{
+    clock_advance(scene->parts.clock, MILLISECONDS(500));
+    scene->bms.values.roles[role].value = value;
+    scene->bms.values.roles[role].time = clock_now(scene->parts.clock);
+    scene->bms.heard(scene->bms.context);
+}
+
+static void hear_rounds(struct scene *scene, enum bms_role role, double value, int count)
+{
+    for (int i = 0; i < count && !scene->ended; i++) {
+        hear(scene, BMS_CURRENT_LIMIT, 10);
+        hear(scene, role, value);
+    }
+}
+
+static void a_permit_that_is_withheld_in_a_later_frame_is_waited_for(void **state)
+{
+    struct scene *scene = *state;
+    hear_rounds(scene, BMS_PERMIT, 0, 59);
+    assert_false(scene->ended || watch_is_ready(&scene->watch));
+    hear(scene, BMS_PERMIT, 1);
+    assert_true(watch_is_ready(&scene->watch));
+}
+
+static void the_wait_for_a_permit_ends_after_a_minute(void **state)
+{
+    struct scene *scene = *state;
+    hear_rounds(scene, BMS_PERMIT, 0, 60);
+    assert_int_equal(scene->cause.trip, TRIP_BMS_STOP);
+}
+
+static void a_hotter_cell_in_a_later_frame_is_no_heating(void **state)
+{
+    struct scene *scene = *state;
+    scene->pack.limits.temperature_required = true;
+    hear(scene, BMS_CURRENT_LIMIT, 10);
+    hear(scene, BMS_TEMPERATURE, 25);
+    hear(scene, BMS_TEMPERATURE, 30);
+    hear_rounds(scene, BMS_TEMPERATURE, 30, 5);
+    assert_false(scene->ended);
+    assert_true(watch_is_ready(&scene->watch));
+    assert_string_equal(scene->events, "");
+}
+
+static void a_pack_that_nothing_measures_gets_a_warning(void **state)
+{
+    struct scene *scene = *state;
+    hear_rounds(scene, BMS_PERMIT, 1, 2);
+    assert_true(watch_is_ready(&scene->watch));
+    assert_contains(scene->events, "Nothing measures the pack's temperature");
+}
+
+static void a_pack_that_requires_a_sensor_is_refused_without_one(void **state)
+{
+    struct scene *scene = *state;
+    scene->pack.limits.temperature_required = true;
+    hear_rounds(scene, BMS_PERMIT, 1, 2);
+    assert_false(watch_is_ready(&scene->watch));
+    assert_int_equal(scene->cause.outcome, OUTCOME_REFUSED);
+}
+
+#define IN_SCENE(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        IN_SCENE(a_permit_that_is_withheld_in_a_later_frame_is_waited_for),
+        IN_SCENE(the_wait_for_a_permit_ends_after_a_minute),
+        IN_SCENE(a_hotter_cell_in_a_later_frame_is_no_heating),
+        IN_SCENE(a_pack_that_nothing_measures_gets_a_warning),
+        IN_SCENE(a_pack_that_requires_a_sensor_is_refused_without_one),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
