@@ -13,45 +13,45 @@
 #include "lua/config/data_file.h"
 
 // A row without a function is a heading. One without a summary is not for users.
-static const struct command {
+static const struct subcommand {
     const char *name;
     int (*run)(int argc, char **argv);
     const char *summary;
 } commands[] = {
     {"Charging", NULL, NULL},
-    {"run", command_run, "Charge a pack, or simulate it"},
-    {"check", command_check, "Predict a charge with a dry run"},
-    {"profiles", command_profiles, "List the stock profiles and their parameters"},
-    {"bms", command_bms, "Show what a pack's BMS says, live or from a log"},
+    {"run", cli_run, "Charge a pack, or simulate it"},
+    {"check", cli_check, "Predict a charge with a dry run"},
+    {"profiles", cli_profiles, "List the stock profiles and their parameters"},
+    {"bms", cli_bms, "Show what a pack's BMS says, live or from a log"},
 
     {"Station", NULL, NULL},
-    {"serve", command_serve, "Run all of a station's channels, with a dashboard and an API"},
-    {"status", command_status, "Show the channels of a running `serve` or `run`"},
-    {"start", command_start, "Start a charge on a channel"},
-    {"pause", command_pause, "Switch a charge off, and hold its step"},
-    {"resume", command_resume, "Carry on after a pause, a crash or a trip"},
-    {"stop", command_stop, "End a charge"},
-    {"estop", command_estop, "Cut every output, and latch"},
-    {"reset", command_reset, "Clear a latch, once its cause is gone"},
+    {"serve", cli_serve, "Run all of a station's channels, with a dashboard and an API"},
+    {"status", cli_status, "Show the channels of a running `serve` or `run`"},
+    {"start", cli_start, "Start a charge on a channel"},
+    {"pause", cli_pause, "Switch a charge off, and hold its step"},
+    {"resume", cli_resume, "Carry on after a pause, a crash or a trip"},
+    {"stop", cli_stop, "End a charge"},
+    {"estop", cli_estop, "Cut every output, and latch"},
+    {"reset", cli_reset, "Clear a latch, once its cause is gone"},
 
     {"Supplies", NULL, NULL},
-    {"emulate", command_emulate, "Serve an emulated supply to any client"},
-    {"probe", command_probe, "Find supplies, and print a station file for them"},
-    {"supply", command_supply, "Read, set, switch off or harden one supply"},
+    {"emulate", cli_emulate, "Serve an emulated supply to any client"},
+    {"probe", cli_probe, "Find supplies, and print a station file for them"},
+    {"supply", cli_supply, "Read, set, switch off or harden one supply"},
 
     {"Review", NULL, NULL},
-    {"sessions", command_sessions, "List the logged sessions"},
-    {"show", command_show, "Tell how a session went, and why it ended"},
-    {"report", command_report, "Write an HTML report of one session, or compare several"},
-    {"history", command_history, "Follow a pack across its sessions"},
-    {"export", command_export, "Write a session's data as CSV, JSON or Battery Data Format"},
-    {"note", command_note, "Add a note to a session"},
-    {"backup", command_backup, "Copy the log, also during a charge"},
-    {"prune", command_prune, "Delete old sessions"},
+    {"sessions", cli_sessions, "List the logged sessions"},
+    {"show", cli_show, "Tell how a session went, and why it ended"},
+    {"report", cli_report, "Write an HTML report of one session, or compare several"},
+    {"history", cli_history, "Follow a pack across its sessions"},
+    {"export", cli_export, "Write a session's data as CSV, JSON or Battery Data Format"},
+    {"note", cli_note, "Add a note to a session"},
+    {"backup", cli_backup, "Copy the log, also during a charge"},
+    {"prune", cli_prune, "Delete old sessions"},
 
     {SCRIPT_COMMAND, runner_main, NULL},
     {DATA_FILE_COMMAND, data_file_child, NULL},
-    {"guardian", command_guardian, NULL},
+    {"guardian", guardian_main, NULL},
     {0},
 };
 
@@ -60,7 +60,7 @@ static void print_help(FILE *stream)
     (void)fputs("Usage: chargehand COMMAND [options]\n\n"
                 "Charges battery packs from programmable DC supplies, under a safety supervisor.\n",
                 stream);
-    for (const struct command *command = commands; command->name; command++) {
+    for (const struct subcommand *command = commands; command->name; command++) {
         if (!command->run)
             (void)fprintf(stream, "\n%s:\n", command->name);
         else if (command->summary)
@@ -90,7 +90,7 @@ int main(int argc, char **argv)
         return 0;
     }
     struct nearest nearest = {.word = name};
-    for (const struct command *command = commands; command->name; command++) {
+    for (const struct subcommand *command = commands; command->name; command++) {
         if (command->run && strcmp(name, command->name) == 0)
             return command->run(argc - 1, argv + 1);
         if (command->summary)

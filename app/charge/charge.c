@@ -26,7 +26,7 @@ struct charge {
 static void store_entry(const struct charge *charge, struct log_entry entry)
 {
     if (entry.kind == LOG_READING && charge->simulation)
-        entry.reading.simulated_soc = load_state(stage_load(charge->simulation->stage)).soc;
+        entry.reading.simulated_soc = dut_state(stage_dut(charge->simulation->stage)).soc;
     charge->setup.log->write(charge->setup.log, &entry);
 }
 
@@ -41,7 +41,7 @@ static void write_entry(struct log *log, const struct log_entry *entry)
         charge->read_at = clock_real_now();
     if (setup->log)
         store_entry(charge, *entry);
-    tally_take(setup->tally, entry);
+    summary_take(setup->summary, entry);
     if (setup->logged)
         setup->logged(setup->context, entry);
 }
@@ -67,7 +67,7 @@ static void guardian_changed(void *context)
 void charge_add_event(struct charge *charge, const char *kind, const char *message)
 {
     write_entry(&charge->log, &(struct log_entry){.kind = LOG_EVENT,
-                                                  .t_s = charge->setup.tally->t_s,
+                                                  .t_s = charge->setup.summary->t_s,
                                                   .event = {kind, message}});
 }
 
@@ -76,55 +76,55 @@ static void log_file(struct charge *charge, const char *role, const char *path,
 {
     if (notes->text)
         write_entry(&charge->log, &(struct log_entry){.kind = LOG_SOURCE,
-                                                      .t_s = charge->setup.tally->t_s,
+                                                      .t_s = charge->setup.summary->t_s,
                                                       .source = {role, path, notes->text}});
     for (size_t i = 0; i < notes->warning_count; i++)
         charge_add_event(charge, "warning", notes->warnings[i].text);
 }
 
-static void log_terms(struct charge *charge)
+static void log_snapshot(struct charge *charge)
 {
-    char *terms = terms_write(charge->setup.order, charge->setup.site->path);
-    write_entry(&charge->log, &(struct log_entry){.kind = LOG_TERMS, .terms = terms});
-    free(terms);
+    char *snapshot = snapshot_write(charge->setup.spec, charge->setup.station->path);
+    write_entry(&charge->log, &(struct log_entry){.kind = LOG_SNAPSHOT, .snapshot = snapshot});
+    free(snapshot);
 }
 
 struct charge *charge_start(const struct charge_setup *setup, struct problem *problem)
 {
-    const struct order *order = setup->order;
-    const struct channel *channel = plant_channel(setup->plant, setup->channel);
-    if (order->resume && !resume_begin(order->resume, channel, setup->tally, problem))
+    const struct charge_spec *spec = setup->spec;
+    const struct channel_hardware *channel = hardware_channel(setup->hardware, setup->channel);
+    if (spec->resume && !resume_begin(spec->resume, channel, setup->summary, problem))
         return NULL;
-    struct bms_reader *bms =
-        order->bms ? plant_open_bms(setup->plant, setup->channel, order, BMS_AS_CHARGER, problem)
-                   : NULL;
-    if (order->bms && !bms)
+    struct bms_reader *bms = spec->bms ? hardware_open_bms(setup->hardware, setup->channel, spec,
+                                                           BMS_AS_CHARGER, problem)
+                                       : NULL;
+    if (spec->bms && !bms)
         return NULL;
     struct charge *charge = memory_new(1, sizeof *charge);
     *charge = (struct charge){.setup = *setup,
                               .log = {write_entry, is_full},
-                              .simulation = plant_simulation(setup->plant, setup->channel),
+                              .simulation = hardware_simulation(setup->hardware, setup->channel),
                               .bms = bms,
-                              .forecast = {.pack = &order->pack, .dry_run = setup->dry_run},
-                              .script = script_host_new(setup->loop, setup->clock, &order->profile,
-                                                        &order->pack, order->settings.words,
-                                                        order->settings.count)};
-    const struct parts parts = {.clock = setup->clock,
-                                .channel = channel,
-                                .pack = &order->pack,
-                                .bms = bms ? bms_reader_bms(bms) : NULL,
-                                .profile = order->profile.name,
-                                .script = charge->script,
-                                .log = &charge->log,
-                                .resumption =
-                                    order->resume ? resume_resumption(order->resume) : NULL};
+                              .forecast = {.pack = &spec->pack, .dry_run = setup->dry_run},
+                              .script = script_host_new(setup->loop, setup->clock, &spec->profile,
+                                                        &spec->pack, spec->settings.words,
+                                                        spec->settings.count)};
+    const struct session_setup parts = {.clock = setup->clock,
+                                        .channel = channel,
+                                        .pack = &spec->pack,
+                                        .bms = bms ? bms_reader_bms(bms) : NULL,
+                                        .profile = spec->profile.name,
+                                        .script = charge->script,
+                                        .log = &charge->log,
+                                        .resumption =
+                                            spec->resume ? resume_resumption(spec->resume) : NULL};
     charge->session = session_start(&parts, setup->ended, setup->context);
-    if (setup->site->station.power_budget_w > 0)
-        session_limit_power(charge->session, setup->site->station.power_budget_w);
-    if (!order->resume)
-        log_terms(charge);
-    log_file(charge, "pack", order->pack.path, &order->pack_notes);
-    log_file(charge, "station", setup->site->path, &setup->site->notes);
+    if (setup->station->config.power_budget_w > 0)
+        session_limit_power(charge->session, setup->station->config.power_budget_w);
+    if (!spec->resume)
+        log_snapshot(charge);
+    log_file(charge, "pack", spec->pack.path, &spec->pack_notes);
+    log_file(charge, "station", setup->station->path, &setup->station->notes);
     if (charge->simulation) {
         charge->simulation->guardian_changed = guardian_changed;
         charge->simulation->context = charge;
@@ -161,25 +161,25 @@ bool charge_has_passed_checks(const struct charge *charge)
     return charge->has_passed_checks;
 }
 
-static void describe_reading(const struct charge *charge, const struct channel *channel,
-                             struct notice *notice)
+static void describe_reading(const struct charge *charge, const struct channel_hardware *channel,
+                             struct channel_status *status)
 {
     const struct supply_config *supply = &channel->station->supplies[channel->config->supply];
-    const struct log_reading *reading = &charge->setup.tally->reading;
-    notice_set_read_at(notice, charge->read_at, supply->poll + supply->link_timeout,
-                       charge->setup.speed);
-    notice->voltage_v = reading->voltage_v;
-    notice->current_a = reading->current_a;
-    notice->temperature_c = reading->temperature_c;
-    notice->mode = reading->mode;
-    notice->charge_ah = reading->charge_ah;
-    notice->energy_wh = reading->energy_wh;
+    const struct log_reading *reading = &charge->setup.summary->reading;
+    channel_status_set_read_at(status, charge->read_at, supply->poll + supply->link_timeout,
+                               charge->setup.speed);
+    status->voltage_v = reading->voltage_v;
+    status->current_a = reading->current_a;
+    status->temperature_c = reading->temperature_c;
+    status->mode = reading->mode;
+    status->charge_ah = reading->charge_ah;
+    status->energy_wh = reading->energy_wh;
     for (enum bms_role role = 0; charge->bms && role < BMS_ROLE_COUNT; role++)
-        notice->bms[role] = bms_fresh_value(&bms_reader_bms(charge->bms)->values, role,
+        status->bms[role] = bms_fresh_value(&bms_reader_bms(charge->bms)->values, role,
                                             clock_now(charge->setup.clock));
 }
 
-void charge_describe(struct charge *charge, struct notice *notice)
+void charge_describe(struct charge *charge, struct channel_status *status)
 {
     static const enum channel_state states[] = {
         [SESSION_LOADING] = CHANNEL_STARTING,  [SESSION_PREPARING] = CHANNEL_STARTING,
@@ -187,44 +187,44 @@ void charge_describe(struct charge *charge, struct notice *notice)
         [SESSION_PAUSED] = CHANNEL_PAUSED,     [SESSION_CLOSING] = CHANNEL_STOPPING,
         [SESSION_STOPPING] = CHANNEL_STOPPING, [SESSION_ENDING] = CHANNEL_STOPPING,
         [SESSION_ENDED] = CHANNEL_IDLE};
-    const struct channel *channel = plant_channel(charge->setup.plant, charge->setup.channel);
-    const struct tally *tally = charge->setup.tally;
-    const struct tally_step *step = tally_present_step(tally);
-    notice->state = states[session_state(charge->session)];
-    notice->simulated = channel->simulated;
-    notice->duration_s = tally->t_s;
-    describe_reading(charge, channel, notice);
-    TEXT_COPY(notice->model, tally->model);
-    TEXT_COPY(notice->pack, charge->setup.order->pack.id);
-    TEXT_COPY(notice->profile, charge->setup.order->profile.name);
+    const struct channel_hardware *channel =
+        hardware_channel(charge->setup.hardware, charge->setup.channel);
+    const struct session_summary *summary = charge->setup.summary;
+    const struct step_summary *step = summary_present_step(summary);
+    status->state = states[session_state(charge->session)];
+    status->simulated = channel->simulated;
+    status->duration_s = summary->t_s;
+    describe_reading(charge, channel, status);
+    TEXT_COPY(status->model, summary->model);
+    TEXT_COPY(status->pack, charge->setup.spec->pack.id);
+    TEXT_COPY(status->profile, charge->setup.spec->profile.name);
     if (step) {
-        notice->step = (unsigned)tally->step_count;
-        notice->step_kind = step->kind;
-        TEXT_COPY(notice->step_name, step->name);
+        status->step = (unsigned)summary->step_count;
+        status->step_kind = step->kind;
+        TEXT_COPY(status->step_name, step->name);
     }
-    if (tally->ended) {
-        TEXT_COPY(notice->outcome, outcome_name(tally->outcome));
-        TEXT_COPY(notice->reason, tally->reason);
-        TEXT_COPY(notice->trip, tally->trip ? tally->trip : "");
-    } else if (notice->state != CHANNEL_STOPPING) {
-        notice->time_left_s = forecast_time_left_s(&charge->forecast, tally);
+    if (summary->ended) {
+        TEXT_COPY(status->outcome, outcome_name(summary->outcome));
+        TEXT_COPY(status->reason, summary->reason);
+        TEXT_COPY(status->trip, summary->trip ? summary->trip : "");
+    } else if (status->state != CHANNEL_STOPPING) {
+        status->time_left_s = forecast_time_left_s(&charge->forecast, summary);
     }
 }
 
-json_t *charge_obey(struct charge *charge, enum verb verb)
+json_t *charge_obey(struct charge *charge, enum command_kind kind)
 {
     const char *name =
-        plant_channel(charge->setup.plant, charge->setup.channel)->config->label.name;
-    if (verb == VERB_STOP) {
+        hardware_channel(charge->setup.hardware, charge->setup.channel)->config->label.name;
+    if (kind == COMMAND_STOP) {
         session_stop(charge->session, CHARGE_STOP_REASON);
-        return answer_accept(name, "stopping.");
+        return reply_accept(name, "stopping.");
     }
-    if (verb != VERB_PAUSE && verb != VERB_RESUME)
-        return answer_refuse(
-            name, REFUSAL_CONFLICT,
-            "this is one charge of `run`. A station that takes others is `serve`.");
-    if (session_pause(charge->session, verb == VERB_PAUSE))
-        return answer_accept(name, verb == VERB_PAUSE ? "paused." : "resumed.");
-    return answer_refuse(name, REFUSAL_CONFLICT, "its charge is not %s.",
-                         verb == VERB_PAUSE ? "running" : "paused");
+    if (kind != COMMAND_PAUSE && kind != COMMAND_RESUME)
+        return reply_refuse(name, REFUSAL_CONFLICT,
+                            "this is one charge of `run`. A station that takes others is `serve`.");
+    if (session_pause(charge->session, kind == COMMAND_PAUSE))
+        return reply_accept(name, kind == COMMAND_PAUSE ? "paused." : "resumed.");
+    return reply_refuse(name, REFUSAL_CONFLICT, "its charge is not %s.",
+                        kind == COMMAND_PAUSE ? "running" : "paused");
 }

@@ -1,4 +1,4 @@
-// One session on an open plant: joins an order's script and BMS, a channel and a log, and starts
+// One session on an open hardware: joins an order's script and BMS, a channel and a log, and starts
 // it.
 #pragma once
 
@@ -15,14 +15,14 @@ struct charge_setup {
     uv_loop_t *loop;
     struct clock *clock;
     double speed; // of the clock, where it is virtual
-    const struct site *site;
-    struct plant *plant;
-    size_t channel; // in the plant
-    const struct order *order;
-    const struct tally *dry_run; // to estimate the time left from, or NULL
-    struct log *log;             // or NULL, to store nothing
-    struct tally *tally;         // takes every entry
-    // May be NULL. It sees each entry after the tally has.
+    const struct station_spec *station;
+    struct hardware *hardware;
+    size_t channel; // in the hardware
+    const struct charge_spec *spec;
+    const struct session_summary *dry_run; // to estimate the time left from, or NULL
+    struct log *log;                       // or NULL, to store nothing
+    struct session_summary *summary;       // takes every entry
+    // May be NULL. It sees each entry after the summary has.
     void (*logged)(void *context, const struct log_entry *entry);
     void (*ended)(void *context); // which may free the charge
     void *context;
@@ -43,6 +43,6 @@ const struct cause *charge_trip(const struct charge *charge);
 // Whether its profile has begun to run.
 bool charge_has_passed_checks(const struct charge *charge);
 // Fills in its state, its reading and its session, all but the session's id.
-void charge_describe(struct charge *charge, struct notice *notice);
-// Carries out an operator's pause, resume or stop, and gives the answer. It refuses the rest.
-json_t *charge_obey(struct charge *charge, enum verb verb);
+void charge_describe(struct charge *charge, struct channel_status *status);
+// Carries out an operator's pause, resume or stop, and gives the reply. It refuses the rest.
+json_t *charge_obey(struct charge *charge, enum command_kind kind);

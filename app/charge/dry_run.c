@@ -5,22 +5,22 @@
 #include "core/base/text.h"
 
 // One that needs longer than this is given up, with a warning.
-#define PATIENCE SECONDS(30)
+#define TIMEOUT SECONDS(30)
 
-void dry_run_perform(struct dry_run *dry_run, const struct site *site, size_t channel,
-                     const struct order *order)
+void dry_run_perform(struct dry_run *dry_run, const struct station_spec *station, size_t channel,
+                     const struct charge_spec *spec)
 {
-    dry_run->foreground = (struct foreground){.site = site,
+    dry_run->simulation = (struct simulation){.station = station,
                                               .channel = channel,
-                                              .order = order,
+                                              .spec = spec,
                                               .simulate = true,
                                               .speed = INFINITY,
                                               .is_dry = true,
-                                              .faults = dry_run->foreground.faults,
-                                              .real_limit = PATIENCE,
+                                              .faults = dry_run->simulation.faults,
+                                              .real_limit = TIMEOUT,
                                               .cancelled = &dry_run->cancelled};
-    foreground_run(&dry_run->foreground);
-    const struct tally *predicted = &dry_run->foreground.tally;
+    simulation_run(&dry_run->simulation);
+    const struct session_summary *predicted = &dry_run->simulation.summary;
     if (predicted->outcome == OUTCOME_FAILED)
         TEXT_FORMAT(dry_run->refusal,
                     "%s Nothing was switched on. This was the dry run, which --no-check skips.",
@@ -33,9 +33,9 @@ void dry_run_perform(struct dry_run *dry_run, const struct site *site, size_t ch
                     predicted->reason);
 }
 
-const struct tally *dry_run_forecast(const struct dry_run *dry_run)
+const struct session_summary *dry_run_forecast(const struct dry_run *dry_run)
 {
-    const struct tally *predicted = &dry_run->foreground.tally;
+    const struct session_summary *predicted = &dry_run->simulation.summary;
     const bool ran_through =
         predicted->outcome == OUTCOME_COMPLETED || predicted->outcome == OUTCOME_TRIPPED;
     return predicted->ended && ran_through ? predicted : NULL;
@@ -43,5 +43,5 @@ const struct tally *dry_run_forecast(const struct dry_run *dry_run)
 
 void dry_run_free(struct dry_run *dry_run)
 {
-    tally_free(&dry_run->foreground.tally);
+    summary_free(&dry_run->simulation.summary);
 }

@@ -12,15 +12,15 @@ static double soc_at_rest(const struct pack *pack, double voltage_v)
     resting.simulation.resumed_soc = 0;
     resting.simulation.voltage_v = voltage_v;
     struct problem problem;
-    struct load *load = pack->limits.battery && voltage_v > 0 ? load_new(&resting, &problem) : NULL;
-    if (!load)
+    struct dut *dut = pack->limits.battery && voltage_v > 0 ? dut_new(&resting, &problem) : NULL;
+    if (!dut)
         return NAN;
-    const double soc = load_state(load).soc;
-    load_free(load);
+    const double soc = dut_state(dut).soc;
+    dut_free(dut);
     return soc;
 }
 
-static void place(struct forecast *forecast, const struct tally *charge)
+static void place(struct forecast *forecast, const struct session_summary *charge)
 {
     const struct pack *pack = forecast->pack;
     forecast->placed = true;
@@ -32,11 +32,12 @@ static void place(struct forecast *forecast, const struct tally *charge)
 }
 
 // The dry run's step that the charge has come to: the same one, or else the next of its kind.
-static size_t matching_step(const struct tally *dry_run, const struct tally *charge)
+static size_t matching_step(const struct session_summary *dry_run,
+                            const struct session_summary *charge)
 {
     size_t match = 0;
     for (size_t i = 0; i < charge->step_count; i++) {
-        const struct tally_step *step = &charge->steps[i];
+        const struct step_summary *step = &charge->steps[i];
         for (size_t j = match; j < dry_run->step_count; j++) {
             if (dry_run->steps[j].kind == step->kind &&
                 strcmp(dry_run->steps[j].name, step->name) == 0) {
@@ -48,17 +49,17 @@ static size_t matching_step(const struct tally *dry_run, const struct tally *cha
     return match;
 }
 
-static double from_dry_run(const struct forecast *forecast, const struct tally *charge)
+static double from_dry_run(const struct forecast *forecast, const struct session_summary *charge)
 {
-    const struct tally *dry_run = forecast->dry_run;
+    const struct session_summary *dry_run = forecast->dry_run;
     if (dry_run->step_count == 0 || charge->step_count == 0)
         return fmax(dry_run->t_s - charge->t_s, 0);
     const size_t first = matching_step(dry_run, charge);
-    const struct tally_step *last = &dry_run->steps[dry_run->step_count - 1];
+    const struct step_summary *last = &dry_run->steps[dry_run->step_count - 1];
     double left_s = dry_run->t_s - last->started_s - last->duration_s;
     double head_start_ah = forecast->head_start_ah;
     for (size_t i = 0; i < dry_run->step_count; i++) {
-        const struct tally_step *step = &dry_run->steps[i];
+        const struct step_summary *step = &dry_run->steps[i];
         double duration_s = step->duration_s;
         // A fuller pack shortens the steps that wait for its voltage.
         const bool waits = strcmp(step->ended_by, till_name(TILL_VOLTAGE)) == 0 ||
@@ -76,7 +77,7 @@ static double from_dry_run(const struct forecast *forecast, const struct tally *
     return left_s;
 }
 
-double forecast_time_left_s(struct forecast *forecast, const struct tally *charge)
+double forecast_time_left_s(struct forecast *forecast, const struct session_summary *charge)
 {
     if (!forecast->placed && charge->step_count > 0)
         place(forecast, charge);

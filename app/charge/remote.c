@@ -20,8 +20,8 @@ enum {
 struct remote {
     struct remote_setup setup;
     struct control_folder folder;
-    struct board *board;
-    struct desk *desk;
+    struct status_cache *cache;
+    struct command_queue *queue;
     struct control_server *server;
     struct problem problem; // why there is no server
     uv_timer_t timer;
@@ -30,76 +30,76 @@ struct remote {
     bool trip_has_changed;
     bool is_storing;
     pthread_t storer;
-    struct ticket *stops;
+    struct command *stops;
 };
 
 static void post(const struct remote *remote)
 {
-    struct notice notice;
-    notice_init(&notice, remote->setup.channel);
-    notice.state = CHANNEL_STARTING;
+    struct channel_status status;
+    channel_status_init(&status, remote->setup.channel);
+    status.state = CHANNEL_STARTING;
     if (*remote->setup.charge)
-        charge_describe(*remote->setup.charge, &notice);
-    notice.session = writer_session_id(remote->setup.log);
-    board_post(remote->board, 0, &notice);
+        charge_describe(*remote->setup.charge, &status);
+    status.session = writer_session_id(remote->setup.log);
+    status_cache_publish(remote->cache, 0, &status);
 }
 
-static void review(uv_timer_t *timer)
+static void tick(uv_timer_t *timer)
 {
     struct remote *remote = timer->data;
     post(remote);
     if (remote->stops && clock_real_now() > remote->stops->deadline)
-        ticket_answer_all(&remote->stops,
-                          answer_refuse(remote->setup.channel, REFUSAL_UNCONFIRMED,
-                                        "OFF IS NOT CONFIRMED. Switch off by hand."));
+        command_reply_all(&remote->stops,
+                          reply_refuse(remote->setup.channel, REFUSAL_UNCONFIRMED,
+                                       "OFF IS NOT CONFIRMED. Switch off by hand."));
 }
 
-static void stop_in_emergency(struct remote *remote, struct ticket *ticket)
+static void stop_in_estop(struct remote *remote, struct command *command)
 {
     const struct cause cause = cause_of(OUTCOME_STOPPED, ESTOP_BY_COMMAND);
-    ticket->deadline = remote->stops ? remote->stops->deadline : clock_real_now() + ESTOP_PATIENCE;
-    ticket->next = remote->stops;
-    remote->stops = ticket;
+    command->deadline = remote->stops ? remote->stops->deadline : clock_real_now() + ESTOP_TIMEOUT;
+    command->next = remote->stops;
+    remote->stops = command;
     remote->setup.end(remote->setup.context, &cause);
 }
 
-static void take(void *context, struct ticket *ticket)
+static void take(void *context, struct command *command)
 {
     struct remote *remote = context;
     const char *channel = remote->setup.channel;
-    json_t *answer = NULL;
-    if (ticket->verb == VERB_ESTOP) {
-        stop_in_emergency(remote, ticket);
+    json_t *reply = NULL;
+    if (command->kind == COMMAND_ESTOP) {
+        stop_in_estop(remote, command);
         return;
     }
     if (*remote->setup.charge) {
-        answer = charge_obey(*remote->setup.charge, ticket->verb);
+        reply = charge_obey(*remote->setup.charge, command->kind);
         post(remote);
-    } else if (ticket->verb == VERB_STOP) {
+    } else if (command->kind == COMMAND_STOP) {
         const struct cause cause = cause_of(OUTCOME_STOPPED, CHARGE_STOP_REASON);
-        answer = answer_accept(channel, "stopped before it began.");
+        reply = reply_accept(channel, "stopped before it began.");
         remote->setup.end(remote->setup.context, &cause);
     } else {
-        answer = answer_refuse(channel, REFUSAL_CONFLICT, "its charge has not begun yet.");
+        reply = reply_refuse(channel, REFUSAL_CONFLICT, "its charge has not begun yet.");
     }
-    ticket_answer(ticket, answer);
+    command_reply(command, reply);
 }
 
 struct remote *remote_open(const struct remote_setup *setup)
 {
     struct remote *remote = memory_new(1, sizeof *remote);
     remote->setup = *setup;
-    remote->board = board_new(1, NAN);
-    remote->desk = desk_open(setup->loop, take, remote);
+    remote->cache = status_cache_new(1, NAN);
+    remote->queue = command_queue_open(setup->loop, take, remote);
     uv_timer_init(setup->loop, &remote->timer);
     remote->timer.data = remote;
-    uv_timer_start(&remote->timer, review, POST_MS, POST_MS);
+    uv_timer_start(&remote->timer, tick, POST_MS, POST_MS);
     post(remote);
     // A process's number may be another's too, in another container.
     char name[NAME_SIZE];
     TEXT_FORMAT(name, "run-%d-%" PRIx64 SOCKET_SUFFIX, (int)getpid(), (uint64_t)clock_real_now());
     if (control_folder_open(&remote->folder, setup->log_path, true, &remote->problem))
-        remote->server = control_server_open(&remote->folder, name, remote->board, remote->desk,
+        remote->server = control_server_open(&remote->folder, name, remote->cache, remote->queue,
                                              &remote->problem);
     remote->estop = latch_load(&remote->folder, NULL);
     if (setup->keeps_latch)
@@ -165,8 +165,8 @@ void remote_finish(struct remote *remote)
     }
     remote_note_trip(remote);
     post(remote);
-    ticket_answer_all(&remote->stops, answer_accept(remote->setup.channel, "its output is off."));
-    desk_close(remote->desk);
+    command_reply_all(&remote->stops, reply_accept(remote->setup.channel, "its output is off."));
+    command_queue_close(remote->queue);
     uv_close((uv_handle_t *)&remote->timer, NULL);
 }
 
@@ -181,7 +181,7 @@ void remote_close(struct remote *remote)
         !latch_store(&remote->folder, remote->setup.channel, &remote->trip, &problem))
         refuse(&problem);
     control_folder_close(&remote->folder);
-    desk_free(remote->desk);
-    board_free(remote->board);
+    command_queue_free(remote->queue);
+    status_cache_free(remote->cache);
     free(remote);
 }

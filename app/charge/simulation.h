@@ -6,10 +6,10 @@
 #include "app/charge/charge.h"
 
 // Zero means none, or the default.
-struct foreground {
-    const struct site *site;
+struct simulation {
+    const struct station_spec *station;
     size_t channel;
-    const struct order *order;
+    const struct charge_spec *spec;
     bool simulate; // in virtual time, at `speed`
     double speed;
     bool is_dry; // it also predicts the temperature of a pack that has no sensor
@@ -22,20 +22,20 @@ struct foreground {
     FILE *trace;
 
     struct log *log;
-    const char *log_path;        // for the guardian, which watches whenever a supply is real
-    bool is_reachable;           // by commands, beside that log, which is then a writer's
-    const struct tally *dry_run; // to estimate the time left from
-    const char *warning;         // to log at the start
+    const char *log_path; // for the guardian, which watches whenever a supply is real
+    bool is_reachable;    // by commands, beside that log, which is then a writer's
+    const struct session_summary *dry_run; // to estimate the time left from
+    const char *warning;                   // to log at the start
     // Each may be NULL.
-    void (*opened)(void *context, struct plant *plant);
+    void (*opened)(void *context, struct hardware *hardware);
     void (*logged)(void *context, const struct log_entry *entry);
     // After the loop, so it may block. No stop signal ends the process before this has returned.
     void (*store)(void *context);
     void *context;
 
     // What came of it.
-    struct tally tally; // the caller's to free
+    struct session_summary summary; // the caller's to free
     bool reached_limit;
 };
 
-void foreground_run(struct foreground *foreground);
+void simulation_run(struct simulation *simulation);

@@ -8,6 +8,6 @@
 #include "core/record/session_summary.h"
 
 // `channel` is NULL where it never came to one.
-void summary_print(FILE *stream, const char *channel, const struct tally *tally);
+void summary_print(FILE *stream, const char *channel, const struct session_summary *summary);
 // `session` is its id in the log, or 0.
-json_t *summary_json(const struct tally *tally, int64_t session);
+json_t *summary_json(const struct session_summary *summary, int64_t session);

@@ -22,15 +22,15 @@ static void logged(void *context, const struct log_entry *entry)
     (void)fprintf(stderr, "%s\n", line);
 }
 
-int command_check(int argc, char **argv)
+int cli_check(int argc, char **argv)
 {
-    struct request request = {0};
-    request.foreground = (struct foreground){.simulate = true,
+    struct charge_options request = {0};
+    request.simulation = (struct simulation){.simulate = true,
                                              .speed = INFINITY,
                                              .virtual_limit = LONGEST_DRY_RUN,
                                              .is_dry = true,
                                              .logged = logged};
-    const struct option_row options[] = {REQUEST_OPTIONS(request), {0}};
+    const struct option_row options[] = {CHARGE_OPTIONS(request), {0}};
     const struct usage usage = {
         "check [PROFILE] --pack FILE [options]",
         "Runs a profile on emulated supplies and a simulated pack, at full speed, and prints what\n"
@@ -39,12 +39,13 @@ int command_check(int argc, char **argv)
     struct word_list operands;
     struct problem problem;
     int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status) || request_list_faults(&request))
+    if (!options_parse(&usage, argc, argv, &operands, &status) ||
+        charge_options_list_faults(&request))
         return status;
-    request.foreground.trace = request.trace ? stderr : NULL;
-    if (request_load(&request, &operands, &problem))
-        foreground_run(&request.foreground);
+    request.simulation.trace = request.trace ? stderr : NULL;
+    if (charge_options_load(&request, &operands, &problem))
+        simulation_run(&request.simulation);
     else
-        request_refuse(&request, &problem);
-    return request_finish(&request, 0);
+        charge_options_refuse(&request, &problem);
+    return charge_options_finish(&request, 0);
 }

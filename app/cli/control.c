@@ -13,7 +13,7 @@
 #include "core/interface/outcome.h"
 #include "lua/script/profile.h"
 
-struct call {
+struct invocation {
     const char *verb;
     const char *db;
     const char *channel;
@@ -31,36 +31,36 @@ struct call {
             .value = &(call).channel                                       \
     }
 
-static bool is(const struct call *call, const char *verb)
+static bool is(const struct invocation *call, const char *verb)
 {
     return strcmp(call->verb, verb) == 0;
 }
 
-static json_t *send_command(const struct call *call, json_t *command)
+static json_t *send_command(const struct invocation *call, json_t *command)
 {
     struct log_path log;
     struct control_folder folder = {.fd = -1};
     struct problem problem;
-    json_t *answer = NULL;
+    json_t *reply = NULL;
     json_object_set_new(command, "command", json_string(call->verb));
     if (call->channel)
-        json_object_set_new(command, "channel", results_text(call->channel));
+        json_object_set_new(command, "channel", result_text(call->channel));
     // An emergency stop latches any log, but a mistyped path leaves nothing behind.
     if (!log_path_find(call->db, &log, &problem) ||
         !control_folder_open(&folder, log.text, is(call, "estop") && access(log.text, F_OK) == 0,
                              &problem))
-        answer = answer_refuse(NULL, REFUSAL_UNAVAILABLE, "%s", problem.text);
+        reply = reply_refuse(NULL, REFUSAL_UNAVAILABLE, "%s", problem.text);
     else if (is(call, "status"))
-        answer = errand_status(&folder, results_text_at(command, "channel"));
+        reply = control_client_status(&folder, result_text_at(command, "channel"));
     else if (is(call, "estop"))
-        answer = errand_estop(&folder);
+        reply = control_client_estop(&folder);
     else if (is(call, "reset"))
-        answer = errand_reset(&folder, command);
+        reply = control_client_reset(&folder, command);
     else
-        answer = errand_deliver(&folder, command);
+        reply = control_client_deliver(&folder, command);
     control_folder_close(&folder);
     json_decref(command);
-    return answer;
+    return reply;
 }
 
 static void print_line(FILE *stream, const char *label, const char *text)
@@ -72,30 +72,30 @@ static void print_line(FILE *stream, const char *label, const char *text)
         (void)fprintf(stream, "%s\n", line);
 }
 
-// Prints the answer, frees it, and returns the exit code.
-static int finish(const struct call *call, json_t *answer)
+// Prints the reply, frees it, and returns the exit code.
+static int finish(const struct invocation *call, json_t *reply)
 {
-    const bool accepted = answer_is_accepted(answer);
-    json_t *channels = json_object_get(answer, "channels");
-    print_line(stderr, "warning: ", results_text_at(answer, "warning"));
+    const bool accepted = reply_is_accepted(reply);
+    json_t *channels = json_object_get(reply, "channels");
+    print_line(stderr, "warning: ", result_text_at(reply, "warning"));
     if (!accepted)
-        print_line(stderr, "chargehand: ", results_text_at(answer, "message"));
+        print_line(stderr, "chargehand: ", result_text_at(reply, "message"));
     if (call->json)
-        results_print(json_incref(channels ? channels : answer));
+        result_print(json_incref(channels ? channels : reply));
     else if (channels)
         status_print(channels);
     else if (accepted)
-        print_line(stdout, "", results_text_at(answer, "message"));
-    json_decref(answer);
+        print_line(stdout, "", result_text_at(reply, "message"));
+    json_decref(reply);
     struct problem problem;
-    if (!results_flush(&problem))
+    if (!result_flush(&problem))
         return refuse(&problem);
     return accepted ? 0 : OUTCOME_REFUSED;
 }
 
 static int command_plain(int argc, char **argv, const char *about)
 {
-    struct call call = {.verb = argv[0]};
+    struct invocation call = {.verb = argv[0]};
     struct option_row options[] = {CALL_OPTIONS(call), CHANNEL_OPTION(call), {0}};
     // An emergency stop is not refused over a --channel, and it stops them all.
     if (is(&call, "estop"))
@@ -110,17 +110,17 @@ static int command_plain(int argc, char **argv, const char *about)
     return finish(&call, send_command(&call, json_object()));
 }
 
-int command_status(int argc, char **argv)
+int cli_status(int argc, char **argv)
 {
     return command_plain(argc, argv, "Shows the channels of each `serve` and `run` on a log.");
 }
 
-int command_pause(int argc, char **argv)
+int cli_pause(int argc, char **argv)
 {
     return command_plain(argc, argv, "Switches a charge off, and holds its step until `resume`.");
 }
 
-int command_resume(int argc, char **argv)
+int cli_resume(int argc, char **argv)
 {
     return command_plain(
         argc, argv,
@@ -128,13 +128,13 @@ int command_resume(int argc, char **argv)
         "last one, if that was interrupted, stopped, or tripped and has been reset.");
 }
 
-int command_stop(int argc, char **argv)
+int cli_stop(int argc, char **argv)
 {
     return command_plain(argc, argv,
                          "Ends a charge, down the channel's `stop_rate` if it has one.");
 }
 
-int command_estop(int argc, char **argv)
+int cli_estop(int argc, char **argv)
 {
     return command_plain(
         argc, argv,
@@ -142,7 +142,7 @@ int command_estop(int argc, char **argv)
         "It exits 0 only when every output is confirmed off.");
 }
 
-int command_reset(int argc, char **argv)
+int cli_reset(int argc, char **argv)
 {
     return command_plain(
         argc, argv,
@@ -188,9 +188,9 @@ static bool add_profile(json_t *command, const char *name, struct problem *probl
     return good;
 }
 
-int command_start(int argc, char **argv)
+int cli_start(int argc, char **argv)
 {
-    struct call call = {.verb = argv[0]};
+    struct invocation call = {.verb = argv[0]};
     const char *pack = NULL;
     struct word_list settings = {0};
     struct word_list faults = {0};
@@ -221,5 +221,5 @@ int command_start(int argc, char **argv)
         add_words(command, "faults", &faults, &problem))
         return finish(&call, send_command(&call, command));
     json_decref(command);
-    return finish(&call, answer_refuse(NULL, REFUSAL_INVALID, "%s", problem.text));
+    return finish(&call, reply_refuse(NULL, REFUSAL_INVALID, "%s", problem.text));
 }

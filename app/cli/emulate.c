@@ -171,7 +171,7 @@ static bool emulate(const struct arguments *arguments, struct emulation emulatio
     return served;
 }
 
-int command_emulate(int argc, char **argv)
+int cli_emulate(int argc, char **argv)
 {
     struct arguments given = {0};
     struct emulation emulation = {0};

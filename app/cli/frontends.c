@@ -6,30 +6,30 @@
 #include "app/web/web.h"
 #include "core/base/memory.h"
 
-struct services {
-    struct service_setup setup;
+struct frontends {
+    struct frontend_setup setup;
     struct web *web;
     struct mqtt *mqtt;
 };
 
-struct services *services_open(const struct service_setup *setup, struct problem *problem)
+struct frontends *frontends_open(const struct frontend_setup *setup, struct problem *problem)
 {
-    struct services *services = memory_new(1, sizeof *services);
-    services->setup = *setup;
-    const bool has_mqtt = setup->site->station.mqtt != NULL;
-    services->mqtt = has_mqtt ? mqtt_open(&services->setup, problem) : NULL;
-    if (services->mqtt || !has_mqtt)
-        services->web = web_open(&services->setup, problem);
-    if (!services->web) {
-        services_close(services);
+    struct frontends *frontends = memory_new(1, sizeof *frontends);
+    frontends->setup = *setup;
+    const bool has_mqtt = setup->station->config.mqtt != NULL;
+    frontends->mqtt = has_mqtt ? mqtt_open(&frontends->setup, problem) : NULL;
+    if (frontends->mqtt || !has_mqtt)
+        frontends->web = web_open(&frontends->setup, problem);
+    if (!frontends->web) {
+        frontends_close(frontends);
         return NULL;
     }
-    return services;
+    return frontends;
 }
 
-void services_close(struct services *services)
+void frontends_close(struct frontends *frontends)
 {
-    web_close(services->web);
-    mqtt_close(services->mqtt);
-    free(services);
+    web_close(frontends->web);
+    mqtt_close(frontends->mqtt);
+    free(frontends);
 }

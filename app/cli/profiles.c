@@ -18,7 +18,7 @@ static json_t *summary_of(const char *text)
     char line[MESSAGE_SIZE];
     text += strspn(text, "-# ");
     TEXT_FORMAT(line, "%.*s", (int)strcspn(text, "\r\n"), text);
-    return results_text(line);
+    return result_text(line);
 }
 
 json_t *profiles_describe(const struct profile *profile, struct problem *problem)
@@ -38,13 +38,13 @@ json_t *profiles_describe(const struct profile *profile, struct problem *problem
         json_array_append_new(parameters, parameter);
     }
     json_decref(declared);
-    return json_pack("{so so so}", "name", results_text(profile->name), "description",
+    return json_pack("{so so so}", "name", result_text(profile->name), "description",
                      summary_of(profile->text), "parameters", parameters);
 }
 
 static void print_profile(const json_t *profile)
 {
-    printf("%s\n  %s\n", results_text_at(profile, "name"), results_text_at(profile, "description"));
+    printf("%s\n  %s\n", result_text_at(profile, "name"), result_text_at(profile, "description"));
     const json_t *parameters = json_object_get(profile, "parameters");
     for (size_t i = 0; i < json_array_size(parameters); i++) {
         const json_t *parameter = json_array_get(parameters, i);
@@ -53,9 +53,9 @@ static void print_profile(const json_t *profile)
         if (json_is_number(fallback))
             TEXT_FORMAT(shown, "%g", json_number_value(fallback));
         else
-            TEXT_COPY(shown, results_text_at(parameter, "default"));
-        printf("    %-12s%s%s%s%s\n", results_text_at(parameter, "name"),
-               results_text_at(parameter, "description"), shown[0] ? " (" : "", shown,
+            TEXT_COPY(shown, result_text_at(parameter, "default"));
+        printf("    %-12s%s%s%s%s\n", result_text_at(parameter, "name"),
+               result_text_at(parameter, "description"), shown[0] ? " (" : "", shown,
                shown[0] ? ")" : "");
     }
     putchar('\n');
@@ -109,7 +109,7 @@ static bool print_source(const char *name, bool json, struct problem *problem)
     return found;
 }
 
-int command_profiles(int argc, char **argv)
+int cli_profiles(int argc, char **argv)
 {
     bool json = false;
     bool source = false;

@@ -46,18 +46,18 @@ static void clear_line(struct progress *progress)
 static void say(struct progress *progress, char *text)
 {
     char time[LINE_SIZE] = "";
-    add_time(time, progress->tally->t_s);
+    add_time(time, progress->summary->t_s);
     text_make_printable(text);
     clear_line(progress);
     (void)fprintf(progress->stream, "%s  %s\n", time, text);
 }
 
-static void describe_reading(const struct tally *tally, char *line)
+static void describe_reading(const struct session_summary *summary, char *line)
 {
-    const struct tally_step *step = tally_present_step(tally);
-    const struct log_reading *reading = &tally->reading;
+    const struct step_summary *step = summary_present_step(summary);
+    const struct log_reading *reading = &summary->reading;
     if (step)
-        text_append(line, LINE_SIZE, "%zu %s", tally->step_count, step->kind);
+        text_append(line, LINE_SIZE, "%zu %s", summary->step_count, step->kind);
     else
         text_append(line, LINE_SIZE, "%s", mode_name(reading->mode));
     add_value(line, reading->voltage_v, 2, "V");
@@ -79,14 +79,14 @@ static void add_bar(char *line, int room, double share)
 
 static void show_reading(struct progress *progress)
 {
-    const struct tally *tally = progress->tally;
-    const double left_s = forecast_time_left_s(&progress->forecast, tally);
+    const struct session_summary *summary = progress->summary;
+    const double left_s = forecast_time_left_s(&progress->forecast, summary);
     char line[LINE_SIZE] = "";
     if (progress->is_terminal) {
-        add_time(line, tally->t_s);
+        add_time(line, summary->t_s);
         TEXT_APPEND(line, "  ");
     }
-    describe_reading(tally, line);
+    describe_reading(summary, line);
     if (!isnan(left_s)) {
         TEXT_APPEND(line, "  ");
         add_time(line, left_s);
@@ -99,7 +99,7 @@ static void show_reading(struct progress *progress)
     struct winsize size = {0};
     ioctl(STDERR_FILENO, TIOCGWINSZ, &size);
     const int columns = size.ws_col ? size.ws_col : USUAL_COLUMNS;
-    add_bar(line, columns - (int)strlen(line), tally->t_s / (tally->t_s + left_s));
+    add_bar(line, columns - (int)strlen(line), summary->t_s / (summary->t_s + left_s));
     char fitted[LINE_SIZE];
     text_format(fitted, columns < LINE_SIZE ? (size_t)columns + 1 : LINE_SIZE, "%s", line);
     (void)fprintf(progress->stream, "\r%s\033[K", fitted);
@@ -110,7 +110,7 @@ static void show_reading(struct progress *progress)
 static void take_reading(struct progress *progress)
 {
     const nanos now = clock_real_now();
-    const double t_s = progress->tally->t_s;
+    const double t_s = progress->summary->t_s;
     if (progress->is_terminal ? now - progress->shown_at < REDRAW_INTERVAL
                               : now - progress->shown_at < PLAIN_INTERVAL ||
                                     t_s - progress->shown_s < plain_interval_s)

@@ -11,12 +11,12 @@ struct progress {
     FILE *stream;
     bool is_terminal;
     const char *channel;
-    const struct tally *tally;
+    const struct session_summary *summary;
     struct forecast forecast;
     nanos shown_at; // in real time
     double shown_s; // in the session's
     bool line_is_up;
 };
 
-// To be called after the tally has taken the entry.
+// To be called after the summary has taken the entry.
 void progress_take(struct progress *progress, const struct log_entry *entry);

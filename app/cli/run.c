@@ -1,4 +1,4 @@
-// `chargehand run`: one charge in the foreground, after a dry run, with live progress and a log.
+// `chargehand run`: one charge in the simulation, after a dry run, with live progress and a log.
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -21,7 +21,7 @@
 #define SILENT_WAIT SECONDS(2)
 
 struct run {
-    struct request request;
+    struct charge_options request;
     const char *db;
     const char *speed;
     bool no_check;
@@ -34,8 +34,8 @@ struct run {
 
 static bool read_speed(struct run *run, struct problem *problem)
 {
-    struct foreground *foreground = &run->request.foreground;
-    return speed_read(run->speed, foreground->simulate, &foreground->speed, problem);
+    struct simulation *simulation = &run->request.simulation;
+    return speed_read(run->speed, simulation->simulate, &simulation->speed, problem);
 }
 
 static bool load(struct run *run, const struct word_list *operands, struct problem *problem)
@@ -43,30 +43,30 @@ static bool load(struct run *run, const struct word_list *operands, struct probl
     struct resume_query *resume = &run->request.resume;
     resume->log_path = run->log_path.text;
     return (!resume->session || log_path_find(run->db, &run->log_path, problem)) &&
-           request_load(&run->request, operands, problem);
+           charge_options_load(&run->request, operands, problem);
 }
 
 // False if the charge must not go ahead: the request then has its end.
 static bool heed_dry_run(struct run *run)
 {
     const struct dry_run *dry_run = &run->dry_run;
-    const struct tally *predicted = &dry_run->foreground.tally;
-    struct foreground *foreground = &run->request.foreground;
-    if (predicted->outcome == OUTCOME_STOPPED && !dry_run->foreground.reached_limit) {
-        tally_init(&foreground->tally);
-        tally_end(&foreground->tally, OUTCOME_STOPPED, predicted->reason);
-        TEXT_APPEND(foreground->tally.reason, " Nothing was switched on.");
+    const struct session_summary *predicted = &dry_run->simulation.summary;
+    struct simulation *simulation = &run->request.simulation;
+    if (predicted->outcome == OUTCOME_STOPPED && !dry_run->simulation.reached_limit) {
+        summary_init(&simulation->summary);
+        summary_end(&simulation->summary, OUTCOME_STOPPED, predicted->reason);
+        TEXT_APPEND(simulation->summary.reason, " Nothing was switched on.");
         return false;
     }
     // A profile that cannot even be loaded is left to the charge, which logs that.
-    if (predicted->outcome == OUTCOME_FAILED && !foreground->simulate) {
-        tally_init(&foreground->tally);
-        tally_end(&foreground->tally, OUTCOME_REFUSED, dry_run->refusal);
+    if (predicted->outcome == OUTCOME_FAILED && !simulation->simulate) {
+        summary_init(&simulation->summary);
+        summary_end(&simulation->summary, OUTCOME_REFUSED, dry_run->refusal);
         return false;
     }
-    foreground->dry_run = run->progress.forecast.dry_run = dry_run_forecast(dry_run);
-    if (dry_run->warning[0] && !foreground->simulate)
-        foreground->warning = dry_run->warning;
+    simulation->dry_run = run->progress.forecast.dry_run = dry_run_forecast(dry_run);
+    if (dry_run->warning[0] && !simulation->simulate)
+        simulation->warning = dry_run->warning;
     return true;
 }
 
@@ -85,11 +85,11 @@ static void make_control_folder(struct run *run)
 // A simulation needs no dry run, but for the estimate of its time left.
 static bool try_dry(struct run *run)
 {
-    const struct foreground *foreground = &run->request.foreground;
-    if (run->no_check || foreground->order->resume || isinf(foreground->speed))
+    const struct simulation *simulation = &run->request.simulation;
+    if (run->no_check || simulation->spec->resume || isinf(simulation->speed))
         return true;
     make_control_folder(run);
-    dry_run_perform(&run->dry_run, foreground->site, foreground->channel, foreground->order);
+    dry_run_perform(&run->dry_run, simulation->station, simulation->channel, simulation->spec);
     return heed_dry_run(run);
 }
 
@@ -113,56 +113,57 @@ static void store(void *context)
         say(run, "the charge has ended, and waits to be logged: ", &problem);
     if (!writer_drain(run->writer, &problem))
         say(run, "", &problem);
-    run->session = writer_session_id(run->request.foreground.log);
+    run->session = writer_session_id(run->request.simulation.log);
     writer_close(run->writer, &problem);
 }
 
 static void run_on_end(void *context)
 {
     const struct run *run = context;
-    const struct foreground *foreground = &run->request.foreground;
-    const struct station *station = &foreground->site->station;
-    const struct channel_config *channel = &station->channels[foreground->channel];
+    const struct simulation *simulation = &run->request.simulation;
+    const struct station_config *station = &simulation->station->config;
+    const struct channel_config *channel = &station->channels[simulation->channel];
     // Without either of these, it never became a session.
-    if (!run->session && !foreground->tally.model[0])
+    if (!run->session && !simulation->summary.model[0])
         return;
-    on_end_run(&station->on_end,
-               &(struct ending){.log_path = run->log_path.text,
-                                .session = run->session,
-                                .channel = channel->label.name,
-                                .pack = foreground->order->pack.id,
-                                .profile = foreground->order->profile.name,
-                                .simulated = foreground->simulate ||
-                                             site_is_emulated(&station->supplies[channel->supply]),
-                                .tally = &foreground->tally});
+    on_end_run(
+        &station->on_end,
+        &(struct ending){.log_path = run->log_path.text,
+                         .session = run->session,
+                         .channel = channel->label.name,
+                         .pack = simulation->spec->pack.id,
+                         .profile = simulation->spec->profile.name,
+                         .simulated = simulation->simulate ||
+                                      supply_is_emulated(&station->supplies[channel->supply]),
+                         .summary = &simulation->summary});
 }
 
 static bool charge_with_log(struct run *run, struct problem *problem)
 {
-    struct foreground *foreground = &run->request.foreground;
+    struct simulation *simulation = &run->request.simulation;
     if (!log_path_prepare(run->db, &run->log_path, problem))
         return false;
     run->writer =
         writer_open(run->log_path.text,
-                    (struct writer_settings){.waits_for_room = foreground->simulate}, problem);
+                    (struct writer_settings){.waits_for_room = simulation->simulate}, problem);
     if (!run->writer)
         return false;
     const char *terminal = getenv("TERM");
     struct progress *progress = &run->progress;
     progress->stream = console_open();
     progress->is_terminal = isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0);
-    progress->channel = foreground->site->station.channels[foreground->channel].label.name;
-    progress->tally = &foreground->tally;
-    progress->forecast.pack = &foreground->order->pack;
-    foreground->log = writer_new_log(run->writer);
-    foreground->log_path = run->log_path.text;
-    foreground->is_reachable = true;
-    foreground->trace = run->request.trace ? progress->stream : NULL;
-    foreground->logged = show_progress;
-    foreground->store = store;
-    foreground->context = run;
+    progress->channel = simulation->station->config.channels[simulation->channel].label.name;
+    progress->summary = &simulation->summary;
+    progress->forecast.pack = &simulation->spec->pack;
+    simulation->log = writer_new_log(run->writer);
+    simulation->log_path = run->log_path.text;
+    simulation->is_reachable = true;
+    simulation->trace = run->request.trace ? progress->stream : NULL;
+    simulation->logged = show_progress;
+    simulation->store = store;
+    simulation->context = run;
     run->request.reported = run_on_end;
-    foreground_run(foreground);
+    simulation_run(simulation);
     (void)fclose(progress->stream);
     return true;
 }
@@ -193,7 +194,7 @@ static void end_command(const struct run *run)
 
 static void print_next_commands(const struct run *run, bool resumable, bool tripped)
 {
-    const bool simulated = run->request.foreground.simulate;
+    const bool simulated = run->request.simulation.simulate;
     (void)fprintf(stderr, "To review it: chargehand show %" PRId64, run->session);
     end_command(run);
     if (!resumable)
@@ -207,14 +208,14 @@ static void print_next_commands(const struct run *run, bool resumable, bool trip
     end_command(run);
 }
 
-int command_run(int argc, char **argv)
+int cli_run(int argc, char **argv)
 {
     struct run run = {0};
     const struct option_row options[] = {
-        REQUEST_OPTIONS(run.request),
+        CHARGE_OPTIONS(run.request),
         LOG_PATH_OPTION(run.db),
         {"--sim", NULL, "Use emulated supplies and a simulated pack",
-         .flag = &run.request.foreground.simulate},
+         .flag = &run.request.simulation.simulate},
         {"--speed", "N|max", "Simulated seconds to a real one (default: 1)", .value = &run.speed},
         {"--resume", "ID", "Carry on with a session that was cut short; ID may be `last`",
          .value = &run.request.resume.session},
@@ -230,14 +231,15 @@ int command_run(int argc, char **argv)
     struct word_list operands;
     struct problem problem;
     int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status) || request_list_faults(&run.request))
+    if (!options_parse(&usage, argc, argv, &operands, &status) ||
+        charge_options_list_faults(&run.request))
         return status;
     if (!read_speed(&run, &problem) || !load(&run, &operands, &problem) ||
         (try_dry(&run) && !charge_with_log(&run, &problem)))
-        request_refuse(&run.request, &problem);
+        charge_options_refuse(&run.request, &problem);
     dry_run_free(&run.dry_run);
-    const bool resumable = resume_may_follow(&run.request.foreground.tally);
-    status = request_finish(&run.request, run.session);
+    const bool resumable = resume_may_follow(&run.request.simulation.summary);
+    status = charge_options_finish(&run.request, run.session);
     if (run.session)
         print_next_commands(&run, resumable, status == OUTCOME_TRIPPED);
     return status;

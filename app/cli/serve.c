@@ -1,4 +1,4 @@
-// `chargehand serve`: opens what a station needs, runs its engine until a signal, and closes it
+// `chargehand serve`: opens what a station needs, runs its station until a signal, and closes it
 // all.
 #include <errno.h>
 #include <string.h>
@@ -15,40 +15,40 @@
 #include "app/station/station.h"
 
 struct serve {
-    const char *station;
+    const char *path;
     const char *db;
     const char *speed;
-    struct site site;
+    struct station_spec station;
     struct log_path log_path;
     struct control_folder folder;
     struct systemd systemd;
     uv_loop_t loop;
     struct stop_signals signals;
-    struct engine_setup engine_setup;
-    struct service_setup service_setup;
+    struct station_setup station_setup;
+    struct frontend_setup frontend_setup;
 };
 
-static bool check_folder(const struct site *site, const char *key, const char *path,
+static bool check_folder(const struct station_spec *station, const char *key, const char *path,
                          struct problem *problem)
 {
     struct stat status;
     errno = ENOTDIR;
     return !path[0] || (stat(path, &status) == 0 && S_ISDIR(status.st_mode)) ||
-           problem_set(problem, "%s: %s: %s: %s. Make that folder, or name another.", site->path,
+           problem_set(problem, "%s: %s: %s: %s. Make that folder, or name another.", station->path,
                        key, path, strerror(errno));
 }
 
 static bool load(struct serve *serve, struct problem *problem)
 {
-    struct site *site = &serve->site;
-    if (!serve->station)
+    struct station_spec *station = &serve->station;
+    if (!serve->path)
         return problem_set(problem, "no station is given. Name its file with --station FILE, which "
                                     "`chargehand probe` can write.");
-    return speed_read(serve->speed, serve->service_setup.simulate, &serve->engine_setup.speed,
+    return speed_read(serve->speed, serve->frontend_setup.simulate, &serve->station_setup.speed,
                       problem) &&
-           site_load(site, serve->station, problem) &&
-           check_folder(site, "packs", site->station.packs, problem) &&
-           check_folder(site, "profiles", site->station.profiles, problem);
+           station_spec_load(station, serve->path, problem) &&
+           check_folder(station, "packs", station->config.packs, problem) &&
+           check_folder(station, "profiles", station->config.profiles, problem);
 }
 
 static bool open_log(struct serve *serve, struct problem *problem)
@@ -56,9 +56,10 @@ static bool open_log(struct serve *serve, struct problem *problem)
     const char *path = serve->log_path.text;
     if (!log_path_prepare(serve->db, &serve->log_path, problem))
         return false;
-    serve->engine_setup.writer = writer_open(
-        path, (struct writer_settings){.waits_for_room = serve->service_setup.simulate}, problem);
-    return serve->engine_setup.writer && control_folder_open(&serve->folder, path, true, problem) &&
+    serve->station_setup.writer = writer_open(
+        path, (struct writer_settings){.waits_for_room = serve->frontend_setup.simulate}, problem);
+    return serve->station_setup.writer &&
+           control_folder_open(&serve->folder, path, true, problem) &&
            control_folder_claim(&serve->folder, problem);
 }
 
@@ -75,39 +76,39 @@ static void raise_file_limit(void)
 static void signalled(void *context, const char *name)
 {
     const struct cause cause = cause_of(OUTCOME_STOPPED, "the operator stopped it, by %s.", name);
-    engine_stop(context, &cause);
+    station_stop(context, &cause);
 }
 
 // The socket listens before the latches are read, so that no emergency stop falls between the two.
 // The guardian comes last, since it takes a controller that blocks for a frozen one.
-static enum outcome run_engine(struct serve *serve, struct problem *problem)
+static enum outcome run_station(struct serve *serve, struct problem *problem)
 {
-    struct engine *engine = engine_new(&serve->engine_setup);
-    struct service_setup *setup = &serve->service_setup;
-    setup->board = engine_board(engine);
-    setup->desk = engine_desk(engine);
-    stop_signals_open(&serve->signals, &serve->loop, signalled, engine);
+    struct station *station = station_new(&serve->station_setup);
+    struct frontend_setup *setup = &serve->frontend_setup;
+    setup->cache = station_cache(station);
+    setup->queue = station_queue(station);
+    stop_signals_open(&serve->signals, &serve->loop, signalled, station);
     stop_signals_let_go(&serve->signals);
     struct control_server *server =
-        control_server_open(&serve->folder, SERVE_SOCKET, setup->board, setup->desk, problem);
-    struct services *services =
-        server && engine_open(engine, problem) ? services_open(setup, problem) : NULL;
-    const bool started = services && engine_start(engine, problem);
+        control_server_open(&serve->folder, SERVE_SOCKET, setup->cache, setup->queue, problem);
+    struct frontends *frontends =
+        server && station_open(station, problem) ? frontends_open(setup, problem) : NULL;
+    const bool started = frontends && station_start(station, problem);
     if (!started)
-        engine_stop(engine, NULL);
+        station_stop(station, NULL);
     uv_run(&serve->loop, UV_RUN_DEFAULT);
 
     if (server)
         control_server_close(server);
     struct problem unstored;
-    if (!writer_drain(serve->engine_setup.writer, &unstored))
+    if (!writer_drain(serve->station_setup.writer, &unstored))
         refuse(&unstored);
-    if (services)
-        services_close(services);
+    if (frontends)
+        frontends_close(frontends);
     stop_signals_close(&serve->signals);
     uv_run(&serve->loop, UV_RUN_DEFAULT);
-    const bool has_failed = engine_has_failed(engine);
-    engine_free(engine);
+    const bool has_failed = station_has_failed(station);
+    station_free(station);
     if (!started)
         return OUTCOME_REFUSED;
     return has_failed ? OUTCOME_TRIPPED : OUTCOME_COMPLETED;
@@ -115,37 +116,37 @@ static enum outcome run_engine(struct serve *serve, struct problem *problem)
 
 static enum outcome serve_station(struct serve *serve, struct problem *problem)
 {
-    struct engine_setup *setup = &serve->engine_setup;
+    struct station_setup *setup = &serve->station_setup;
     const int error = uv_loop_init(&serve->loop);
     if (error) {
         problem_set(problem, "cannot start: %s.", uv_strerror(error));
         return OUTCOME_REFUSED;
     }
     setup->loop = &serve->loop;
-    setup->site = serve->service_setup.site = &serve->site;
-    setup->log_path = serve->service_setup.log_path = serve->log_path.text;
+    setup->spec = serve->frontend_setup.station = &serve->station;
+    setup->log_path = serve->frontend_setup.log_path = serve->log_path.text;
     setup->folder = &serve->folder;
     setup->systemd = &serve->systemd;
-    setup->simulate = serve->service_setup.simulate;
+    setup->simulate = serve->frontend_setup.simulate;
     setup->console = console_open();
-    const enum outcome outcome = run_engine(serve, problem);
+    const enum outcome outcome = run_station(serve, problem);
     (void)fclose(setup->console);
     uv_loop_close(&serve->loop);
     return outcome;
 }
 
-int command_serve(int argc, char **argv)
+int cli_serve(int argc, char **argv)
 {
     struct serve serve = {.folder.fd = -1};
-    struct service_setup *services = &serve.service_setup;
+    struct frontend_setup *frontends = &serve.frontend_setup;
     const struct option_row options[] = {
-        {"--station", "FILE", "The station file", .value = &serve.station},
+        {"--station", "FILE", "The station file", .value = &serve.path},
         LOG_PATH_OPTION(serve.db),
         {"--listen", "HOST:PORT", "Where the dashboard and the API listen (default: loopback)",
-         .value = &services->listen},
+         .value = &frontends->listen},
         {"--allow-host", "NAME", "A further name by which it is reached; may be repeated",
-         .list = &services->allowed_hosts},
-        {"--sim", NULL, "Use emulated supplies and simulated packs", .flag = &services->simulate},
+         .list = &frontends->allowed_hosts},
+        {"--sim", NULL, "Use emulated supplies and simulated packs", .flag = &frontends->simulate},
         {"--speed", "N|max", "Simulated seconds to a real one (default: 1)", .value = &serve.speed},
         {0}};
     const struct usage usage = {
@@ -166,10 +167,10 @@ int command_serve(int argc, char **argv)
                                      : OUTCOME_REFUSED;
     if (outcome == OUTCOME_REFUSED)
         refuse(&problem);
-    if (serve.engine_setup.writer)
-        writer_close(serve.engine_setup.writer, &problem);
+    if (serve.station_setup.writer)
+        writer_close(serve.station_setup.writer, &problem);
     control_folder_close(&serve.folder);
     systemd_close(&serve.systemd);
-    site_free(&serve.site);
+    station_spec_free(&serve.station);
     return (int)outcome;
 }

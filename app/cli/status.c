@@ -37,16 +37,16 @@ static void add_session(char *out, const json_t *channel)
     text_append(out, PARAGRAPH_SIZE, "\n  ");
     if (session)
         text_append(out, PARAGRAPH_SIZE, "session %lld: ", session);
-    text_append(out, PARAGRAPH_SIZE, "%s on %s", results_text_at(channel, "profile"),
-                results_text_at(channel, "pack"));
+    text_append(out, PARAGRAPH_SIZE, "%s on %s", result_text_at(channel, "profile"),
+                result_text_at(channel, "pack"));
     if (step)
         text_append(out, PARAGRAPH_SIZE, ", step %lld (%s)", step,
-                    results_text_at(channel, "step_kind"));
+                    result_text_at(channel, "step_kind"));
     add_figure(out, channel, "charge_ah", 3, "Ah");
     add_time(out, channel, "duration_s", "");
     add_time(out, channel, "time_left_s", " left");
     if (json_is_null(json_object_get(channel, "latch")))
-        add_line(out, results_text_at(channel, "outcome"), results_text_at(channel, "reason"));
+        add_line(out, result_text_at(channel, "outcome"), result_text_at(channel, "reason"));
     if (json_is_true(json_object_get(channel, "resumable")))
         text_append(out, PARAGRAPH_SIZE, "\n  `chargehand resume` can carry it on.");
 }
@@ -55,19 +55,19 @@ static void print_channel(const json_t *channel)
 {
     const json_t *latch = json_object_get(channel, "latch");
     char out[PARAGRAPH_SIZE];
-    TEXT_FORMAT(out, "%s: %s%s", results_text_at(channel, "channel"),
-                results_text_at(channel, "state"),
+    TEXT_FORMAT(out, "%s: %s%s", result_text_at(channel, "channel"),
+                result_text_at(channel, "state"),
                 json_is_true(json_object_get(channel, "simulated")) ? " (simulated)" : "");
     add_figure(out, channel, "voltage_v", 2, "V");
     add_figure(out, channel, "current_a", 2, "A");
     add_figure(out, channel, "temperature_c", 1, "°C");
     add_figure(out, channel, "power_limit_w", 0, "W allowed");
-    if (results_text_at(channel, "pack")[0])
+    if (result_text_at(channel, "pack")[0])
         add_session(out, channel);
-    add_line(out, "cause", results_text_at(latch, "cause"));
-    add_line(out, "remedy", results_text_at(latch, "remedy"));
-    add_line(out, "problem", results_text_at(channel, "problem"));
-    add_line(out, "plugged in", results_text_at(json_object_get(channel, "plugged"), "detail"));
+    add_line(out, "cause", result_text_at(latch, "cause"));
+    add_line(out, "remedy", result_text_at(latch, "remedy"));
+    add_line(out, "problem", result_text_at(channel, "problem"));
+    add_line(out, "plugged in", result_text_at(json_object_get(channel, "plugged"), "detail"));
     text_make_printable(out);
     puts(out);
 }

@@ -3,12 +3,12 @@
 #include <dlfcn.h>
 #include <string.h>
 
-bool library_load(const char *file, const char *package, const struct library_function *functions,
-                  struct problem *problem)
+bool dynlib_load(const char *file, const char *package, const struct dynlib_function *functions,
+                 struct problem *problem)
 {
     void *library = dlopen(file, RTLD_NOW);
     void *found = library;
-    for (const struct library_function *row = functions; found && row->name; row++) {
+    for (const struct dynlib_function *row = functions; found && row->name; row++) {
         found = dlsym(library, row->name);
         memcpy(row->pointer, &found, sizeof found);
     }

@@ -8,11 +8,11 @@
 #include "core/base/problem.h"
 
 // A table ends with a row of zeros.
-struct library_function {
+struct dynlib_function {
     const char *name;
     void *pointer; // to the function pointer that is filled in
 };
 
 // The library stays loaded. `package` is Debian's, for the message.
-bool library_load(const char *file, const char *package, const struct library_function *functions,
-                  struct problem *problem);
+bool dynlib_load(const char *file, const char *package, const struct dynlib_function *functions,
+                 struct problem *problem);

@@ -6,12 +6,12 @@
 
 #include "core/base/text.h"
 
-json_t *results_number(double value)
+json_t *result_number(double value)
 {
     return isfinite(value) ? json_real(value) : json_null();
 }
 
-json_t *results_text(const char *text)
+json_t *result_text(const char *text)
 {
     if (!text || !text[0])
         return json_null();
@@ -21,13 +21,13 @@ json_t *results_text(const char *text)
     return json_string(valid);
 }
 
-const char *results_text_at(const json_t *object, const char *key)
+const char *result_text_at(const json_t *object, const char *key)
 {
     const char *text = json_string_value(json_object_get(object, key));
     return text ? text : "";
 }
 
-json_t *results_supply(const struct supply_config *config, const struct supply_identity *identity)
+json_t *result_supply(const struct supply_config *config, const struct supply_identity *identity)
 {
     char port[PATH_SIZE];
     TEXT_COPY(port, config->port);
@@ -39,18 +39,18 @@ json_t *results_supply(const struct supply_config *config, const struct supply_i
                      (int)config->baud, "address", config->address, "output",
                      config->output[0] ? config->output : NULL, "model", identity->model, "serial",
                      identity->serial, "firmware", identity->firmware, "max_voltage_v",
-                     results_number(sign * ranges[SETPOINT_VOLTAGE].highest), "max_current_a",
-                     results_number(sign * ranges[SETPOINT_CURRENT].highest));
+                     result_number(sign * ranges[SETPOINT_VOLTAGE].highest), "max_current_a",
+                     result_number(sign * ranges[SETPOINT_CURRENT].highest));
 }
 
-void results_print(json_t *result)
+void result_print(json_t *result)
 {
     json_dumpf(result, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(12));
     putchar('\n');
     json_decref(result);
 }
 
-bool results_flush(struct problem *problem)
+bool result_flush(struct problem *problem)
 {
     return (fflush(stdout) == 0 && !ferror(stdout)) ||
            problem_set(problem, "cannot write to standard output: %s.", strerror(errno));

@@ -6,7 +6,7 @@
 #include "core/base/problem.h"
 #include "core/base/text.h"
 
-void complain(const char *text)
+void warn(const char *text)
 {
     char line[2 * MESSAGE_SIZE];
     TEXT_COPY(line, text);

@@ -2,4 +2,4 @@
 #pragma once
 
 // One line on standard error. It takes no lock, so a stalled terminal holds up only the caller.
-void complain(const char *text);
+void warn(const char *text);

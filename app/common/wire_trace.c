@@ -12,7 +12,7 @@ static bool is_text(const uint8_t *bytes, size_t length)
 
 static void print_traffic(void *context, nanos time, bool sent, const uint8_t *bytes, size_t length)
 {
-    const struct trace *trace = context;
+    const struct wire_trace *trace = context;
     const bool as_text = trace->is_serial && is_text(bytes, length);
     char line[4096];
     TEXT_FORMAT(line, "%11.4f %s %c%s", nanos_to_seconds(time - trace->start), trace->port,
@@ -29,10 +29,10 @@ static void print_traffic(void *context, nanos time, bool sent, const uint8_t *b
     (void)fprintf(trace->stream, "%s%s\n", line, as_text ? "\"" : "");
 }
 
-struct link_tap trace_tap(struct trace *trace, const struct clock *clock,
-                          const struct protocol *protocol, const struct supply_config *config)
+struct link_tap wire_trace_tap(struct wire_trace *trace, const struct clock *clock,
+                               const struct protocol *protocol, const struct supply_config *config)
 {
-    *trace =
-        (struct trace){stderr, clock_now(clock), config->port, protocol->medium == MEDIUM_SERIAL};
+    *trace = (struct wire_trace){stderr, clock_now(clock), config->port,
+                                 protocol->medium == MEDIUM_SERIAL};
     return (struct link_tap){print_traffic, trace};
 }

@@ -5,7 +5,7 @@
 
 #include "drivers/bus/link.h"
 
-struct trace {
+struct wire_trace {
     FILE *stream; // standard error, unless its owner changes it
     nanos start;
     const char *port;
@@ -13,5 +13,5 @@ struct trace {
 };
 
 // For bus_set_tap(). `trace` and `config` outlive the bus. Times count from now.
-struct link_tap trace_tap(struct trace *trace, const struct clock *clock,
-                          const struct protocol *protocol, const struct supply_config *config);
+struct link_tap wire_trace_tap(struct wire_trace *trace, const struct clock *clock,
+                               const struct protocol *protocol, const struct supply_config *config);

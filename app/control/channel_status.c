@@ -8,22 +8,22 @@
 #include "core/interface/bms.h"
 #include "core/interface/supply.h"
 
-// A notice is posted some time after its reading.
+// A status is posted some time after its reading.
 #define POSTING_SLACK MILLISECONDS(500)
 
-void notice_init(struct notice *notice, const char *channel)
+void channel_status_init(struct channel_status *status, const char *channel)
 {
-    *notice = (struct notice){.voltage_v = NAN,
-                              .current_a = NAN,
-                              .temperature_c = NAN,
-                              .power_limit_w = NAN,
-                              .charge_ah = NAN,
-                              .energy_wh = NAN,
-                              .duration_s = NAN,
-                              .time_left_s = NAN};
-    TEXT_COPY(notice->channel, channel);
+    *status = (struct channel_status){.voltage_v = NAN,
+                                      .current_a = NAN,
+                                      .temperature_c = NAN,
+                                      .power_limit_w = NAN,
+                                      .charge_ah = NAN,
+                                      .energy_wh = NAN,
+                                      .duration_s = NAN,
+                                      .time_left_s = NAN};
+    TEXT_COPY(status->channel, channel);
     for (size_t role = 0; role < BMS_ROLE_COUNT; role++)
-        notice->bms[role] = NAN;
+        status->bms[role] = NAN;
 }
 
 const char *channel_state_name(enum channel_state state)
@@ -36,27 +36,28 @@ const char *channel_state_name(enum channel_state state)
     return names[state];
 }
 
-void notice_set_read_at(struct notice *notice, nanos read_at, nanos lasts, double speed)
+void channel_status_set_read_at(struct channel_status *status, nanos read_at, nanos lasts,
+                                double speed)
 {
     const double slowness = speed > 0 && speed < 1 ? 1 / speed : 1;
-    notice->read_at = read_at;
-    notice->stale_at =
+    status->read_at = read_at;
+    status->stale_at =
         read_at + POSTING_SLACK + nanos_from_seconds(nanos_to_seconds(lasts) * slowness);
 }
 
-bool notice_is_fresh(const struct notice *notice)
+bool channel_status_is_fresh(const struct channel_status *status)
 {
-    return notice->read_at != 0 && clock_real_now() < notice->stale_at;
+    return status->read_at != 0 && clock_real_now() < status->stale_at;
 }
 
 static void set_text(json_t *object, const char *key, const char *text)
 {
-    json_object_set_new(object, key, results_text(text));
+    json_object_set_new(object, key, result_text(text));
 }
 
 static void set_number(json_t *object, const char *key, double value)
 {
-    json_object_set_new(object, key, results_number(value));
+    json_object_set_new(object, key, result_number(value));
 }
 
 static void set_count(json_t *object, const char *key, int64_t count)
@@ -64,70 +65,70 @@ static void set_count(json_t *object, const char *key, int64_t count)
     json_object_set_new(object, key, count ? json_integer(count) : json_null());
 }
 
-static json_t *bms_json(const struct notice *notice)
+static json_t *bms_json(const struct channel_status *status)
 {
     json_t *roles = json_null();
     for (enum bms_role role = 0; role < BMS_ROLE_COUNT; role++) {
-        if (isnan(notice->bms[role]))
+        if (isnan(status->bms[role]))
             continue;
         if (json_is_null(roles))
             roles = json_object();
-        set_number(roles, bms_role_name(role), notice->bms[role]);
+        set_number(roles, bms_role_name(role), status->bms[role]);
     }
     return roles;
 }
 
-static void add_reading(json_t *object, const struct notice *notice)
+static void add_reading(json_t *object, const struct channel_status *status)
 {
-    const bool is_fresh = notice_is_fresh(notice);
-    set_number(object, "voltage_v", is_fresh ? notice->voltage_v : NAN);
-    set_number(object, "current_a", is_fresh ? notice->current_a : NAN);
-    set_number(object, "temperature_c", is_fresh ? notice->temperature_c : NAN);
-    set_text(object, "mode", is_fresh ? mode_name(notice->mode) : NULL);
+    const bool is_fresh = channel_status_is_fresh(status);
+    set_number(object, "voltage_v", is_fresh ? status->voltage_v : NAN);
+    set_number(object, "current_a", is_fresh ? status->current_a : NAN);
+    set_number(object, "temperature_c", is_fresh ? status->temperature_c : NAN);
+    set_text(object, "mode", is_fresh ? mode_name(status->mode) : NULL);
     set_number(object, "reading_age_s",
-               notice->read_at ? nanos_to_seconds(clock_real_now() - notice->read_at) : NAN);
-    json_object_set_new(object, "bms", bms_json(notice));
-    set_number(object, "power_limit_w", notice->power_limit_w);
+               status->read_at ? nanos_to_seconds(clock_real_now() - status->read_at) : NAN);
+    json_object_set_new(object, "bms", bms_json(status));
+    set_number(object, "power_limit_w", status->power_limit_w);
 }
 
-static void add_session(json_t *object, const struct notice *notice)
+static void add_session(json_t *object, const struct channel_status *status)
 {
-    set_count(object, "session", notice->session);
-    set_text(object, "pack", notice->pack);
-    set_text(object, "profile", notice->profile);
-    set_count(object, "step", notice->step);
-    set_text(object, "step_kind", notice->step_kind);
-    set_text(object, "step_name", notice->step_name);
-    set_number(object, "charge_ah", notice->charge_ah);
-    set_number(object, "energy_wh", notice->energy_wh);
-    set_number(object, "duration_s", notice->duration_s);
-    set_number(object, "time_left_s", notice->time_left_s);
-    set_number(object, "progress", notice->duration_s / (notice->duration_s + notice->time_left_s));
-    set_text(object, "outcome", notice->outcome);
-    set_text(object, "reason", notice->reason);
-    set_text(object, "trip", notice->trip);
-    json_object_set_new(object, "resumable", json_boolean(notice->resumable));
+    set_count(object, "session", status->session);
+    set_text(object, "pack", status->pack);
+    set_text(object, "profile", status->profile);
+    set_count(object, "step", status->step);
+    set_text(object, "step_kind", status->step_kind);
+    set_text(object, "step_name", status->step_name);
+    set_number(object, "charge_ah", status->charge_ah);
+    set_number(object, "energy_wh", status->energy_wh);
+    set_number(object, "duration_s", status->duration_s);
+    set_number(object, "time_left_s", status->time_left_s);
+    set_number(object, "progress", status->duration_s / (status->duration_s + status->time_left_s));
+    set_text(object, "outcome", status->outcome);
+    set_text(object, "reason", status->reason);
+    set_text(object, "trip", status->trip);
+    json_object_set_new(object, "resumable", json_boolean(status->resumable));
 }
 
 static json_t *plugged_json(const struct plugged *plugged)
 {
     if (!plugged->state)
         return json_null();
-    return json_pack("{ss so so}", "state", plugged->state, "pack", results_text(plugged->pack),
-                     "detail", results_text(plugged->detail));
+    return json_pack("{ss so so}", "state", plugged->state, "pack", result_text(plugged->pack),
+                     "detail", result_text(plugged->detail));
 }
 
-json_t *notice_json(const struct notice *notice)
+json_t *channel_status_json(const struct channel_status *status)
 {
     json_t *object = json_object();
-    set_text(object, "channel", notice->channel);
-    set_text(object, "state", channel_state_name(notice->state));
-    json_object_set_new(object, "simulated", json_boolean(notice->simulated));
-    set_text(object, "model", notice->model);
-    set_text(object, "problem", notice->problem);
-    add_reading(object, notice);
-    add_session(object, notice);
-    json_object_set_new(object, "latch", latch_json(&notice->latch));
-    json_object_set_new(object, "plugged", plugged_json(&notice->plugged));
+    set_text(object, "channel", status->channel);
+    set_text(object, "state", channel_state_name(status->state));
+    json_object_set_new(object, "simulated", json_boolean(status->simulated));
+    set_text(object, "model", status->model);
+    set_text(object, "problem", status->problem);
+    add_reading(object, status);
+    add_session(object, status);
+    json_object_set_new(object, "latch", latch_json(&status->latch));
+    json_object_set_new(object, "plugged", plugged_json(&status->plugged));
     return object;
 }

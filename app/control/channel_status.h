@@ -26,7 +26,7 @@ struct plugged {
     char detail[320];
 };
 
-struct notice {
+struct channel_status {
     char channel[NAME_SIZE];
     enum channel_state state;
     bool simulated;
@@ -62,10 +62,11 @@ struct notice {
 };
 
 // An idle channel, of which nothing else is known.
-void notice_init(struct notice *notice, const char *channel);
+void channel_status_init(struct channel_status *status, const char *channel);
 const char *channel_state_name(enum channel_state state);
 // The reading goes stale after `lasts` on a clock that runs at `speed`.
-void notice_set_read_at(struct notice *notice, nanos read_at, nanos lasts, double speed);
+void channel_status_set_read_at(struct channel_status *status, nanos read_at, nanos lasts,
+                                double speed);
 // Whether its reading still stands for the present.
-bool notice_is_fresh(const struct notice *notice);
-json_t *notice_json(const struct notice *notice);
+bool channel_status_is_fresh(const struct channel_status *status);
+json_t *channel_status_json(const struct channel_status *status);

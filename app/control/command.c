@@ -6,15 +6,15 @@
 #include "app/control/reply.h"
 #include "core/base/memory.h"
 
-static bool read_verb(struct ticket *ticket, struct problem *problem)
+static bool read_kind(struct command *command, struct problem *problem)
 {
     static const char *const verbs[] = {
-        [VERB_START] = "start",   [VERB_CHECK] = "check", [VERB_PAUSE] = "pause",
-        [VERB_RESUME] = "resume", [VERB_STOP] = "stop",   [VERB_RESET] = "reset",
-        [VERB_ESTOP] = "estop"};
-    const char *name = results_text_at(ticket->command, "command");
-    for (ticket->verb = 0; ticket->verb < COUNT_OF(verbs); ticket->verb++)
-        if (strcmp(verbs[ticket->verb], name) == 0)
+        [COMMAND_START] = "start",   [COMMAND_CHECK] = "check", [COMMAND_PAUSE] = "pause",
+        [COMMAND_RESUME] = "resume", [COMMAND_STOP] = "stop",   [COMMAND_RESET] = "reset",
+        [COMMAND_ESTOP] = "estop"};
+    const char *name = result_text_at(command->json, "command");
+    for (command->kind = 0; command->kind < COUNT_OF(verbs); command->kind++)
+        if (strcmp(verbs[command->kind], name) == 0)
             return true;
     return problem_set(problem, "there is no command \"%s\".", name);
 }
@@ -33,80 +33,81 @@ static bool read_words(const json_t *value, struct word_list *list)
     return good;
 }
 
-static bool read_member(struct ticket *ticket, const char *key, const json_t *value,
+static bool read_member(struct command *command, const char *key, const json_t *value,
                         struct problem *problem)
 {
-    const bool is_order = ticket->verb == VERB_START || ticket->verb == VERB_CHECK;
+    const bool has_spec = command->kind == COMMAND_START || command->kind == COMMAND_CHECK;
     const char **text = NULL;
     struct word_list *list = NULL;
     if (strcmp(key, "command") == 0 || json_is_null(value))
         return true;
-    if (is_order && strcmp(key, "no_check") == 0) {
-        ticket->no_check = json_is_true(value);
+    if (has_spec && strcmp(key, "no_check") == 0) {
+        command->no_check = json_is_true(value);
         return json_is_boolean(value) || problem_set(problem, "no_check: give true or false.");
     }
     if (strcmp(key, "channel") == 0)
-        text = &ticket->channel;
-    else if (is_order && strcmp(key, "pack") == 0)
-        text = &ticket->pack;
-    else if (is_order && strcmp(key, "profile") == 0)
-        text = &ticket->profile;
-    else if (is_order && strcmp(key, "set") == 0)
-        list = &ticket->settings;
-    else if (is_order && strcmp(key, "faults") == 0)
-        list = &ticket->faults;
+        text = &command->channel;
+    else if (has_spec && strcmp(key, "pack") == 0)
+        text = &command->pack;
+    else if (has_spec && strcmp(key, "profile") == 0)
+        text = &command->profile;
+    else if (has_spec && strcmp(key, "set") == 0)
+        list = &command->settings;
+    else if (has_spec && strcmp(key, "faults") == 0)
+        list = &command->faults;
     else
-        return problem_set(problem, "%s takes no \"%s\".",
-                           results_text_at(ticket->command, "command"), key);
+        return problem_set(problem, "%s takes no \"%s\".", result_text_at(command->json, "command"),
+                           key);
     if (text)
         return read_text(value, text) || problem_set(problem, "%s: give a name, as a string.", key);
     return read_words(value, list) ||
            problem_set(problem, "%s: give an array of up to %d strings.", key, WORD_LIST_LIMIT);
 }
 
-static bool read_command(struct ticket *ticket, struct problem *problem)
+static bool read_command(struct command *command, struct problem *problem)
 {
     const char *key = NULL;
     json_t *value = NULL;
-    if (!read_verb(ticket, problem))
+    if (!read_kind(command, problem))
         return false;
-    if (ticket->verb == VERB_ESTOP)
+    if (command->kind == COMMAND_ESTOP)
         return true; // whatever else it says
-    json_object_foreach(ticket->command, key, value)
+    json_object_foreach(command->json, key, value)
     {
-        if (!read_member(ticket, key, value, problem))
+        if (!read_member(command, key, value, problem))
             return false;
     }
-    return ticket->pack || ticket->verb > VERB_CHECK || problem_set(problem, "no pack is given.");
+    return command->pack || command->kind > COMMAND_CHECK ||
+           problem_set(problem, "no pack is given.");
 }
 
-struct ticket *ticket_new(json_t *command, void (*answered)(void *context, json_t *answer),
-                          void *context)
+struct command *command_new(json_t *json, void (*replied)(void *context, json_t *reply),
+                            void *context)
 {
-    struct ticket *ticket = memory_new(1, sizeof *ticket);
+    struct command *command = memory_new(1, sizeof *command);
     struct problem problem;
-    ticket->command = command;
-    ticket->answered = answered;
-    ticket->context = context;
-    if (read_command(ticket, &problem))
-        return ticket;
-    ticket_answer(ticket, answer_refuse(NULL, REFUSAL_INVALID, "%s", problem.text));
+    command->json = json;
+    command->replied = replied;
+    command->context = context;
+    if (read_command(command, &problem))
+        return command;
+    command_reply(command, reply_refuse(NULL, REFUSAL_INVALID, "%s", problem.text));
     return NULL;
 }
 
-void ticket_answer(struct ticket *ticket, json_t *answer)
+void command_reply(struct command *command, json_t *reply)
 {
-    json_decref(ticket->command);
-    ticket->answered(ticket->context, answer);
-    free(ticket);
+    json_decref(command->json);
+    command->replied(command->context, reply);
+    free(command);
 }
 
-void ticket_answer_all(struct ticket **list, json_t *answer)
+void command_reply_all(struct command **list, json_t *reply)
 {
     while (*list) {
-        struct ticket *ticket = *list;
-        *list = ticket->next;
-        ticket_answer(ticket, json_deep_copy(answer));
+        struct command *command = *list;
+        *list = command->next;
+        command_reply(command, json_deep_copy(reply));
     }
-    json_decref(answer);
+    json_decref(reply);
 }

@@ -1,4 +1,4 @@
-// A command that has been read and checked, on its way to its one answer.
+// A command that has been read and checked, on its way to its one reply.
 #pragma once
 
 #include <jansson.h>
@@ -6,23 +6,23 @@
 #include "app/common/options.h"
 #include "core/safety/nanos.h"
 
-// How long an emergency stop waits for off to be confirmed, before it answers that it is not.
-#define ESTOP_PATIENCE SECONDS(5)
+// How long an emergency stop waits for off to be confirmed, before it replys that it is not.
+#define ESTOP_TIMEOUT SECONDS(5)
 
-enum verb {
-    VERB_START,
-    VERB_CHECK,
-    VERB_PAUSE,
-    VERB_RESUME,
-    VERB_STOP,
-    VERB_RESET,
-    VERB_ESTOP
+enum command_kind {
+    COMMAND_START,
+    COMMAND_CHECK,
+    COMMAND_PAUSE,
+    COMMAND_RESUME,
+    COMMAND_STOP,
+    COMMAND_RESET,
+    COMMAND_ESTOP
 };
 
-// Its text belongs to `command`. What is left out is NULL.
-struct ticket {
-    json_t *command;
-    enum verb verb;
+// Its text belongs to `json`. What is left out is NULL.
+struct command {
+    json_t *json;
+    enum command_kind kind;
     const char *channel;
     const char *pack;
     const char *profile;
@@ -30,17 +30,17 @@ struct ticket {
     struct word_list faults;
     bool no_check;
 
-    void (*answered)(void *context, json_t *answer);
+    void (*replied)(void *context, json_t *reply);
     void *context;
     // For whoever holds it.
-    struct ticket *next;
+    struct command *next;
     nanos deadline;
 };
 
 // Takes the command over. One that is malformed is answered at once, and gives NULL.
-struct ticket *ticket_new(json_t *command, void (*answered)(void *context, json_t *answer),
-                          void *context);
-// Frees the ticket.
-void ticket_answer(struct ticket *ticket, json_t *answer);
-// Answers each of a list alike, and empties it.
-void ticket_answer_all(struct ticket **list, json_t *answer);
+struct command *command_new(json_t *json, void (*replied)(void *context, json_t *reply),
+                            void *context);
+// Frees the command.
+void command_reply(struct command *command, json_t *reply);
+// Replys each of a list alike, and empties it.
+void command_reply_all(struct command **list, json_t *reply);

@@ -12,157 +12,158 @@ enum {
     TAKEN_IN_A_TURN = 16 // after which the loop sees to its supplies
 };
 
-struct desk {
-    uv_async_t bell;
-    void (*take)(void *context, struct ticket *ticket);
+struct command_queue {
+    uv_async_t wake_up;
+    void (*take)(void *context, struct command *command);
     void *context;
     pthread_mutex_t lock; // held only to move a pointer
     bool closed;
-    struct ticket *first;
-    struct ticket *last;
+    struct command *first;
+    struct command *last;
     size_t count;
 };
 
 // Called with the lock held.
-static struct ticket *take_all(struct desk *desk)
+static struct command *take_all(struct command_queue *queue)
 {
-    struct ticket *all = desk->first;
-    desk->first = desk->last = NULL;
-    desk->count = 0;
+    struct command *all = queue->first;
+    queue->first = queue->last = NULL;
+    queue->count = 0;
     return all;
 }
 
-static struct ticket *take_next(struct desk *desk)
+static struct command *take_next(struct command_queue *queue)
 {
-    pthread_mutex_lock(&desk->lock);
-    struct ticket *ticket = desk->first;
-    if (ticket) {
-        desk->first = ticket->next;
-        desk->count--;
-        ticket->next = NULL;
+    pthread_mutex_lock(&queue->lock);
+    struct command *command = queue->first;
+    if (command) {
+        queue->first = command->next;
+        queue->count--;
+        command->next = NULL;
     }
-    pthread_mutex_unlock(&desk->lock);
-    return ticket;
+    pthread_mutex_unlock(&queue->lock);
+    return command;
 }
 
-static void bell_rang(uv_async_t *bell)
+static void take_commands(uv_async_t *wake_up)
 {
-    struct desk *desk = bell->data;
+    struct command_queue *queue = wake_up->data;
     for (unsigned i = 0; i < TAKEN_IN_A_TURN; i++) {
-        struct ticket *ticket = take_next(desk);
-        if (!ticket)
+        struct command *command = take_next(queue);
+        if (!command)
             return;
-        desk->take(desk->context, ticket);
+        queue->take(queue->context, command);
     }
-    if (!desk->closed)
-        uv_async_send(bell);
+    if (!queue->closed)
+        uv_async_send(wake_up);
 }
 
 // Called with the lock held.
-static void append(struct desk *desk, struct ticket *ticket)
+static void append(struct command_queue *queue, struct command *command)
 {
-    ticket->next = NULL;
-    *(desk->first ? &desk->last->next : &desk->first) = ticket;
-    desk->last = ticket;
-    desk->count++;
+    command->next = NULL;
+    *(queue->first ? &queue->last->next : &queue->first) = command;
+    queue->last = command;
+    queue->count++;
 }
 
 // Called with the lock held. What was asked before an emergency stop must not be done after it,
 // least of all a reset, so that is returned to be refused.
-static struct ticket *enqueue(struct desk *desk, struct ticket *ticket)
+static struct command *enqueue(struct command_queue *queue, struct command *command)
 {
-    struct ticket *overtaken = NULL;
-    for (struct ticket *next = ticket->verb == VERB_ESTOP ? take_all(desk) : NULL; next;) {
-        struct ticket *earlier = next;
+    struct command *overtaken = NULL;
+    for (struct command *next = command->kind == COMMAND_ESTOP ? take_all(queue) : NULL; next;) {
+        struct command *earlier = next;
         next = earlier->next;
-        if (earlier->verb == VERB_ESTOP) {
-            append(desk, earlier);
+        if (earlier->kind == COMMAND_ESTOP) {
+            append(queue, earlier);
         } else {
             earlier->next = overtaken;
             overtaken = earlier;
         }
     }
-    append(desk, ticket);
-    uv_async_send(&desk->bell);
+    append(queue, command);
+    uv_async_send(&queue->wake_up);
     return overtaken;
 }
 
-static void answer_closed(struct ticket *ticket)
+static void reply_closed(struct command *command)
 {
-    ticket_answer(ticket,
-                  ticket->verb == VERB_ESTOP
-                      ? answer_accept(NULL, "The controller has switched off, and is closing.")
-                      : answer_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller is closing."));
+    command_reply(command,
+                  command->kind == COMMAND_ESTOP
+                      ? reply_accept(NULL, "The controller has switched off, and is closing.")
+                      : reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller is closing."));
 }
 
-void desk_submit(struct desk *desk, json_t *command,
-                 void (*answered)(void *context, json_t *answer), void *context)
+void command_queue_submit(struct command_queue *queue, json_t *json,
+                          void (*replied)(void *context, json_t *reply), void *context)
 {
-    struct ticket *ticket = ticket_new(command, answered, context);
-    if (!ticket)
+    struct command *command = command_new(json, replied, context);
+    if (!command)
         return;
-    pthread_mutex_lock(&desk->lock);
-    const bool closed = desk->closed;
-    const bool has_room = !closed && (desk->count < QUEUE_LIMIT || ticket->verb == VERB_ESTOP);
-    struct ticket *overtaken = has_room ? enqueue(desk, ticket) : NULL;
-    pthread_mutex_unlock(&desk->lock);
+    pthread_mutex_lock(&queue->lock);
+    const bool closed = queue->closed;
+    const bool has_room = !closed && (queue->count < QUEUE_LIMIT || command->kind == COMMAND_ESTOP);
+    struct command *overtaken = has_room ? enqueue(queue, command) : NULL;
+    pthread_mutex_unlock(&queue->lock);
     if (closed)
-        answer_closed(ticket);
+        reply_closed(command);
     else if (!has_room)
-        ticket_answer(
-            ticket, answer_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller has too much to do."));
+        command_reply(
+            command, reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller has too much to do."));
     if (overtaken)
-        ticket_answer_all(&overtaken,
-                          answer_refuse(NULL, REFUSAL_CONFLICT, "an emergency stop overtook it."));
+        command_reply_all(&overtaken,
+                          reply_refuse(NULL, REFUSAL_CONFLICT, "an emergency stop overtook it."));
 }
 
 struct wait {
     sem_t done;
-    json_t *answer;
+    json_t *reply;
 };
 
-static void end_wait(void *context, json_t *answer)
+static void end_wait(void *context, json_t *reply)
 {
     struct wait *wait = context;
-    wait->answer = answer;
+    wait->reply = reply;
     sem_post(&wait->done);
 }
 
-json_t *desk_ask(struct desk *desk, json_t *command)
+json_t *command_queue_ask(struct command_queue *queue, json_t *json)
 {
     struct wait wait = {0};
     sem_init(&wait.done, 0, 0);
-    desk_submit(desk, command, end_wait, &wait);
+    command_queue_submit(queue, json, end_wait, &wait);
     while (sem_wait(&wait.done) != 0)
         continue;
     sem_destroy(&wait.done);
-    return wait.answer;
+    return wait.reply;
 }
 
-struct desk *desk_open(uv_loop_t *loop, void (*take)(void *context, struct ticket *ticket),
-                       void *context)
+struct command_queue *command_queue_open(uv_loop_t *loop,
+                                         void (*take)(void *context, struct command *command),
+                                         void *context)
 {
-    struct desk *desk = memory_new(1, sizeof *desk);
-    desk->take = take;
-    desk->context = context;
-    pthread_mutex_init(&desk->lock, NULL);
-    uv_async_init(loop, &desk->bell, bell_rang);
-    desk->bell.data = desk;
-    return desk;
+    struct command_queue *queue = memory_new(1, sizeof *queue);
+    queue->take = take;
+    queue->context = context;
+    pthread_mutex_init(&queue->lock, NULL);
+    uv_async_init(loop, &queue->wake_up, take_commands);
+    queue->wake_up.data = queue;
+    return queue;
 }
 
-void desk_close(struct desk *desk)
+void command_queue_close(struct command_queue *queue)
 {
-    pthread_mutex_lock(&desk->lock);
-    desk->closed = true;
-    pthread_mutex_unlock(&desk->lock);
-    for (struct ticket *ticket; (ticket = take_next(desk));)
-        answer_closed(ticket);
-    uv_close((uv_handle_t *)&desk->bell, NULL);
+    pthread_mutex_lock(&queue->lock);
+    queue->closed = true;
+    pthread_mutex_unlock(&queue->lock);
+    for (struct command *command; (command = take_next(queue));)
+        reply_closed(command);
+    uv_close((uv_handle_t *)&queue->wake_up, NULL);
 }
 
-void desk_free(struct desk *desk)
+void command_queue_free(struct command_queue *queue)
 {
-    pthread_mutex_destroy(&desk->lock);
-    free(desk);
+    pthread_mutex_destroy(&queue->lock);
+    free(queue);
 }

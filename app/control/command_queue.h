@@ -1,13 +1,13 @@
-// The desk: where any thread hands a command to the control loop, and gets its answer.
+// The command queue: where any thread hands a command to the control loop, and gets its reply.
 //
 // A command is an object with `command`, and with `channel` unless the station has only one:
 //
 //   start   `pack` (a file's path), and optionally `profile` (a stock name or a path; else the
 //           pack's usual one), `set` (["KEY=VALUE", ...]), `no_check` (true) and, on a simulated
 //           channel, `faults` (["NAME@TIME", ...]). It is answered after the dry run and the
-//           pre-start checks, or once those have waited for 15 s, as for a BMS's permit. The answer
+//           pre-start checks, or once those have waited for 15 s, as for a BMS's permit. The reply
 //           has the `session` where that is known, and may have a `warning`.
-//   check   The same keys. Only the dry run, whose result is the answer's `result`, as
+//   check   The same keys. Only the dry run, whose result is the reply's `result`, as
 //           `chargehand check --json` prints it, whatever its outcome.
 //   pause, resume, stop
 //   reset   Without `channel`, every latch whose cause is gone.
@@ -16,7 +16,7 @@
 //
 // Paths are opened as they are given, so whoever takes names from a network makes the paths.
 //
-// The answer is {"accepted": true, "message": SENTENCE}, with `channel` where it was about one, or
+// The reply is {"accepted": true, "message": SENTENCE}, with `channel` where it was about one, or
 // {"accepted": false, "refusal": KIND, "message": SENTENCE}, where KIND is:
 //
 //   "invalid"      the command, or a file that it names, is wrong
@@ -31,19 +31,20 @@
 
 #include "app/control/command.h"
 
-struct desk;
+struct command_queue;
 
-// Both take the command over. Every command is answered exactly once, and the answer is the
+// Both take the command over. Every command is answered exactly once, and the reply is the
 // caller's. A start or a check may take a minute. The loop's own thread must not ask.
-json_t *desk_ask(struct desk *desk, json_t *command);
+json_t *command_queue_ask(struct command_queue *queue, json_t *json);
 // Returns at once. `answered` is called on some other thread or this one, and must not block.
-void desk_submit(struct desk *desk, json_t *command,
-                 void (*answered)(void *context, json_t *answer), void *context);
+void command_queue_submit(struct command_queue *queue, json_t *json,
+                          void (*replied)(void *context, json_t *reply), void *context);
 
 // For the control loop. `take` gets each well-formed command there, and sees that it is answered.
-struct desk *desk_open(uv_loop_t *loop, void (*take)(void *context, struct ticket *ticket),
-                       void *context);
-// Once every output is off. From then on it takes nothing. The loop has to run on before the desk
-// is freed.
-void desk_close(struct desk *desk);
-void desk_free(struct desk *desk);
+struct command_queue *command_queue_open(uv_loop_t *loop,
+                                         void (*take)(void *context, struct command *command),
+                                         void *context);
+// Once every output is off. From then on it takes nothing. The loop has to run on before the
+// command queue is freed.
+void command_queue_close(struct command_queue *queue);
+void command_queue_free(struct command_queue *queue);

@@ -7,20 +7,22 @@
 #include "app/setup/station_spec.h"
 
 // All of it outlives the services, and may be used from any thread.
-struct service_setup {
-    const struct site *site; // the station's `packs` and `profiles` are its folders, or empty
-    const char *log_path;    // the log exists by now
-    const char *listen;      // --listen, or NULL
+struct frontend_setup {
+    const struct station_spec
+        *station;         // the station's `packs` and `profiles` are its folders, or empty
+    const char *log_path; // the log exists by now
+    const char *listen;   // --listen, or NULL
     struct word_list allowed_hosts; // --allow-host
     bool simulate;                  // --sim
-    struct board *board;
-    struct desk *desk;
+    struct status_cache *cache;
+    struct command_queue *queue;
 };
 
-struct services;
+struct frontends;
 
-// Called before the loop runs, so it may block, but not in desk_ask(). NULL, with the problem.
-struct services *services_open(const struct service_setup *setup, struct problem *problem);
+// Called before the loop runs, so it may block, but not in command_queue_ask(). NULL, with the
+// problem.
+struct frontends *frontends_open(const struct frontend_setup *setup, struct problem *problem);
 // Called after the loop has ended, with every output off and the log committed. It may block. By
-// then the desk has answered all that it was asked, and refuses the rest at once.
-void services_close(struct services *services);
+// then the command queue has answered all that it was asked, and refuses the rest at once.
+void frontends_close(struct frontends *frontends);

@@ -52,9 +52,9 @@ json_t *latch_json(const struct latch *latch)
 {
     if (!latch_is_set(latch))
         return json_null();
-    return json_pack("{so so so so}", "code", results_text(latch->code), "cause",
-                     results_text(latch->cause), "remedy", results_text(latch->remedy),
-                     "latched_at", results_text(latch->latched_at));
+    return json_pack("{so so so so}", "code", result_text(latch->code), "cause",
+                     result_text(latch->cause), "remedy", result_text(latch->remedy), "latched_at",
+                     result_text(latch->latched_at));
 }
 
 bool latch_explain(const struct latch *latch, struct problem *problem)
@@ -76,9 +76,9 @@ struct latch latch_load(const struct control_folder *folder, const char *channel
     if (fd >= 0)
         close(fd);
     json_t *stored = length < 0 ? NULL : json_loadb(text, (size_t)length, 0, NULL);
-    struct latch latch = latch_of(results_text_at(stored, "code"), results_text_at(stored, "cause"),
-                                  results_text_at(stored, "remedy"));
-    TEXT_COPY(latch.latched_at, results_text_at(stored, "latched_at"));
+    struct latch latch = latch_of(result_text_at(stored, "code"), result_text_at(stored, "cause"),
+                                  result_text_at(stored, "remedy"));
+    TEXT_COPY(latch.latched_at, result_text_at(stored, "latched_at"));
     json_decref(stored);
     if (latch_is_set(&latch))
         return latch;

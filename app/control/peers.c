@@ -28,8 +28,8 @@ static void hang_up(struct peer *peer)
 void peers_send(const struct peers *peers, struct peer *peer, const json_t *command)
 {
     const struct sockaddr_un address = control_folder_address(peers->folder, peer->name);
-    json_decref(peer->answer);
-    peer->answer = NULL;
+    json_decref(peer->reply);
+    peer->reply = NULL;
     peer->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (peer->fd < 0)
         return;
@@ -103,15 +103,15 @@ static size_t read_more(void *buffer, size_t size, void *context)
     }
 }
 
-void peers_await(struct peers *peers, nanos patience)
+void peers_await(struct peers *peers, nanos timeout)
 {
-    const nanos deadline = clock_real_now() + patience;
+    const nanos deadline = clock_real_now() + timeout;
     for (size_t i = 0; i < peers->count; i++) {
         struct peer *peer = &peers->items[i];
         if (peer->fd < 0)
             continue;
-        peer->answer = json_load_callback(read_more, &(struct arrival){peer->fd, deadline},
-                                          JSON_DISABLE_EOF_CHECK, NULL);
+        peer->reply = json_load_callback(read_more, &(struct arrival){peer->fd, deadline},
+                                         JSON_DISABLE_EOF_CHECK, NULL);
         hang_up(peer);
     }
 }
@@ -120,7 +120,7 @@ void peers_free(struct peers *peers)
 {
     for (size_t i = 0; i < peers->count; i++) {
         hang_up(&peers->items[i]);
-        json_decref(peers->items[i].answer);
+        json_decref(peers->items[i].reply);
     }
     free(peers->items);
 }

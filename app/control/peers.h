@@ -9,9 +9,9 @@
 
 struct peer {
     char name[NAME_SIZE]; // of its socket
-    int fd;               // while its answer is awaited, and otherwise -1
+    int fd;               // while its reply is awaited, and otherwise -1
     bool is_gone;         // it has ended, or died
-    json_t *answer;       // NULL if it gave none
+    json_t *reply;        // NULL if it gave none
 };
 
 // It starts with its first two fields, and the rest zeroed.
@@ -25,8 +25,8 @@ struct peers {
 // Adds each controller that is not listed yet, and sends it the command.
 void peers_find(struct peers *peers, const json_t *command);
 void peers_send(const struct peers *peers, struct peer *peer, const json_t *command);
-// Waits for the answers to what was sent.
-void peers_await(struct peers *peers, nanos patience);
+// Waits for the replys to what was sent.
+void peers_await(struct peers *peers, nanos timeout);
 void peers_free(struct peers *peers);
 
 bool peer_is_serve(const struct peer *peer);

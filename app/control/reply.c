@@ -16,35 +16,35 @@ const char *refusal_name(enum refusal kind)
 }
 
 __attribute__((format(printf, 3, 0))) static json_t *
-answer_of(const char *channel, const char *refusal, const char *format, va_list arguments)
+reply_of(const char *channel, const char *refusal, const char *format, va_list arguments)
 {
     char sentence[3 * MESSAGE_SIZE];
     char message[4 * MESSAGE_SIZE];
     text_vformat(sentence, sizeof sentence, format, arguments);
     TEXT_FORMAT(message, "%s%s%s", channel ? channel : "", channel ? ": " : "", sentence);
     return json_pack("{sb ss* ss* so}", "accepted", !refusal, "refusal", refusal, "channel",
-                     channel, "message", results_text(message));
+                     channel, "message", result_text(message));
 }
 
-json_t *answer_accept(const char *channel, const char *format, ...)
+json_t *reply_accept(const char *channel, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    json_t *answer = answer_of(channel, NULL, format, arguments);
+    json_t *reply = reply_of(channel, NULL, format, arguments);
     va_end(arguments);
-    return answer;
+    return reply;
 }
 
-json_t *answer_refuse(const char *channel, enum refusal kind, const char *format, ...)
+json_t *reply_refuse(const char *channel, enum refusal kind, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    json_t *answer = answer_of(channel, refusal_name(kind), format, arguments);
+    json_t *reply = reply_of(channel, refusal_name(kind), format, arguments);
     va_end(arguments);
-    return answer;
+    return reply;
 }
 
-bool answer_is_accepted(const json_t *answer)
+bool reply_is_accepted(const json_t *reply)
 {
-    return json_is_true(json_object_get(answer, "accepted"));
+    return json_is_true(json_object_get(reply, "accepted"));
 }

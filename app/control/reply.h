@@ -1,4 +1,4 @@
-// The JSON that answers a command, as app/control/command_queue.h describes it.
+// The JSON that replys a command, as app/control/command_queue.h describes it.
 #pragma once
 
 #include <jansson.h>
@@ -23,8 +23,8 @@ enum refusal {
 const char *refusal_name(enum refusal kind);
 
 // `channel` may be NULL. Otherwise the message starts with it.
-__attribute__((format(printf, 2, 3))) json_t *answer_accept(const char *channel, const char *format,
-                                                            ...);
-__attribute__((format(printf, 3, 4))) json_t *answer_refuse(const char *channel, enum refusal kind,
-                                                            const char *format, ...);
-bool answer_is_accepted(const json_t *answer);
+__attribute__((format(printf, 2, 3))) json_t *reply_accept(const char *channel, const char *format,
+                                                           ...);
+__attribute__((format(printf, 3, 4))) json_t *reply_refuse(const char *channel, enum refusal kind,
+                                                           const char *format, ...);
+bool reply_is_accepted(const json_t *reply);

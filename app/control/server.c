@@ -21,11 +21,11 @@
 enum {
     COMMAND_SIZE = 64 << 10,
     // Past this many that are sending or receiving, the oldest makes way, so that an emergency stop
-    // always gets in. The desk has its own bound on those that wait for it.
+    // always gets in. The command queue has its own bound on those that wait for it.
     MOST_SLOW_CLIENTS = 128,
     POLL_MS = 100
 };
-#define CLIENT_PATIENCE SECONDS(10)
+#define CLIENT_TIMEOUT SECONDS(10)
 #define LINGER MILLISECONDS(500)
 
 enum client_state {
@@ -40,17 +40,17 @@ struct client {
     int fd;
     enum client_state state;
     nanos since;
-    char *text; // its command, and then its answer
+    char *text; // its command, and then its reply
     size_t length;
     size_t sent;
-    _Atomic(json_t *) answer;
+    _Atomic(json_t *) reply;
 };
 
 struct control_server {
     const struct control_folder *folder;
     char name[NAME_SIZE];
-    struct board *board;
-    struct desk *desk;
+    struct status_cache *cache;
+    struct command_queue *queue;
     int listener;
     int wake;
     pthread_t thread;
@@ -59,11 +59,11 @@ struct control_server {
     size_t count;
 };
 
-static void answered(void *context, json_t *answer)
+static void replied(void *context, json_t *reply)
 {
     struct client *client = context;
     const int wake = client->server->wake;
-    client->answer = answer; // after which the client may be freed at any moment
+    client->reply = reply; // after which the client may be freed at any moment
     (void)eventfd_write(wake, 1);
 }
 
@@ -72,14 +72,14 @@ static void take_command(struct client *client, bool is_whole)
     json_t *command = is_whole ? json_loadb(client->text, client->length, 0, NULL) : NULL;
     client->state = CLIENT_WAITING;
     if (!command) {
-        client->answer =
-            answer_refuse(NULL, REFUSAL_INVALID, "a command is one line of JSON, of at most %d kB.",
-                          COMMAND_SIZE >> 10);
-    } else if (strcmp(results_text_at(command, "command"), "status") == 0) {
+        client->reply =
+            reply_refuse(NULL, REFUSAL_INVALID, "a command is one line of JSON, of at most %d kB.",
+                         COMMAND_SIZE >> 10);
+    } else if (strcmp(result_text_at(command, "command"), "status") == 0) {
         json_decref(command);
-        client->answer = board_station_json(client->server->board);
+        client->reply = status_cache_station_json(client->server->cache);
     } else {
-        desk_submit(client->server->desk, command, answered, client);
+        command_queue_submit(client->server->queue, command, replied, client);
     }
 }
 
@@ -98,11 +98,11 @@ static void receive(struct client *client)
         take_command(client, is_whole);
 }
 
-static void take_answer(struct client *client)
+static void take_reply(struct client *client)
 {
     free(client->text);
-    client->text = json_dumps(client->answer, JSON_COMPACT | JSON_REAL_PRECISION(12));
-    json_decref(client->answer);
+    client->text = json_dumps(client->reply, JSON_COMPACT | JSON_REAL_PRECISION(12));
+    json_decref(client->reply);
     client->state = client->text ? CLIENT_RECEIVING : CLIENT_DONE;
     client->since = clock_real_now();
     if (client->text) {
@@ -133,12 +133,12 @@ static void serve_clients(struct control_server *server)
         struct client *client = server->clients[i];
         if (client->state == CLIENT_SENDING)
             receive(client);
-        if (client->state == CLIENT_WAITING && client->answer)
-            take_answer(client);
+        if (client->state == CLIENT_WAITING && client->reply)
+            take_reply(client);
         if (client->state == CLIENT_RECEIVING)
             send_more(client);
         if (is_slow(client) &&
-            (++slow > MOST_SLOW_CLIENTS || clock_real_now() - client->since > CLIENT_PATIENCE))
+            (++slow > MOST_SLOW_CLIENTS || clock_real_now() - client->since > CLIENT_TIMEOUT))
             client->state = CLIENT_DONE;
     }
 }
@@ -233,13 +233,13 @@ static void free_server(struct control_server *server)
 }
 
 struct control_server *control_server_open(const struct control_folder *folder, const char *name,
-                                           struct board *board, struct desk *desk,
+                                           struct status_cache *cache, struct command_queue *queue,
                                            struct problem *problem)
 {
     struct control_server *server = memory_new(1, sizeof *server);
     server->folder = folder;
-    server->board = board;
-    server->desk = desk;
+    server->cache = cache;
+    server->queue = queue;
     server->closes_at = NEVER;
     TEXT_COPY(server->name, name);
     server->listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);

@@ -2,7 +2,7 @@
 // delay the control loop.
 //
 // A client sends one command of app/control/command_queue.h, or {"command": "status"} for the
-// board, as a line of JSON, and gets one line back.
+// status cache, as a line of JSON, and gets one line back.
 #pragma once
 
 #include "app/control/command_queue.h"
@@ -15,7 +15,7 @@ struct control_server;
 
 // What it is given outlives it. NULL, with the problem, on failure.
 struct control_server *control_server_open(const struct control_folder *folder, const char *name,
-                                           struct board *board, struct desk *desk,
+                                           struct status_cache *cache, struct command_queue *queue,
                                            struct problem *problem);
-// After the desk has closed. It waits a moment for the last answers to be taken.
+// After the command queue has closed. It waits a moment for the last replys to be taken.
 void control_server_close(struct control_server *server);

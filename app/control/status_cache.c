@@ -11,10 +11,10 @@
 struct slot {
     pthread_mutex_t lock; // held only to copy
     _Atomic uint64_t version;
-    struct notice notice;
+    struct channel_status status;
 };
 
-struct board {
+struct status_cache {
     double power_budget_w;
     pthread_mutex_t estop_lock;
     struct latch estop;
@@ -22,98 +22,99 @@ struct board {
     struct slot *slots;
 };
 
-struct board *board_new(size_t channel_count, double power_budget_w)
+struct status_cache *status_cache_new(size_t channel_count, double power_budget_w)
 {
-    struct board *board = memory_new(1, sizeof *board);
-    board->power_budget_w = power_budget_w;
-    board->count = channel_count;
-    board->slots = memory_new(channel_count, sizeof *board->slots);
-    pthread_mutex_init(&board->estop_lock, NULL);
+    struct status_cache *cache = memory_new(1, sizeof *cache);
+    cache->power_budget_w = power_budget_w;
+    cache->count = channel_count;
+    cache->slots = memory_new(channel_count, sizeof *cache->slots);
+    pthread_mutex_init(&cache->estop_lock, NULL);
     for (size_t i = 0; i < channel_count; i++) {
-        pthread_mutex_init(&board->slots[i].lock, NULL);
-        notice_init(&board->slots[i].notice, "");
+        pthread_mutex_init(&cache->slots[i].lock, NULL);
+        channel_status_init(&cache->slots[i].status, "");
     }
-    return board;
+    return cache;
 }
 
-void board_free(struct board *board)
+void status_cache_free(struct status_cache *cache)
 {
-    for (size_t i = 0; i < board->count; i++)
-        pthread_mutex_destroy(&board->slots[i].lock);
-    pthread_mutex_destroy(&board->estop_lock);
-    free(board->slots);
-    free(board);
+    for (size_t i = 0; i < cache->count; i++)
+        pthread_mutex_destroy(&cache->slots[i].lock);
+    pthread_mutex_destroy(&cache->estop_lock);
+    free(cache->slots);
+    free(cache);
 }
 
-bool board_post(struct board *board, size_t channel, const struct notice *notice)
+bool status_cache_publish(struct status_cache *cache, size_t channel,
+                          const struct channel_status *status)
 {
-    struct slot *slot = &board->slots[channel];
+    struct slot *slot = &cache->slots[channel];
     if (pthread_mutex_trylock(&slot->lock) != 0)
         return false;
-    slot->notice = *notice;
+    slot->status = *status;
     slot->version++;
     pthread_mutex_unlock(&slot->lock);
     return true;
 }
 
-bool board_post_estop(struct board *board, const struct latch *latch)
+bool status_cache_publish_estop(struct status_cache *cache, const struct latch *latch)
 {
-    if (pthread_mutex_trylock(&board->estop_lock) != 0)
+    if (pthread_mutex_trylock(&cache->estop_lock) != 0)
         return false;
-    board->estop = *latch;
-    pthread_mutex_unlock(&board->estop_lock);
+    cache->estop = *latch;
+    pthread_mutex_unlock(&cache->estop_lock);
     return true;
 }
 
-size_t board_channel_count(const struct board *board)
+size_t status_cache_channel_count(const struct status_cache *cache)
 {
-    return board->count;
+    return cache->count;
 }
 
-uint64_t board_version(const struct board *board, size_t channel)
+uint64_t status_cache_version(const struct status_cache *cache, size_t channel)
 {
-    return board->slots[channel].version;
+    return cache->slots[channel].version;
 }
 
-void board_read(struct board *board, size_t channel, struct notice *notice)
+void status_cache_read(struct status_cache *cache, size_t channel, struct channel_status *status)
 {
-    struct slot *slot = &board->slots[channel];
+    struct slot *slot = &cache->slots[channel];
     pthread_mutex_lock(&slot->lock);
-    *notice = slot->notice;
+    *status = slot->status;
     pthread_mutex_unlock(&slot->lock);
 }
 
-json_t *board_channel_json(struct board *board, size_t channel)
+json_t *status_cache_channel_json(struct status_cache *cache, size_t channel)
 {
-    struct notice notice;
-    board_read(board, channel, &notice);
-    return notice_json(&notice);
+    struct channel_status status;
+    status_cache_read(cache, channel, &status);
+    return channel_status_json(&status);
 }
 
 // NaN for a charge whose power is not known.
-static double power_w(const struct notice *notice)
+static double power_w(const struct channel_status *status)
 {
-    if (notice->state < CHANNEL_RUNNING || notice->state > CHANNEL_STOPPING)
+    if (status->state < CHANNEL_RUNNING || status->state > CHANNEL_STOPPING)
         return 0;
-    if (!notice_is_fresh(notice))
+    if (!channel_status_is_fresh(status))
         return NAN;
-    return notice->mode == MODE_OFF ? 0 : fabs(notice->voltage_v * notice->current_a);
+    return status->mode == MODE_OFF ? 0 : fabs(status->voltage_v * status->current_a);
 }
 
-json_t *board_station_json(struct board *board)
+json_t *status_cache_station_json(struct status_cache *cache)
 {
     json_t *channels = json_array();
     double total_w = 0;
-    for (size_t i = 0; i < board->count; i++) {
-        struct notice notice;
-        board_read(board, i, &notice);
-        total_w += power_w(&notice);
-        json_array_append_new(channels, notice_json(&notice));
+    for (size_t i = 0; i < cache->count; i++) {
+        struct channel_status status;
+        status_cache_read(cache, i, &status);
+        total_w += power_w(&status);
+        json_array_append_new(channels, channel_status_json(&status));
     }
-    pthread_mutex_lock(&board->estop_lock);
-    const struct latch estop = board->estop;
-    pthread_mutex_unlock(&board->estop_lock);
+    pthread_mutex_lock(&cache->estop_lock);
+    const struct latch estop = cache->estop;
+    pthread_mutex_unlock(&cache->estop_lock);
     return json_pack("{so so so so}", "estop", latch_json(&estop), "power_budget_w",
-                     results_number(board->power_budget_w), "power_w", results_number(total_w),
+                     result_number(cache->power_budget_w), "power_w", result_number(total_w),
                      "channels", channels);
 }

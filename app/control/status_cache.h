@@ -1,5 +1,6 @@
-// The board: the latest state of a station and its channels, which the control loop posts and any
-// thread reads. The loop never waits for a reader, and a reader builds its JSON from a copy.
+// The status cache: the latest state of a station and its channels, which the control loop posts
+// and any thread reads. The loop never waits for a reader, and a reader builds its JSON from a
+// copy.
 //
 // What is not known is null, never zero or the last value. A channel is:
 //
@@ -8,7 +9,7 @@
 //                  "running", "paused", "stopping" (until off is confirmed) or "latched"
 //   simulated      true or false
 //   model          the supply's, once it has answered
-//   problem        what is wrong with an idle channel, such as a supply that does not answer
+//   problem        what is wrong with an idle channel, such as a supply that does not reply
 //   voltage_v, current_a, temperature_c, mode ("off", "on", "cc" or "cv"), reading_age_s
 //                  the latest reading, idle or not; all but its age are null once it is stale
 //   bms            {ROLE: number} of the roles that are fresh, or null
@@ -38,20 +39,21 @@
 
 #include "app/control/channel_status.h"
 
-struct board;
+struct status_cache;
 
 // For any thread. Channels count in the station's order. The caller owns the JSON.
-size_t board_channel_count(const struct board *board);
-json_t *board_channel_json(struct board *board, size_t channel);
-json_t *board_station_json(struct board *board);
+size_t status_cache_channel_count(const struct status_cache *cache);
+json_t *status_cache_channel_json(struct status_cache *cache, size_t channel);
+json_t *status_cache_station_json(struct status_cache *cache);
 // The same as plain data.
-void board_read(struct board *board, size_t channel, struct notice *notice);
+void status_cache_read(struct status_cache *cache, size_t channel, struct channel_status *status);
 // It rises with each posting, so that what has not changed need not be read.
-uint64_t board_version(const struct board *board, size_t channel);
+uint64_t status_cache_version(const struct status_cache *cache, size_t channel);
 
 // For the control loop.
-struct board *board_new(size_t channel_count, double power_budget_w);
-void board_free(struct board *board);
+struct status_cache *status_cache_new(size_t channel_count, double power_budget_w);
+void status_cache_free(struct status_cache *cache);
 // False if a reader is in the way: post it again later.
-bool board_post(struct board *board, size_t channel, const struct notice *notice);
-bool board_post_estop(struct board *board, const struct latch *latch);
+bool status_cache_publish(struct status_cache *cache, size_t channel,
+                          const struct channel_status *status);
+bool status_cache_publish_estop(struct status_cache *cache, const struct latch *latch);

@@ -18,8 +18,8 @@
 #include "drivers/registry.h"
 
 // A contactor opens once the current is gone, or after this whether it is or not.
-#define PATIENCE SECONDS(1)
-#define NAG_INTERVAL SECONDS(5)
+#define TIMEOUT SECONDS(1)
+#define REMINDER_INTERVAL SECONDS(5)
 #define LINE_RETRY MILLISECONDS(20)
 enum {
     LINE_TRIES = 250
@@ -27,7 +27,7 @@ enum {
 
 // One for each entry of the plan.
 struct task {
-    struct rescue *rescue;
+    struct failsafe *failsafe;
     const struct plan_entry *entry;
     struct bus *bus; // of the first on each port
     struct supply *supply;
@@ -40,15 +40,15 @@ struct task {
     } state;
 };
 
-struct rescue {
+struct failsafe {
     uv_loop_t *loop;
     const struct plan *plan;
     struct clock *clock;
-    struct pacer *pacer;
+    struct clock_driver *clock_driver;
     struct task *tasks;
     const char *what_happened;
     nanos began;
-    nanos nag_due;
+    nanos reminder_due;
     unsigned line_tries;
     struct timer timer;
     // The log may be locked for a long time, so it is written from another thread.
@@ -70,10 +70,10 @@ static void say(const char *message)
         dprintf(STDERR_FILENO, "\nchargehand: guardian: %s\n", message);
 }
 
-static size_t count_tasks(const struct rescue *rescue, bool supplies, unsigned state)
+static size_t count_tasks(const struct failsafe *failsafe, bool supplies, unsigned state)
 {
     size_t count = 0;
-    for (const struct task *task = rescue->tasks; task < rescue->tasks + rescue->plan->count;
+    for (const struct task *task = failsafe->tasks; task < failsafe->tasks + failsafe->plan->count;
          task++)
         count += (task->entry->kind == PLAN_SUPPLY) == supplies && task->state == state;
     return count;
@@ -81,10 +81,11 @@ static size_t count_tasks(const struct rescue *rescue, bool supplies, unsigned s
 
 static void write_record(uv_work_t *work)
 {
-    const struct rescue *rescue = work->data;
-    const struct plan *plan = rescue->plan;
-    const struct interruption interruption = {rescue->message, rescue->message,
-                                              rescue->told == TOLD_CONFIRMED ? "ok" : "unanswered"};
+    const struct failsafe *failsafe = work->data;
+    const struct plan *plan = failsafe->plan;
+    const struct interruption interruption = {failsafe->message, failsafe->message,
+                                              failsafe->told == TOLD_CONFIRMED ? "ok"
+                                                                               : "unanswered"};
     struct problem problem;
     if (!recovery_interrupt(plan->log_path, plan->controller, interruption, &problem))
         say(problem.text);
@@ -93,52 +94,53 @@ static void write_record(uv_work_t *work)
 static void record_written(uv_work_t *work, int status)
 {
     (void)status;
-    struct rescue *rescue = work->data;
-    rescue->is_writing = false;
+    struct failsafe *failsafe = work->data;
+    failsafe->is_writing = false;
     (void)signal(SIGTERM, SIG_DFL); // it has done what it can at once, and may now be ended
-    timer_start(&rescue->timer, 0);
+    timer_start(&failsafe->timer, 0);
 }
 
-static void describe(const struct rescue *rescue, char message[MESSAGE_SIZE])
+static void describe(const struct failsafe *failsafe, char message[MESSAGE_SIZE])
 {
-    text_format(message, MESSAGE_SIZE, "the controller %s. ", rescue->what_happened);
-    if (count_tasks(rescue, true, TASK_PENDING) == 0) {
+    text_format(message, MESSAGE_SIZE, "the controller %s. ", failsafe->what_happened);
+    if (count_tasks(failsafe, true, TASK_PENDING) == 0) {
         text_append(message, MESSAGE_SIZE, "The guardian switched off, confirmed after %.0f ms.",
-                    nanos_to_seconds(clock_now(rescue->clock) - rescue->began) * 1000);
+                    nanos_to_seconds(clock_now(failsafe->clock) - failsafe->began) * 1000);
         return;
     }
     text_append(message, MESSAGE_SIZE, "OFF IS NOT CONFIRMED. Switch these off by hand:");
-    for (const struct task *task = rescue->tasks; task < rescue->tasks + rescue->plan->count;
+    for (const struct task *task = failsafe->tasks; task < failsafe->tasks + failsafe->plan->count;
          task++)
         if (task->supply && task->state == TASK_PENDING)
             text_append(message, MESSAGE_SIZE, " %s", task->entry->supply.label.name);
     text_append(message, MESSAGE_SIZE, ". The guardian, process %d, keeps trying.", getpid());
 }
 
-static void report(struct rescue *rescue, bool confirmed, nanos now)
+static void report(struct failsafe *failsafe, bool confirmed, nanos now)
 {
-    if (!confirmed && now >= rescue->nag_due) {
+    if (!confirmed && now >= failsafe->reminder_due) {
         char message[MESSAGE_SIZE];
-        describe(rescue, message);
+        describe(failsafe, message);
         say(message);
-        rescue->nag_due = now + NAG_INTERVAL;
+        failsafe->reminder_due = now + REMINDER_INTERVAL;
     }
     const unsigned news = confirmed ? TOLD_CONFIRMED : TOLD_UNCONFIRMED;
-    if (rescue->is_writing || rescue->told == news)
+    if (failsafe->is_writing || failsafe->told == news)
         return;
-    describe(rescue, rescue->message);
+    describe(failsafe, failsafe->message);
     if (confirmed)
-        say(rescue->message);
-    rescue->told = news;
-    rescue->is_writing = true;
-    uv_queue_work(rescue->loop, &rescue->work, write_record, record_written);
+        say(failsafe->message);
+    failsafe->told = news;
+    failsafe->is_writing = true;
+    uv_queue_work(failsafe->loop, &failsafe->work, write_record, record_written);
 }
 
 // A line is busy until the last thread of the controller has gone.
-static void set_lines(struct rescue *rescue)
+static void set_lines(struct failsafe *failsafe)
 {
-    const bool is_last_try = ++rescue->line_tries >= LINE_TRIES;
-    for (struct task *task = rescue->tasks; task < rescue->tasks + rescue->plan->count; task++) {
+    const bool is_last_try = ++failsafe->line_tries >= LINE_TRIES;
+    for (struct task *task = failsafe->tasks; task < failsafe->tasks + failsafe->plan->count;
+         task++) {
         if (task->supply || task->state != TASK_PENDING)
             continue;
         struct problem problem;
@@ -153,9 +155,9 @@ static void set_lines(struct rescue *rescue)
     }
 }
 
-static bool is_needed(const struct rescue *rescue, size_t port)
+static bool is_needed(const struct failsafe *failsafe, size_t port)
 {
-    for (const struct task *task = rescue->tasks; task < rescue->tasks + rescue->plan->count;
+    for (const struct task *task = failsafe->tasks; task < failsafe->tasks + failsafe->plan->count;
          task++)
         if (task->supply && task->entry->port == port && task->entry->armed &&
             task->state != TASK_DONE)
@@ -164,34 +166,34 @@ static bool is_needed(const struct rescue *rescue, size_t port)
 }
 
 // So that a supply that cannot be confirmed off keeps only its own port from the next controller.
-static void let_go_of_ports(struct rescue *rescue)
+static void let_go_of_ports(struct failsafe *failsafe)
 {
-    for (size_t i = 0; i < rescue->plan->count; i++) {
-        if (!rescue->tasks[i].bus || is_needed(rescue, i))
+    for (size_t i = 0; i < failsafe->plan->count; i++) {
+        if (!failsafe->tasks[i].bus || is_needed(failsafe, i))
             continue;
-        bus_free(rescue->tasks[i].bus);
-        rescue->tasks[i].bus = NULL;
+        bus_free(failsafe->tasks[i].bus);
+        failsafe->tasks[i].bus = NULL;
     }
 }
 
-static void review(void *context)
+static void tick(void *context)
 {
-    struct rescue *rescue = context;
-    const nanos now = clock_now(rescue->clock);
-    const bool confirmed = count_tasks(rescue, true, TASK_PENDING) == 0;
-    let_go_of_ports(rescue);
-    if (!confirmed && now < rescue->began + PATIENCE) {
-        timer_start_at(&rescue->timer, rescue->began + PATIENCE);
+    struct failsafe *failsafe = context;
+    const nanos now = clock_now(failsafe->clock);
+    const bool confirmed = count_tasks(failsafe, true, TASK_PENDING) == 0;
+    let_go_of_ports(failsafe);
+    if (!confirmed && now < failsafe->began + TIMEOUT) {
+        timer_start_at(&failsafe->timer, failsafe->began + TIMEOUT);
         return;
     }
-    set_lines(rescue);
-    report(rescue, confirmed, now);
-    if (count_tasks(rescue, false, TASK_PENDING) > 0) {
-        timer_start(&rescue->timer, LINE_RETRY);
+    set_lines(failsafe);
+    report(failsafe, confirmed, now);
+    if (count_tasks(failsafe, false, TASK_PENDING) > 0) {
+        timer_start(&failsafe->timer, LINE_RETRY);
     } else if (!confirmed) {
-        timer_start_at(&rescue->timer, rescue->nag_due);
-    } else if (!rescue->is_writing && count_tasks(rescue, true, TASK_RELEASING) == 0) {
-        pacer_close(rescue->pacer);
+        timer_start_at(&failsafe->timer, failsafe->reminder_due);
+    } else if (!failsafe->is_writing && count_tasks(failsafe, true, TASK_RELEASING) == 0) {
+        clock_driver_close(failsafe->clock_driver);
     }
 }
 
@@ -200,7 +202,7 @@ static void released(void *context, const struct supply_answer *answer)
     (void)answer;
     struct task *task = context;
     task->state = TASK_DONE;
-    timer_start(&task->rescue->timer, 0);
+    timer_start(&task->failsafe->timer, 0);
 }
 
 static void off_confirmed(void *context)
@@ -209,70 +211,71 @@ static void off_confirmed(void *context)
     task->state = TASK_RELEASING;
     task->supply->listener = (struct supply_listener){.answered = released, .context = task};
     task->supply->submit(task->supply, &(struct supply_request){.operation = SUPPLY_RELEASE});
-    timer_start(&task->rescue->timer, 0);
+    timer_start(&task->failsafe->timer, 0);
 }
 
-void rescue_begin(struct rescue *rescue, const char *what_happened)
+void failsafe_begin(struct failsafe *failsafe, const char *what_happened)
 {
-    rescue->what_happened = what_happened;
-    rescue->began = clock_now(rescue->clock);
-    for (struct task *task = rescue->tasks; task < rescue->tasks + rescue->plan->count; task++) {
+    failsafe->what_happened = what_happened;
+    failsafe->began = clock_now(failsafe->clock);
+    for (struct task *task = failsafe->tasks; task < failsafe->tasks + failsafe->plan->count;
+         task++) {
         struct problem problem;
         // Open first, to hear out an exchange that the controller left on the wire.
-        if (task->bus && is_needed(rescue, task->entry->port) && bus_open(task->bus, &problem))
+        if (task->bus && is_needed(failsafe, task->entry->port) && bus_open(task->bus, &problem))
             bus_take_over(task->bus);
         if (!task->entry->armed || task->entry->kind == PLAN_NOTHING)
             continue;
         task->state = TASK_PENDING;
         if (task->supply)
-            switch_off_start(&task->off, rescue->clock, task->supply, NAN,
+            switch_off_start(&task->off, failsafe->clock, task->supply, NAN,
                              (struct switch_off_listener){NULL, off_confirmed, task, NULL});
     }
-    timer_start(&rescue->timer, 0);
+    timer_start(&failsafe->timer, 0);
 }
 
-struct rescue *rescue_new(uv_loop_t *loop, const struct plan *plan,
-                          const struct rehearsal *rehearsal, struct problem *problem)
+struct failsafe *failsafe_new(uv_loop_t *loop, const struct plan *plan,
+                              const struct failsafe_sim *sim, struct problem *problem)
 {
-    struct rescue *rescue = memory_new(1, sizeof *rescue);
-    rescue->loop = loop;
-    rescue->plan = plan;
-    rescue->clock = rehearsal ? rehearsal->clock : clock_new_real();
-    rescue->tasks = memory_new(plan->count, sizeof *rescue->tasks);
-    rescue->work.data = rescue;
-    timer_init(&rescue->timer, rescue->clock, review, rescue);
-    rescue->pacer = pacer_open(loop, rescue->clock, INFINITY, problem);
-    if (!rescue->pacer) {
-        rescue_free(rescue);
+    struct failsafe *failsafe = memory_new(1, sizeof *failsafe);
+    failsafe->loop = loop;
+    failsafe->plan = plan;
+    failsafe->clock = sim ? sim->clock : clock_new_real();
+    failsafe->tasks = memory_new(plan->count, sizeof *failsafe->tasks);
+    failsafe->work.data = failsafe;
+    timer_init(&failsafe->timer, failsafe->clock, tick, failsafe);
+    failsafe->clock_driver = clock_driver_open(loop, failsafe->clock, INFINITY, problem);
+    if (!failsafe->clock_driver) {
+        failsafe_free(failsafe);
         return NULL;
     }
     for (size_t i = 0; i < plan->count; i++) {
         const struct plan_entry *entry = &plan->entries[i];
-        struct task *task = &rescue->tasks[i];
-        task->rescue = rescue;
+        struct task *task = &failsafe->tasks[i];
+        task->failsafe = failsafe;
         task->entry = entry;
         if (entry->kind != PLAN_SUPPLY)
             continue;
         const struct protocol *protocol = registry_protocol(&entry->supply);
         if (entry->port == i)
-            task->bus = bus_new(rescue->clock, protocol,
-                                rehearsal ? rehearsal->ports[i]
-                                          : real_port_new_for_rescue(loop, protocol->medium,
-                                                                     &entry->supply, entry->fd));
-        task->supply = bus_attach(rescue->tasks[entry->port].bus, &entry->supply);
+            task->bus = bus_new(failsafe->clock, protocol,
+                                sim ? sim->ports[i]
+                                    : real_port_new_for_failsafe(loop, protocol->medium,
+                                                                 &entry->supply, entry->fd));
+        task->supply = bus_attach(failsafe->tasks[entry->port].bus, &entry->supply);
     }
-    return rescue;
+    return failsafe;
 }
 
-const char *rescue_message(const struct rescue *rescue)
+const char *failsafe_message(const struct failsafe *failsafe)
 {
-    return rescue->message;
+    return failsafe->message;
 }
 
-void rescue_free(struct rescue *rescue)
+void failsafe_free(struct failsafe *failsafe)
 {
-    if (!clock_is_virtual(rescue->clock))
-        clock_free(rescue->clock);
-    free(rescue->tasks);
-    free(rescue);
+    if (!clock_is_virtual(failsafe->clock))
+        clock_free(failsafe->clock);
+    free(failsafe->tasks);
+    free(failsafe);
 }

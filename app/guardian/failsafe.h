@@ -9,20 +9,20 @@
 #include "core/base/clock.h"
 #include "drivers/port/port.h"
 
-struct rescue;
+struct failsafe;
 
-// For a rescue in virtual time: the caller's clock, and a port for each supply of the plan.
-struct rehearsal {
+// For a failsafe in virtual time: the caller's clock, and a port for each supply of the plan.
+struct failsafe_sim {
     struct clock *clock;
     struct port *const *ports;
 };
 
 // Makes all ready, and touches no port. `rehearsal` is NULL for a real one.
-struct rescue *rescue_new(uv_loop_t *loop, const struct plan *plan,
-                          const struct rehearsal *rehearsal, struct problem *problem);
+struct failsafe *failsafe_new(uv_loop_t *loop, const struct plan *plan,
+                              const struct failsafe_sim *sim, struct problem *problem);
 // `what_happened` completes "the controller ...". When all is done, it leaves the loop nothing to
 // do.
-void rescue_begin(struct rescue *rescue, const char *what_happened);
+void failsafe_begin(struct failsafe *failsafe, const char *what_happened);
 // These two, once the loop has ended. The message is the reason that the sessions were given.
-const char *rescue_message(const struct rescue *rescue);
-void rescue_free(struct rescue *rescue);
+const char *failsafe_message(const struct failsafe *failsafe);
+void failsafe_free(struct failsafe *failsafe);

@@ -1,5 +1,5 @@
 // The guardian process. It is small and waits. When the controller dies or stops beating, it makes
-// sure that the controller cannot come back, and hands over to the rescue.
+// sure that the controller cannot come back, and hands over to the failsafe.
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -17,7 +17,7 @@
 
 struct guardian {
     struct plan *plan;
-    struct rescue *rescue;
+    struct failsafe *failsafe;
     uv_signal_t death;
     uv_timer_t pulse;
 };
@@ -30,7 +30,7 @@ static void take_over(struct guardian *guardian, const char *what_happened)
     uv_close((uv_handle_t *)&guardian->pulse, NULL);
     // The signal comes again as each of its threads ends, so it stays handled.
     uv_unref((uv_handle_t *)&guardian->death);
-    rescue_begin(guardian->rescue, what_happened);
+    failsafe_begin(guardian->failsafe, what_happened);
 }
 
 static void controller_died(uv_signal_t *handle, int number)
@@ -80,7 +80,7 @@ static void close_strays(const struct plan *plan)
     closefrom(last + 1);
 }
 
-int command_guardian(int argc, char **argv)
+int guardian_main(int argc, char **argv)
 {
     (void)argc;
     (void)argv;
@@ -99,8 +99,8 @@ int command_guardian(int argc, char **argv)
     prctl(PR_SET_NAME, "ch-guardian"); // so that `pkill chargehand` spares it
 
     uv_loop_t *loop = uv_default_loop();
-    guardian.rescue = rescue_new(loop, guardian.plan, NULL, &problem);
-    if (!guardian.rescue)
+    guardian.failsafe = failsafe_new(loop, guardian.plan, NULL, &problem);
+    if (!guardian.failsafe)
         return refuse(&problem);
     uv_signal_init(loop, &guardian.death);
     uv_timer_init(loop, &guardian.pulse);
@@ -110,7 +110,7 @@ int command_guardian(int argc, char **argv)
     prctl(PR_SET_PDEATHSIG, DEATH_SIGNAL);
     uv_timer_start(&guardian.pulse, check_pulse, 0, 0);
     uv_run(loop, UV_RUN_DEFAULT);
-    aftermath_run_on_end(guardian.plan, rescue_message(guardian.rescue));
-    rescue_free(guardian.rescue);
+    interrupted_run_on_end(guardian.plan, failsafe_message(guardian.failsafe));
+    failsafe_free(guardian.failsafe);
     return 0;
 }

@@ -21,11 +21,11 @@ enum {
 };
 #define DEATHS_WITHIN SECONDS(10)
 
-struct ward {
+struct guardian_link {
     uv_loop_t *loop;
-    const struct plant *plant;
-    const struct station *station;
-    struct ward_listener listener;
+    const struct hardware *hardware;
+    const struct station_config *station;
+    struct guardian_link_listener listener;
     int plan_fd;
     struct plan *plan;
     size_t plan_size;
@@ -37,7 +37,7 @@ struct ward {
     nanos first_death_at;
 };
 
-static bool spawn(struct ward *ward, struct problem *problem);
+static bool spawn(struct guardian_link *link, struct problem *problem);
 
 static void free_handle(uv_handle_t *handle)
 {
@@ -46,38 +46,38 @@ static void free_handle(uv_handle_t *handle)
 
 static void guardian_exited(uv_process_t *process, int64_t status, int signal_number)
 {
-    struct ward *ward = process->data;
+    struct guardian_link *link = process->data;
     uv_close((uv_handle_t *)process, free_handle);
-    if (!ward)
+    if (!link)
         return; // it was dismissed
-    ward->guardian = NULL;
+    link->guardian = NULL;
     const nanos now = clock_real_now();
-    if (now - ward->first_death_at > DEATHS_WITHIN) {
-        ward->first_death_at = now;
-        ward->deaths = 0;
+    if (now - link->first_death_at > DEATHS_WITHIN) {
+        link->first_death_at = now;
+        link->deaths = 0;
     }
     char how[64];
     TEXT_FORMAT(how, signal_number ? "by signal %d" : "with status %d",
                 signal_number ? signal_number : (int)status);
     struct problem problem;
     problem_set(&problem, "the guardian keeps dying, last %s.", how);
-    if (++ward->deaths > MOST_DEATHS || !spawn(ward, &problem)) {
-        ward->listener.lost(ward->listener.context, &problem);
+    if (++link->deaths > MOST_DEATHS || !spawn(link, &problem)) {
+        link->listener.lost(link->listener.context, &problem);
         return;
     }
     problem_set(&problem, "The guardian ended %s, and has been replaced.", how);
-    ward->listener.replaced(ward->listener.context, problem.text);
+    link->listener.replaced(link->listener.context, problem.text);
 }
 
 // The guardian inherits each open port, so that it needs no lock and no new connection.
-static int list_descriptors(struct ward *ward, uv_stdio_container_t *stdio)
+static int list_descriptors(struct guardian_link *link, uv_stdio_container_t *stdio)
 {
     int count = PLAN_FD;
     stdio[STDERR_FILENO] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = STDERR_FILENO};
-    stdio[count++] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = ward->plan_fd};
-    for (size_t i = 0; i < ward->station->supply_count; i++) {
-        struct plan_entry *entry = &ward->plan->entries[i];
-        const struct port *port = plant_real_port(ward->plant, i);
+    stdio[count++] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = link->plan_fd};
+    for (size_t i = 0; i < link->station->supply_count; i++) {
+        struct plan_entry *entry = &link->plan->entries[i];
+        const struct port *port = hardware_real_port(link->hardware, i);
         const int fd = port && entry->port == i ? port->methods->descriptor(port) : -1;
         entry->fd = fd < 0 ? -1 : count;
         if (fd >= 0)
@@ -86,48 +86,48 @@ static int list_descriptors(struct ward *ward, uv_stdio_container_t *stdio)
     return count;
 }
 
-static bool spawn(struct ward *ward, struct problem *problem)
+static bool spawn(struct guardian_link *link, struct problem *problem)
 {
     uv_stdio_container_t *stdio =
-        memory_new(PLAN_FD + 1 + ward->station->supply_count, sizeof *stdio);
+        memory_new(PLAN_FD + 1 + link->station->supply_count, sizeof *stdio);
     const uv_process_options_t options = {
         .exit_cb = guardian_exited,
         .file = "/proc/self/exe",
         .args = (char *[]){"chargehand", "guardian", NULL},
         .flags = UV_PROCESS_DETACHED, // out of reach of what is sent to our process group
-        .stdio_count = list_descriptors(ward, stdio),
+        .stdio_count = list_descriptors(link, stdio),
         .stdio = stdio};
     uv_process_t *process = memory_new(1, sizeof *process);
-    ward->plan->controller_pulse = ward->spawned_at = clock_real_now();
-    const int error = uv_spawn(ward->loop, process, &options);
+    link->plan->controller_pulse = link->spawned_at = clock_real_now();
+    const int error = uv_spawn(link->loop, process, &options);
     free(stdio);
     if (error) {
         uv_close((uv_handle_t *)process, free_handle);
         return problem_set(problem, "cannot start the guardian: %s.", uv_strerror(error));
     }
-    process->data = ward;
-    ward->guardian = process;
+    process->data = link;
+    link->guardian = process;
     return true;
 }
 
 static void beat(uv_timer_t *timer)
 {
-    struct ward *ward = timer->data;
+    struct guardian_link *link = timer->data;
     const nanos now = clock_real_now();
-    const nanos heard_at = ward->plan->guardian_pulse;
-    const bool has_started = heard_at > ward->spawned_at;
-    ward->plan->controller_pulse = now;
-    if (ward->guardian && now - (has_started ? heard_at : ward->spawned_at) >
-                              (ward->is_ready ? SILENCE_LIMIT : START_LIMIT))
-        uv_process_kill(ward->guardian, SIGKILL);
-    if (ward->is_ready || !has_started)
+    const nanos heard_at = link->plan->guardian_pulse;
+    const bool has_started = heard_at > link->spawned_at;
+    link->plan->controller_pulse = now;
+    if (link->guardian && now - (has_started ? heard_at : link->spawned_at) >
+                              (link->is_ready ? SILENCE_LIMIT : START_LIMIT))
+        uv_process_kill(link->guardian, SIGKILL);
+    if (link->is_ready || !has_started)
         return;
-    ward->is_ready = true;
+    link->is_ready = true;
     uv_timer_set_repeat(timer, PULSE_INTERVAL / MILLISECONDS(1));
-    ward->listener.ready(ward->listener.context);
+    link->listener.ready(link->listener.context);
 }
 
-static size_t plan_size(const struct station *station)
+static size_t plan_size(const struct station_config *station)
 {
     size_t size = sizeof(struct plan) +
                   (station->supply_count + station->line_count) * sizeof(struct plan_entry);
@@ -136,7 +136,7 @@ static size_t plan_size(const struct station *station)
     return size;
 }
 
-static void write_on_end(struct plan *plan, const struct command_config *on_end)
+static void write_on_end(struct plan *plan, const struct hook_config *on_end)
 {
     plan->on_end = *on_end;
     plan->on_end.words = NULL;
@@ -144,22 +144,22 @@ static void write_on_end(struct plan *plan, const struct command_config *on_end)
         at = stpcpy(at, on_end->words[plan->word_count++]) + 1;
 }
 
-static void write_plan(struct ward *ward, const char *log_path)
+static void write_plan(struct guardian_link *link, const char *log_path)
 {
-    const struct station *station = ward->station;
-    struct plan *plan = ward->plan;
+    const struct station_config *station = link->station;
+    struct plan *plan = link->plan;
     plan->controller = getpid();
     plan->count = station->supply_count + station->line_count;
     TEXT_COPY(plan->log_path, log_path);
     write_on_end(plan, &station->on_end);
     for (size_t i = 0; i < station->supply_count; i++) {
-        const struct port *port = plant_real_port(ward->plant, i);
+        const struct port *port = hardware_real_port(link->hardware, i);
         struct plan_entry *entry = &plan->entries[i];
         if (!port)
             continue;
         entry->kind = PLAN_SUPPLY;
         entry->supply = station->supplies[i];
-        while (plant_real_port(ward->plant, entry->port) != port)
+        while (hardware_real_port(link->hardware, entry->port) != port)
             entry->port++;
     }
     for (size_t i = 0; i < station->line_count; i++) {
@@ -172,8 +172,10 @@ static void write_plan(struct ward *ward, const char *log_path)
                 PLAN_ALARM;
 }
 
-struct ward *ward_open(uv_loop_t *loop, const struct plant *plant, const struct station *station,
-                       const char *log_path, struct ward_listener listener, struct problem *problem)
+struct guardian_link *guardian_link_open(uv_loop_t *loop, const struct hardware *hardware,
+                                         const struct station_config *station, const char *log_path,
+                                         struct guardian_link_listener listener,
+                                         struct problem *problem)
 {
     const size_t size = plan_size(station);
     const int fd = memfd_create("chargehand-plan", MFD_CLOEXEC);
@@ -186,56 +188,56 @@ struct ward *ward_open(uv_loop_t *loop, const struct plant *plant, const struct 
             close(fd);
         return NULL;
     }
-    struct ward *ward = memory_new(1, sizeof *ward);
-    *ward = (struct ward){.loop = loop,
-                          .plant = plant,
-                          .station = station,
-                          .listener = listener,
-                          .plan_fd = fd,
-                          .plan = plan,
-                          .plan_size = size,
-                          .first_death_at = -NEVER};
-    write_plan(ward, log_path);
-    uv_timer_init(loop, &ward->pulse);
-    ward->pulse.data = ward;
-    uv_timer_start(&ward->pulse, beat, 0, START_POLL / MILLISECONDS(1));
-    if (spawn(ward, problem))
-        return ward;
-    ward_close(ward);
+    struct guardian_link *link = memory_new(1, sizeof *link);
+    *link = (struct guardian_link){.loop = loop,
+                                   .hardware = hardware,
+                                   .station = station,
+                                   .listener = listener,
+                                   .plan_fd = fd,
+                                   .plan = plan,
+                                   .plan_size = size,
+                                   .first_death_at = -NEVER};
+    write_plan(link, log_path);
+    uv_timer_init(loop, &link->pulse);
+    link->pulse.data = link;
+    uv_timer_start(&link->pulse, beat, 0, START_POLL / MILLISECONDS(1));
+    if (spawn(link, problem))
+        return link;
+    guardian_link_close(link);
     return NULL;
 }
 
-static void free_ward(uv_handle_t *pulse)
+static void free_link(uv_handle_t *pulse)
 {
     free(pulse->data);
 }
 
-void ward_close(struct ward *ward)
+void guardian_link_close(struct guardian_link *link)
 {
-    if (ward->guardian) {
-        ward->guardian->data = NULL;
-        uv_process_kill(ward->guardian, SIGKILL);
+    if (link->guardian) {
+        link->guardian->data = NULL;
+        uv_process_kill(link->guardian, SIGKILL);
     }
-    munmap(ward->plan, ward->plan_size);
-    close(ward->plan_fd);
-    uv_close((uv_handle_t *)&ward->pulse, free_ward);
+    munmap(link->plan, link->plan_size);
+    close(link->plan_fd);
+    uv_close((uv_handle_t *)&link->pulse, free_link);
 }
 
-static void arm_line(struct ward *ward, int line, bool armed)
+static void arm_line(struct guardian_link *link, int line, bool armed)
 {
     if (line != NO_INDEX)
-        ward->plan->entries[ward->station->supply_count + (size_t)line].armed = armed;
+        link->plan->entries[link->station->supply_count + (size_t)line].armed = armed;
 }
 
-void ward_arm(struct ward *ward, const struct channel_config *channel, bool armed)
+void guardian_link_arm(struct guardian_link *link, const struct channel_config *channel, bool armed)
 {
-    ward->plan->entries[channel->supply].armed = armed;
+    link->plan->entries[channel->supply].armed = armed;
     for (size_t i = 0; i < channel->partners.count; i++)
-        ward->plan->entries[channel->partners.items[i]].armed = armed;
+        link->plan->entries[channel->partners.items[i]].armed = armed;
     for (size_t i = 0; i < channel->auxiliary_count; i++)
-        ward->plan->entries[channel->auxiliaries[i].supply].armed = armed;
+        link->plan->entries[channel->auxiliaries[i].supply].armed = armed;
     for (size_t i = 0; i < channel->line_count; i++)
-        arm_line(ward, channel->lines[i].line, armed);
-    arm_line(ward, channel->contactor, armed);
-    arm_line(ward, channel->alarm, armed);
+        arm_line(link, channel->lines[i].line, armed);
+    arm_line(link, channel->contactor, armed);
+    arm_line(link, channel->alarm, armed);
 }

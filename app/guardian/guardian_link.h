@@ -4,21 +4,23 @@
 #include "app/setup/hardware.h"
 
 // Each is called from the loop.
-struct ward_listener {
+struct guardian_link_listener {
     void (*ready)(void *context); // the first guardian is watching
     void (*replaced)(void *context, const char *why);
     void (*lost)(void *context, const struct problem *problem); // and cannot be replaced
     void *context;
 };
 
-struct ward;
+struct guardian_link;
 
-// The plant and the station outlive it. NULL, with the problem, on failure.
-struct ward *ward_open(uv_loop_t *loop, const struct plant *plant, const struct station *station,
-                       const char *log_path, struct ward_listener listener,
-                       struct problem *problem);
+// The hardware and the station outlive it. NULL, with the problem, on failure.
+struct guardian_link *guardian_link_open(uv_loop_t *loop, const struct hardware *hardware,
+                                         const struct station_config *station, const char *log_path,
+                                         struct guardian_link_listener listener,
+                                         struct problem *problem);
 // Dismisses the guardian, so only when every output is off. The loop has to run on to finish it.
-void ward_close(struct ward *ward);
+void guardian_link_close(struct guardian_link *link);
 
 // Says whether the guardian must make this channel's real supplies and lines safe.
-void ward_arm(struct ward *ward, const struct channel_config *channel, bool armed);
+void guardian_link_arm(struct guardian_link *link, const struct channel_config *channel,
+                       bool armed);

@@ -4,4 +4,4 @@
 #include "app/guardian/plan.h"
 
 // Once every supply is confirmed off, and its port is let go. It blocks.
-void aftermath_run_on_end(struct plan *plan, const char *reason);
+void interrupted_run_on_end(struct plan *plan, const char *reason);

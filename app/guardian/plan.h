@@ -37,7 +37,7 @@ struct plan {
     _Atomic nanos guardian_pulse;
     pid_t controller;
     char log_path[PATH_MAX];
-    struct command_config on_end; // but for its words, which follow the entries
+    struct hook_config on_end; // but for its words, which follow the entries
     size_t word_count;
     size_t count;
     struct plan_entry entries[]; // the station's supplies, and then its lines

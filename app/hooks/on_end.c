@@ -18,8 +18,8 @@ enum {
 };
 
 // One run of the command, with its own copy of all that it needs.
-struct job {
-    const struct command_config *command;
+struct hook_run {
+    const struct hook_config *command;
     char log_path[PATH_MAX];
     int64_t session;
     char channel[NAME_SIZE];
@@ -29,29 +29,29 @@ struct job {
 };
 
 struct on_end {
-    const struct command_config *command;
-    struct job **jobs; // NULL where a place is free
+    const struct hook_config *command;
+    struct hook_run **jobs; // NULL where a place is free
     size_t place_count;
 };
 
-static void add_text(struct job *job, const char *name, const char *value)
+static void add_text(struct hook_run *job, const char *name, const char *value)
 {
     char setting[PATH_MAX + NAME_SIZE];
     TEXT_FORMAT(setting, "CHARGEHAND_%s=%s", name, value ? value : "");
     job->settings[job->setting_count++] = memory_copy_text(setting);
 }
 
-static void add_number(struct job *job, const char *name, double value)
+static void add_number(struct hook_run *job, const char *name, double value)
 {
     char text[32];
     TEXT_FORMAT(text, "%.9g", value);
     add_text(job, name, text);
 }
 
-static struct job *new_job(const struct command_config *command, const struct ending *ending)
+static struct hook_run *new_job(const struct hook_config *command, const struct ending *ending)
 {
-    const struct tally *tally = ending->tally;
-    struct job *job = memory_new(1, sizeof *job);
+    const struct session_summary *summary = ending->summary;
+    struct hook_run *job = memory_new(1, sizeof *job);
     char session[24] = "";
     job->command = command;
     job->session = ending->session;
@@ -63,18 +63,18 @@ static struct job *new_job(const struct command_config *command, const struct en
     add_text(job, "CHANNEL", ending->channel);
     add_text(job, "PACK", ending->pack);
     add_text(job, "PROFILE", ending->profile);
-    add_text(job, "OUTCOME", outcome_name(tally->outcome));
-    add_text(job, "REASON", tally->reason);
-    add_text(job, "TRIP", tally->trip);
-    add_text(job, "VERDICT", tally->verdict);
-    add_number(job, "CHARGE_AH", tally->reading.charge_ah);
-    add_number(job, "ENERGY_WH", tally->reading.energy_wh);
-    add_number(job, "DURATION_S", tally->t_s);
+    add_text(job, "OUTCOME", outcome_name(summary->outcome));
+    add_text(job, "REASON", summary->reason);
+    add_text(job, "TRIP", summary->trip);
+    add_text(job, "VERDICT", summary->verdict);
+    add_number(job, "CHARGE_AH", summary->reading.charge_ah);
+    add_number(job, "ENERGY_WH", summary->reading.energy_wh);
+    add_number(job, "DURATION_S", summary->t_s);
     add_number(job, "SIMULATED", ending->simulated);
     return job;
 }
 
-static void free_job(struct job *job)
+static void free_job(struct hook_run *job)
 {
     for (size_t i = 0; i < job->setting_count; i++)
         free(job->settings[i]);
@@ -83,31 +83,32 @@ static void free_job(struct job *job)
 
 static void *run_job(void *context)
 {
-    struct job *job = context;
+    struct hook_run *job = context;
     char whole_path[PATH_MAX]; // since the command runs in another folder
     add_text(job, "DB", realpath(job->log_path, whole_path) ? whole_path : job->log_path);
     struct problem problem;
-    if (!command_execute(job->command, job->settings, &problem)) {
+    if (!hook_execute(job->command, job->settings, &problem)) {
         struct problem unstored;
         problem_locate(&problem, "on_end");
-        if (job->session && !news_add_warning(job->log_path, job->session, problem.text, &unstored))
-            complain(unstored.text);
+        if (job->session &&
+            !event_feed_add_warning(job->log_path, job->session, problem.text, &unstored))
+            warn(unstored.text);
         problem_locate(&problem, "%s", job->channel);
-        complain(problem.text);
+        warn(problem.text);
     }
     return NULL;
 }
 
-void on_end_run(const struct command_config *command, const struct ending *ending)
+void on_end_run(const struct hook_config *command, const struct ending *ending)
 {
     if (!command->words)
         return;
-    struct job *job = new_job(command, ending);
+    struct hook_run *job = new_job(command, ending);
     run_job(job);
     free_job(job);
 }
 
-struct on_end *on_end_new(const struct station *station)
+struct on_end *on_end_new(const struct station_config *station)
 {
     if (!station->on_end.words)
         return NULL;
@@ -119,9 +120,9 @@ struct on_end *on_end_new(const struct station *station)
 
 bool on_end_start(struct on_end *on_end, const struct ending *ending, struct problem *problem)
 {
-    struct job **place = on_end->jobs;
-    struct job **const end = place + on_end->place_count;
-    for (struct job **job = place; job < end; job++) {
+    struct hook_run **place = on_end->jobs;
+    struct hook_run **const end = place + on_end->place_count;
+    for (struct hook_run **job = place; job < end; job++) {
         if (*job && pthread_tryjoin_np((*job)->thread, NULL) == 0) {
             free_job(*job);
             *job = NULL;
@@ -133,7 +134,7 @@ bool on_end_start(struct on_end *on_end, const struct ending *ending, struct pro
         return problem_set(problem,
                            "on_end: not run, as %zu are still running. Lower its `timeout`.",
                            on_end->place_count);
-    struct job *job = new_job(on_end->command, ending);
+    struct hook_run *job = new_job(on_end->command, ending);
     const int error = pthread_create(&job->thread, NULL, run_job, job);
     if (error) {
         free_job(job);

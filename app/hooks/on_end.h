@@ -13,17 +13,17 @@ struct ending {
     const char *pack;
     const char *profile;
     bool simulated;
-    const struct tally *tally;
+    const struct session_summary *summary;
 };
 
 // Blocks until the command has ended. It does nothing for a station without one.
-void on_end_run(const struct command_config *command, const struct ending *ending);
+void on_end_run(const struct hook_config *command, const struct ending *ending);
 
 // For a control loop: each command is run and awaited by a thread of its own.
 struct on_end;
 
 // NULL for a station without a command. The station outlives it.
-struct on_end *on_end_new(const struct station *station);
+struct on_end *on_end_new(const struct station_config *station);
 // It does not block. False, with the problem, if the command will not be run.
 bool on_end_start(struct on_end *on_end, const struct ending *ending, struct problem *problem);
 // Waits for the commands that are running. Also takes NULL.

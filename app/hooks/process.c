@@ -45,7 +45,7 @@ static char **make_environment(char *const *settings)
 }
 
 // Returns 0, or the number of the error.
-static int spawn(pid_t *pid, const struct command_config *command, char *const *settings)
+static int spawn(pid_t *pid, const struct hook_config *command, char *const *settings)
 {
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
@@ -74,8 +74,7 @@ static int spawn(pid_t *pid, const struct command_config *command, char *const *
     return error;
 }
 
-bool command_execute(const struct command_config *command, char *const *settings,
-                     struct problem *problem)
+bool hook_execute(const struct hook_config *command, char *const *settings, struct problem *problem)
 {
     pid_t pid = 0;
     const int error = spawn(&pid, command, settings);

@@ -7,5 +7,5 @@
 // `settings` are "NAME=value", ending with NULL, and are added to our own environment. The command
 // gets none of our descriptors but standard error, which is also its output. At its time limit, its
 // process group is killed. False, with the problem, unless it exits with 0.
-bool command_execute(const struct command_config *command, char *const *settings,
-                     struct problem *problem);
+bool hook_execute(const struct hook_config *command, char *const *settings,
+                  struct problem *problem);

@@ -13,7 +13,7 @@
 
 #define SYSTEM_CERTIFICATES "/etc/ssl/certs"
 // For the broker to accept a connection, or to acknowledge something.
-#define ANSWER_PATIENCE SECONDS(30)
+#define ANSWER_TIMEOUT SECONDS(30)
 
 enum {
     KEEPALIVE_S = 30,
@@ -195,14 +195,14 @@ bool broker_dial(struct broker *broker, struct problem *problem)
     return true;
 }
 
-bool broker_work(struct broker *broker, nanos patience, struct problem *problem)
+bool broker_work(struct broker *broker, nanos timeout, struct problem *problem)
 {
     int error = broker->publish_error;
     if (!error)
-        error = mosq.loop(broker->client, (int)(patience / MILLISECONDS(1)), 1);
+        error = mosq.loop(broker->client, (int)(timeout / MILLISECONDS(1)), 1);
     if (error)
         return fail(broker, mosq.strerror(error), problem);
-    if (!broker_is_ready(broker) && clock_real_now() - broker->waiting_since > ANSWER_PATIENCE)
+    if (!broker_is_ready(broker) && clock_real_now() - broker->waiting_since > ANSWER_TIMEOUT)
         return fail(broker, "It does not answer", problem);
     return true;
 }

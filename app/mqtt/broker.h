@@ -24,7 +24,7 @@ void broker_free(struct broker *broker);
 // any failure here or below, there is no connection.
 bool broker_dial(struct broker *broker, struct problem *problem);
 // Reads and writes, waiting at most `patience` for something to happen.
-bool broker_work(struct broker *broker, nanos patience, struct problem *problem);
+bool broker_work(struct broker *broker, nanos timeout, struct problem *problem);
 // With `in_good_order`, the will is not published.
 void broker_hang_up(struct broker *broker, bool in_good_order);
 

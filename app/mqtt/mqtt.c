@@ -20,7 +20,7 @@
 #define LOOK_INTERVAL SECONDS(1)
 #define FIRST_REDIAL SECONDS(1)
 #define LONGEST_REDIAL SECONDS(15)
-#define CLOSING_PATIENCE SECONDS(3)
+#define CLOSING_TIMEOUT SECONDS(3)
 
 enum {
     BATCH_LIMIT = 100,
@@ -30,7 +30,7 @@ enum {
 };
 
 struct mqtt {
-    const struct service_setup *setup;
+    const struct frontend_setup *setup;
     const struct mqtt_config *config;
     char prefix[PREFIX_SIZE];
     char client_id[PREFIX_SIZE];
@@ -47,14 +47,14 @@ struct mqtt {
     int64_t kept_place; // as the log has it; -1 at first
     nanos looked_at;
     // What has been reported, and need not be again.
-    struct problem broker_trouble;
-    struct problem log_trouble;
+    struct problem broker_problem;
+    struct problem log_problem;
 };
 
 static void report(struct problem *reported, const struct problem *problem)
 {
     if (strcmp(reported->text, problem->text) != 0)
-        complain(problem->text);
+        warn(problem->text);
     *reported = *problem;
 }
 
@@ -67,13 +67,13 @@ static void report_broker(struct mqtt *mqtt, const struct problem *why)
                 "Still trying.",
                 mqtt->config->host, mqtt->config->port, why->text,
                 length > 0 && why->text[length - 1] == '.' ? "" : ".");
-    report(&mqtt->broker_trouble, &problem);
+    report(&mqtt->broker_problem, &problem);
 }
 
 static void report_log(struct mqtt *mqtt, struct problem *problem)
 {
     problem_locate(problem, "mqtt");
-    report(&mqtt->log_trouble, problem);
+    report(&mqtt->log_problem, problem);
 }
 
 // Appends a name as one level, whatever it holds: a log may have been written by anything.
@@ -109,7 +109,7 @@ static void publish(struct mqtt *mqtt, const char *leaf, json_t *object, bool re
 
 static void publish_state(struct mqtt *mqtt)
 {
-    json_t *station = board_station_json(mqtt->setup->board);
+    json_t *station = status_cache_station_json(mqtt->setup->cache);
     const json_t *channels = json_object_get(station, "channels");
     for (size_t i = 0; i < json_array_size(channels); i++) {
         json_t *channel = json_array_get(channels, i);
@@ -123,11 +123,11 @@ static void publish_state(struct mqtt *mqtt)
 }
 
 // Gives the place that is reached once these are acknowledged.
-static int64_t publish_news(struct mqtt *mqtt)
+static int64_t publish_feed(struct mqtt *mqtt)
 {
     struct problem problem;
     int64_t place = mqtt->place;
-    json_t *items = news_read(mqtt->setup->log_path, &place, BATCH_LIMIT, &problem);
+    json_t *items = event_feed_read(mqtt->setup->log_path, &place, BATCH_LIMIT, &problem);
     if (!items)
         report_log(mqtt, &problem);
     for (size_t i = 0; i < json_array_size(items); i++) {
@@ -144,7 +144,7 @@ static void keep_place(struct mqtt *mqtt)
     struct problem problem;
     if (mqtt->kept_place == mqtt->place)
         return;
-    if (news_keep_place(mqtt->setup->log_path, mqtt->reader, mqtt->place, &problem))
+    if (event_feed_keep_place(mqtt->setup->log_path, mqtt->reader, mqtt->place, &problem))
         mqtt->kept_place = mqtt->place;
     else
         report_log(mqtt, &problem);
@@ -153,7 +153,7 @@ static void keep_place(struct mqtt *mqtt)
 static bool is_closing(struct mqtt *mqtt)
 {
     if (mqtt->give_up_at == NEVER && atomic_load(&mqtt->closing))
-        mqtt->give_up_at = clock_real_now() + CLOSING_PATIENCE;
+        mqtt->give_up_at = clock_real_now() + CLOSING_TIMEOUT;
     return mqtt->give_up_at != NEVER;
 }
 
@@ -173,7 +173,7 @@ static bool catch_up(struct mqtt *mqtt, struct problem *problem)
 {
     publish_state(mqtt);
     for (;;) {
-        const int64_t reached = publish_news(mqtt);
+        const int64_t reached = publish_feed(mqtt);
         if (!await_broker(mqtt, problem))
             return false;
         const bool moved = reached != mqtt->place;
@@ -220,9 +220,9 @@ static void *run_thread(void *context)
         bool closed = false;
         keep_place(mqtt);
         if (broker_dial(mqtt->broker, &problem) && await_broker(mqtt, &problem)) {
-            if (mqtt->broker_trouble.text[0])
-                complain("mqtt: connected.");
-            mqtt->broker_trouble.text[0] = '\0';
+            if (mqtt->broker_problem.text[0])
+                warn("mqtt: connected.");
+            mqtt->broker_problem.text[0] = '\0';
             pause = FIRST_REDIAL;
             closed = follow_station(mqtt, &problem);
         }
@@ -261,18 +261,19 @@ static void free_mqtt(struct mqtt *mqtt)
     free(mqtt);
 }
 
-struct mqtt *mqtt_open(const struct service_setup *setup, struct problem *problem)
+struct mqtt *mqtt_open(const struct frontend_setup *setup, struct problem *problem)
 {
     struct mqtt *mqtt = memory_new(1, sizeof *mqtt);
     *mqtt = (struct mqtt){.setup = setup,
-                          .config = setup->site->station.mqtt,
+                          .config = setup->station->config.mqtt,
                           .give_up_at = NEVER,
                           .retained = json_object(),
                           .kept_place = -1};
     choose_names(mqtt);
     mqtt->broker = broker_new(mqtt->config, mqtt->client_id,
                               (struct will){mqtt->status_topic, "offline"}, problem);
-    if (mqtt->broker && news_find_place(setup->log_path, mqtt->reader, &mqtt->place, problem)) {
+    if (mqtt->broker &&
+        event_feed_find_place(setup->log_path, mqtt->reader, &mqtt->place, problem)) {
         const int error = pthread_create(&mqtt->thread, NULL, run_thread, mqtt);
         if (!error)
             return mqtt;
@@ -290,7 +291,7 @@ static void interrupt(int number)
 // A connection to a host that is silent takes minutes to fail, unless a signal breaks it off.
 static void await_thread(struct mqtt *mqtt)
 {
-    const nanos deadline = clock_real_now() + CLOSING_PATIENCE;
+    const nanos deadline = clock_real_now() + CLOSING_TIMEOUT;
     sigaction(SIGURG, &(struct sigaction){.sa_handler = interrupt}, NULL);
     while (pthread_tryjoin_np(mqtt->thread, NULL) != 0) {
         if (clock_real_now() > deadline)

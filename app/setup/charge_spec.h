@@ -8,7 +8,7 @@
 
 struct resume;
 
-struct order {
+struct charge_spec {
     struct pack pack;
     struct file_notes pack_notes;
     struct bms_layout *bms; // NULL for a pack without one
@@ -18,9 +18,9 @@ struct order {
 };
 
 // `profile` may be NULL, for the pack's usual one. This blocks, so it is not for a running loop.
-bool order_load(struct order *order, const char *pack_path, const char *profile,
-                struct problem *problem);
+bool charge_spec_load(struct charge_spec *spec, const char *pack_path, const char *profile,
+                      struct problem *problem);
 // The same without a profile.
-bool order_load_pack(struct order *order, const char *path, struct problem *problem);
+bool charge_spec_load_pack(struct charge_spec *spec, const char *path, struct problem *problem);
 // Also takes one that is zeroed, or that failed to load.
-void order_free(struct order *order);
+void charge_spec_free(struct charge_spec *spec);

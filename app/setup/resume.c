@@ -11,20 +11,20 @@
 
 struct resume {
     struct resumable stored;
-    struct terms terms;
-    struct tally tally; // of the session so far
+    struct session_snapshot snapshot;
+    struct session_summary summary; // of the session so far
 };
 
 static void take_entry(void *context, const struct log_entry *entry)
 {
-    struct order *order = context;
+    struct charge_spec *spec = context;
     const struct log_source *source = &entry->source;
     if (entry->kind != LOG_SOURCE)
-        tally_take(&order->resume->tally, entry);
+        summary_take(&spec->resume->summary, entry);
     else if (strcmp(source->role, "module") == 0)
-        profile_keep_module(&order->profile, source->name, source->text);
-    else if (strcmp(source->role, "profile") == 0 && !order->profile.text)
-        order->profile.text = memory_copy_text(source->text);
+        profile_keep_module(&spec->profile, source->name, source->text);
+    else if (strcmp(source->role, "profile") == 0 && !spec->profile.text)
+        spec->profile.text = memory_copy_text(source->text);
 }
 
 static bool cannot_resume(const struct resume *resume, struct problem *problem)
@@ -32,33 +32,34 @@ static bool cannot_resume(const struct resume *resume, struct problem *problem)
     return problem_locate(problem, "session %" PRId64 " cannot be resumed", resume_session(resume));
 }
 
-bool resume_load(struct order *order, struct resume_query query, struct problem *problem)
+bool resume_load(struct charge_spec *spec, struct resume_query query, struct problem *problem)
 {
     struct resume *resume = memory_new(1, sizeof *resume);
-    order->resume = resume;
-    tally_init(&resume->tally);
-    struct review review = review_open(query.log_path);
-    if (resumable_find(&review, query.session, query.channel, &resume->stored))
-        resumable_retell(&review, &resume->stored, take_entry, order);
-    if (!review_close(&review, problem))
+    spec->resume = resume;
+    summary_init(&resume->summary);
+    struct log_reader reader = log_reader_open(query.log_path);
+    if (resumable_find(&reader, query.session, query.channel, &resume->stored))
+        resumable_retell(&reader, &resume->stored, take_entry, spec);
+    if (!log_reader_close(&reader, problem))
         return false;
-    TEXT_COPY(order->profile.name, resume->stored.profile);
-    if (!terms_read(&resume->terms, resume->stored.terms, order, problem) ||
-        !order_load_pack(order, query.pack ? query.pack : resume->terms.pack_path.text, problem) ||
-        !terms_fit_pack(&resume->terms, &order->pack, problem))
+    TEXT_COPY(spec->profile.name, resume->stored.profile);
+    if (!snapshot_read(&resume->snapshot, resume->stored.snapshot, spec, problem) ||
+        !charge_spec_load_pack(spec, query.pack ? query.pack : resume->snapshot.pack_path.text,
+                               problem) ||
+        !snapshot_fit_pack(&resume->snapshot, &spec->pack, problem))
         return cannot_resume(resume, problem);
-    order->pack.simulation.resumed_soc = resume->stored.simulated_soc;
+    spec->pack.simulation.resumed_soc = resume->stored.simulated_soc;
     return true;
 }
 
-bool resume_may_follow(const struct tally *tally)
+bool resume_may_follow(const struct session_summary *summary)
 {
     // These would come again at once.
     static const enum trip final[] = {TRIP_TOO_LONG, TRIP_TOO_MUCH_CHARGE, TRIP_STEP_TIMEOUT};
-    for (size_t i = 0; tally->trip && i < COUNT_OF(final); i++)
-        if (strcmp(tally->trip, trip_code(final[i])) == 0)
+    for (size_t i = 0; summary->trip && i < COUNT_OF(final); i++)
+        if (strcmp(summary->trip, trip_code(final[i])) == 0)
             return false;
-    return tally->outcome == OUTCOME_TRIPPED || tally->outcome == OUTCOME_STOPPED;
+    return summary->outcome == OUTCOME_TRIPPED || summary->outcome == OUTCOME_STOPPED;
 }
 
 int64_t resume_session(const struct resume *resume)
@@ -73,11 +74,11 @@ const char *resume_channel(const struct resume *resume)
 
 const char *resume_station_path(const struct resume *resume)
 {
-    return resume->terms.station_path.text[0] ? resume->terms.station_path.text : NULL;
+    return resume->snapshot.station_path.text[0] ? resume->snapshot.station_path.text : NULL;
 }
 
-bool resume_begin(const struct resume *resume, const struct channel *channel, struct tally *tally,
-                  struct problem *problem)
+bool resume_begin(const struct resume *resume, const struct channel_hardware *channel,
+                  struct session_summary *summary, struct problem *problem)
 {
     if (channel->simulated != resume->stored.simulated) {
         problem_set(
@@ -87,7 +88,7 @@ bool resume_begin(const struct resume *resume, const struct channel *channel, st
                 : "it was simulated, and this supply is real. Add --sim.");
         return cannot_resume(resume, problem);
     }
-    tally_copy(tally, &resume->tally);
+    summary_copy(summary, &resume->summary);
     return true;
 }
 
@@ -101,7 +102,7 @@ void resume_free(struct resume *resume)
     if (!resume)
         return;
     resumable_free(&resume->stored);
-    terms_free(&resume->terms);
-    tally_free(&resume->tally);
+    snapshot_free(&resume->snapshot);
+    summary_free(&resume->summary);
     free(resume);
 }

@@ -1,9 +1,10 @@
 // Carrying on with a session that was interrupted, tripped or stopped (docs/resume.md).
 //
-// resume_load() stands in for order_load(). Its order goes to plant_open() and charge_start() like
-// any other, with a log fresh from writer_new_log(), and needs no dry run. The session then replays
-// its script and repeats the pre-start checks. If it refuses, it ends as `refused`, and the log
-// keeps it as it was. Whether a latched trip has been reset is for the caller to ask.
+// resume_load() stands in for charge_spec_load(). Its order goes to hardware_open() and
+// charge_start() like any other, with a log fresh from writer_new_log(), and needs no dry run. The
+// session then replays its script and repeats the pre-start checks. If it refuses, it ends as
+// `refused`, and the log keeps it as it was. Whether a latched trip has been reset is for the
+// caller to ask.
 #pragma once
 
 #include <stdint.h>
@@ -23,10 +24,10 @@ struct resume_query {
 // Fills a zeroed order from the log and the pack file. It blocks, so it is not for a running loop;
 // any thread will do. What this process wrote must have been committed. False, with why the session
 // cannot be resumed; the order is to be freed either way.
-bool resume_load(struct order *order, struct resume_query query, struct problem *problem);
+bool resume_load(struct charge_spec *spec, struct resume_query query, struct problem *problem);
 
 // Whether to suggest resuming a charge that has just ended.
-bool resume_may_follow(const struct tally *tally);
+bool resume_may_follow(const struct session_summary *summary);
 
 // These take an order's `resume`.
 int64_t resume_session(const struct resume *resume);
@@ -36,8 +37,8 @@ const char *resume_station_path(const struct resume *resume);
 
 // For order.c and charge.c.
 
-// Checks that the channel is as real as it was, and fills the tally with the session so far.
-bool resume_begin(const struct resume *resume, const struct channel *channel, struct tally *tally,
-                  struct problem *problem);
+// Checks that the channel is as real as it was, and fills the summary with the session so far.
+bool resume_begin(const struct resume *resume, const struct channel_hardware *channel,
+                  struct session_summary *summary, struct problem *problem);
 const struct resumption *resume_resumption(const struct resume *resume);
 void resume_free(struct resume *resume);

@@ -62,20 +62,20 @@ static json_t *describe_pack(const struct pack *pack)
     return values;
 }
 
-char *terms_write(const struct order *order, const char *station_path)
+char *snapshot_write(const struct charge_spec *spec, const char *station_path)
 {
     char directory[PATH_SIZE];
     json_t *settings = json_array();
-    for (size_t i = 0; i < order->settings.count; i++)
-        json_array_append_new(settings, valid_text(order->settings.words[i]));
-    json_t *terms =
+    for (size_t i = 0; i < spec->settings.count; i++)
+        json_array_append_new(settings, valid_text(spec->settings.words[i]));
+    json_t *snapshot =
         json_pack("{si so so so si so so}", "format", JOURNAL_FORMAT, "directory",
                   valid_text(getcwd(directory, sizeof directory) ? directory : ""), "pack_file",
-                  valid_text(order->pack.path), "station_file",
-                  valid_text(station_path ? station_path : ""), "profile_kind", order->profile.kind,
-                  "settings", settings, "pack", describe_pack(&order->pack));
-    char *text = json_dumps(terms, JSON_COMPACT);
-    json_decref(terms);
+                  valid_text(spec->pack.path), "station_file",
+                  valid_text(station_path ? station_path : ""), "profile_kind", spec->profile.kind,
+                  "settings", settings, "pack", describe_pack(&spec->pack));
+    char *text = json_dumps(snapshot, JSON_COMPACT);
+    json_decref(snapshot);
     return text;
 }
 
@@ -84,36 +84,37 @@ static const char *text_of(const json_t *value, const char *otherwise)
     return json_is_string(value) ? json_string_value(value) : otherwise;
 }
 
-bool terms_read(struct terms *terms, const char *text, struct order *order, struct problem *problem)
+bool snapshot_read(struct session_snapshot *snapshot, const char *text, struct charge_spec *spec,
+                   struct problem *problem)
 {
-    *terms = (struct terms){.json = json_loads(text, 0, NULL)};
+    *snapshot = (struct session_snapshot){.json = json_loads(text, 0, NULL)};
     int format = 0;
     int kind = 0;
     const char *directory = NULL;
     const char *pack = NULL;
     const char *station = NULL;
     const json_t *settings = NULL;
-    if (json_unpack(terms->json, "{si ss ss ss si so}", "format", &format, "directory", &directory,
-                    "pack_file", &pack, "station_file", &station, "profile_kind", &kind, "settings",
-                    &settings) != 0 ||
+    if (json_unpack(snapshot->json, "{si ss ss ss si so}", "format", &format, "directory",
+                    &directory, "pack_file", &pack, "station_file", &station, "profile_kind", &kind,
+                    "settings", &settings) != 0 ||
         format != JOURNAL_FORMAT || (unsigned)kind > PROFILE_PYBAMM ||
         json_array_size(settings) > WORD_LIST_LIMIT)
         return problem_set(problem, "another version of Chargehand began it. Resume it with that "
                                     "one, or start a new charge.");
-    terms->pack_path = path_within(directory, pack);
+    snapshot->pack_path = path_within(directory, pack);
     if (station[0])
-        terms->station_path = path_within(directory, station);
-    order->profile.kind = (enum profile_kind)kind;
-    TEXT_COPY(order->profile.directory, directory);
-    order->settings.count = json_array_size(settings);
-    for (size_t i = 0; i < order->settings.count; i++)
-        order->settings.words[i] = text_of(json_array_get(settings, i), "");
+        snapshot->station_path = path_within(directory, station);
+    spec->profile.kind = (enum profile_kind)kind;
+    TEXT_COPY(spec->profile.directory, directory);
+    spec->settings.count = json_array_size(settings);
+    for (size_t i = 0; i < spec->settings.count; i++)
+        spec->settings.words[i] = text_of(json_array_get(settings, i), "");
     return true;
 }
 
-void terms_free(struct terms *terms)
+void snapshot_free(struct session_snapshot *snapshot)
 {
-    json_decref(terms->json);
+    json_decref(snapshot->json);
 }
 
 // The first key of `one` that `other` does not have alike, or NULL.
@@ -126,9 +127,10 @@ static const char *find_difference(json_t *one, const json_t *other)
     return NULL;
 }
 
-bool terms_fit_pack(const struct terms *terms, const struct pack *pack, struct problem *problem)
+bool snapshot_fit_pack(const struct session_snapshot *snapshot, const struct pack *pack,
+                       struct problem *problem)
 {
-    json_t *before = json_object_get(terms->json, "pack");
+    json_t *before = json_object_get(snapshot->json, "pack");
     json_t *now = describe_pack(pack);
     const char *key = find_difference(now, before);
     key = key ? key : find_difference(before, now);

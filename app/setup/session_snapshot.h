@@ -8,9 +8,9 @@
 #include "core/base/path.h"
 
 // To be given to free(). `station_path` may be NULL.
-char *terms_write(const struct order *order, const char *station_path);
+char *snapshot_write(const struct charge_spec *spec, const char *station_path);
 
-struct terms {
+struct session_snapshot {
     json_t *json;
     struct path pack_path;
     struct path station_path; // empty for the built-in station
@@ -18,8 +18,9 @@ struct terms {
 
 // Also gives the order its settings, which last as long as the terms, and its profile's kind and
 // directory. They are to be freed either way.
-bool terms_read(struct terms *terms, const char *text, struct order *order,
-                struct problem *problem);
-void terms_free(struct terms *terms);
+bool snapshot_read(struct session_snapshot *snapshot, const char *text, struct charge_spec *spec,
+                   struct problem *problem);
+void snapshot_free(struct session_snapshot *snapshot);
 // False, naming the first difference, unless the pack is as it was.
-bool terms_fit_pack(const struct terms *terms, const struct pack *pack, struct problem *problem);
+bool snapshot_fit_pack(const struct session_snapshot *snapshot, const struct pack *pack,
+                       struct problem *problem);

@@ -12,19 +12,19 @@
 #include "drivers/sim/bench.h"
 #include "lua/config/station/station_file.h"
 
-bool site_is_emulated(const struct supply_config *supply)
+bool supply_is_emulated(const struct supply_config *supply)
 {
     return strcmp(supply->port, "sim") == 0;
 }
 
-bool site_share_port(const struct supply_config *one, const struct supply_config *other)
+bool supplies_share_port(const struct supply_config *one, const struct supply_config *other)
 {
-    if (site_is_emulated(one) || site_is_emulated(other))
+    if (supply_is_emulated(one) || supply_is_emulated(other))
         return one == other;
     return strcmp(one->port, other->port) == 0 || real_port_is_same(one->port, other->port);
 }
 
-static bool check_power_up(const struct station *station, int index, bool has_contactor,
+static bool check_power_up(const struct station_config *station, int index, bool has_contactor,
                            struct problem *problem)
 {
     const struct supply_config *supply = &station->supplies[index];
@@ -43,7 +43,7 @@ static bool check_buses(const struct supply_config **used, size_t count, struct 
     for (size_t first = 0, end = 1; first < count; first = end++) {
         for (size_t i = end; i < count; i++) {
             const struct supply_config *supply = used[i];
-            if (!site_share_port(used[first], supply))
+            if (!supplies_share_port(used[first], supply))
                 continue;
             if (registry_protocol(supply) != registry_protocol(used[first]))
                 return problem_set(problem,
@@ -59,7 +59,7 @@ static bool check_buses(const struct supply_config **used, size_t count, struct 
     return true;
 }
 
-static bool check_station(const struct station *station, struct problem *problem)
+static bool check_station(const struct station_config *station, struct problem *problem)
 {
     const struct supply_config **used = memory_new(station->supply_count, sizeof(void *));
     size_t count = 0;
@@ -82,11 +82,11 @@ static bool check_station(const struct station *station, struct problem *problem
     return good;
 }
 
-bool site_load(struct site *site, const char *path, struct problem *problem)
+bool station_spec_load(struct station_spec *station, const char *path, struct problem *problem)
 {
-    site->path = path;
-    return station_file_read(path, registry_complete, &site->station, &site->notes, problem) &&
-           check_station(&site->station, problem);
+    station->path = path;
+    return station_file_read(path, registry_complete, &station->config, &station->notes, problem) &&
+           check_station(&station->config, problem);
 }
 
 static struct input_config *new_input(const char *name, nanos stale_after)
@@ -97,18 +97,19 @@ static struct input_config *new_input(const char *name, nanos stale_after)
     return input;
 }
 
-bool site_make_up(struct site *site, const struct pack *pack, struct problem *problem)
+bool station_spec_built_in(struct station_spec *station, const struct pack *pack,
+                           struct problem *problem)
 {
     struct supply_config *supply = memory_new(1, sizeof *supply);
     struct channel_config *channel = memory_new(1, sizeof *channel);
-    *site = (struct site){.station = {.supplies = supply,
-                                      .supply_count = 1,
-                                      .interlocks = new_input("lid", SECONDS(5)),
-                                      .interlock_count = 1,
-                                      .sensors = new_input("pack", SECONDS(5)),
-                                      .sensor_count = 1,
-                                      .channels = channel,
-                                      .channel_count = 1}};
+    *station = (struct station_spec){.config = {.supplies = supply,
+                                                .supply_count = 1,
+                                                .interlocks = new_input("lid", SECONDS(5)),
+                                                .interlock_count = 1,
+                                                .sensors = new_input("pack", SECONDS(5)),
+                                                .sensor_count = 1,
+                                                .channels = channel,
+                                                .channel_count = 1}};
     *supply = bench_choose_supply(pack);
     TEXT_COPY(supply->label.name, supply->model);
     *channel = station_default_channel();
@@ -123,29 +124,29 @@ bool site_make_up(struct site *site, const struct pack *pack, struct problem *pr
     return true;
 }
 
-void site_free(struct site *site)
+void station_spec_free(struct station_spec *station)
 {
-    station_free(&site->station);
-    file_notes_free(&site->notes);
+    station_config_free(&station->config);
+    file_notes_free(&station->notes);
 }
 
-bool site_find_channel(const struct site *site, const char *name, size_t *index,
-                       struct problem *problem)
+bool station_spec_find_channel(const struct station_spec *station, const char *name, size_t *index,
+                               struct problem *problem)
 {
-    const struct station *station = &site->station;
+    const struct station_config *config = &station->config;
     struct nearest nearest = {.word = name ? name : ""};
     char names[256] = "";
-    for (*index = 0; *index < station->channel_count; ++*index) {
-        const char *known = station->channels[*index].label.name;
-        if (name ? strcmp(name, known) == 0 || !site->path : station->channel_count == 1)
+    for (*index = 0; *index < config->channel_count; ++*index) {
+        const char *known = config->channels[*index].label.name;
+        if (name ? strcmp(name, known) == 0 || !station->path : config->channel_count == 1)
             return true;
         nearest_offer(&nearest, known);
         TEXT_APPEND(names, " %s", known);
     }
     if (!name)
         return problem_set(problem, "%s has %zu channels. Choose one with --channel:%s.",
-                           site->path, station->channel_count, names);
-    problem_set(problem, "%s has no channel \"%s\".", site->path, name);
+                           station->path, config->channel_count, names);
+    problem_set(problem, "%s has no channel \"%s\".", station->path, name);
     if (nearest.best)
         TEXT_APPEND(problem->text, " Did you mean %s?", nearest.best);
     else

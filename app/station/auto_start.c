@@ -11,9 +11,9 @@
 #include "drivers/bms/can_link.h"
 
 // One for each channel that has it.
-struct inlet {
-    struct bay *bay;
-    struct recogniser recogniser;
+struct slot {
+    struct channel *channel;
+    struct pack_identifier identifier;
     struct can_link *link; // NULL where no BMS is listened for
     bool is_starting;
     char result[MESSAGE_SIZE]; // of this plugging-in
@@ -21,8 +21,8 @@ struct inlet {
 
 struct auto_start {
     const struct premises *premises;
-    struct cataloguer *cataloguer;
-    struct inlet *inlets;
+    struct catalog_reader *reader;
+    struct slot *slots;
     size_t count;
 };
 
@@ -33,127 +33,126 @@ static void catalog_changed(void *context, const struct catalog *catalog)
         premises_say(auto_start->premises, "chargehand",
                      "warning: a pack file is left out of auto_start: %s", catalog->problem.text);
     for (size_t i = 0; i < auto_start->count; i++)
-        recogniser_set_catalog(&auto_start->inlets[i].recogniser, catalog);
+        pack_identifier_set_catalog(&auto_start->slots[i].identifier, catalog);
 }
 
 static void heard(void *context, const struct can_message *message)
 {
-    struct inlet *inlet = context;
-    recogniser_hear(&inlet->recogniser, message, clock_now(inlet->bay->premises->clock));
+    struct slot *slot = context;
+    pack_identifier_hear(&slot->identifier, message, clock_now(slot->channel->premises->clock));
 }
 
-static double read_presence(const struct inlet *inlet)
+static double read_presence(const struct slot *slot)
 {
-    const struct bay *bay = inlet->bay;
-    const int index = bay->channel->config->auto_start.presence;
-    if (inlet->link && can_link_problem(inlet->link))
+    const struct channel *channel = slot->channel;
+    const int index = channel->hardware->config->auto_start.presence;
+    if (slot->link && can_link_problem(slot->link))
         return NAN;
     if (index == NO_INDEX)
         return 1;
-    const struct input *input = bay_interlock(bay, index);
+    const struct input *input = channel_interlock(channel, index);
     if (!input)
         return NAN;
     const struct observation seen =
-        bay_observe(bay, input, &bay->channel->station->interlocks[index]);
+        channel_observe(channel, input, &channel->hardware->station->interlocks[index]);
     return seen.age <= seen.stale_after ? seen.value : NAN;
 }
 
-static void answered(void *context, json_t *answer)
+static void replied(void *context, json_t *reply)
 {
-    struct inlet *inlet = context;
-    const char *message = results_text_at(answer, "message");
-    inlet->is_starting = false;
-    if (answer_is_accepted(answer)) {
-        TEXT_COPY(inlet->result, "was started when it was plugged in.");
+    struct slot *slot = context;
+    const char *message = result_text_at(reply, "message");
+    slot->is_starting = false;
+    if (reply_is_accepted(reply)) {
+        TEXT_COPY(slot->result, "was started when it was plugged in.");
     } else {
-        TEXT_FORMAT(inlet->result, "was not started: %s", message);
-        premises_say(inlet->bay->premises, "auto_start", "%s", message);
+        TEXT_FORMAT(slot->result, "was not started: %s", message);
+        premises_say(slot->channel->premises, "auto_start", "%s", message);
     }
-    json_decref(answer);
+    json_decref(reply);
 }
 
-static void start(struct inlet *inlet, const struct catalog_pack *pack)
+static void start(struct slot *slot, const struct catalog_pack *pack)
 {
-    TEXT_COPY(inlet->result, "is being started.");
-    inlet->is_starting = true;
-    struct ticket *ticket =
-        ticket_new(json_pack("{ss so}", "command", "start", "pack", results_text(pack->path)),
-                   answered, inlet);
-    if (ticket)
-        bay_take(inlet->bay, ticket);
+    TEXT_COPY(slot->result, "is being started.");
+    slot->is_starting = true;
+    struct command *command = command_new(
+        json_pack("{ss so}", "command", "start", "pack", result_text(pack->path)), replied, slot);
+    if (command)
+        channel_take(slot->channel, command);
 }
 
-static struct plugged describe(const struct inlet *inlet, struct sighting sighting)
+static struct plugged describe(const struct slot *slot, struct pack_match match)
 {
-    const struct channel *channel = inlet->bay->channel;
-    const struct problem *problem = inlet->link ? can_link_problem(inlet->link) : NULL;
+    const struct channel_hardware *hardware = slot->channel->hardware;
+    const struct problem *problem = slot->link ? can_link_problem(slot->link) : NULL;
     struct plugged plugged = {0};
     if (problem) {
         plugged.state = "unknown";
         TEXT_FORMAT(plugged.detail, "No pack can be heard: %s", problem->text);
-    } else if (sighting.kind == SIGHTING_KNOWN) {
+    } else if (match.kind == MATCH_KNOWN) {
         plugged.state = "known";
-        TEXT_COPY(plugged.pack, sighting.pack->id);
-        TEXT_FORMAT(plugged.detail, "%s %s", sighting.pack->id, inlet->result);
-    } else if (sighting.kind == SIGHTING_AMBIGUOUS) {
+        TEXT_COPY(plugged.pack, match.pack->id);
+        TEXT_FORMAT(plugged.detail, "%s %s", match.pack->id, slot->result);
+    } else if (match.kind == MATCH_AMBIGUOUS) {
         plugged.state = "ambiguous";
         TEXT_FORMAT(plugged.detail, "A pack that matches both %s and %s, so it is not charged.",
-                    basename(sighting.pack->path), basename(sighting.other->path));
-    } else if (sighting.kind == SIGHTING_UNKNOWN) {
+                    basename(match.pack->path), basename(match.other->path));
+    } else if (match.kind == MATCH_UNKNOWN) {
         plugged.state = "unknown";
         TEXT_FORMAT(plugged.detail, "A pack whose %s is in no file in %s, so it is not charged.",
-                    channel->config->auto_start.pack[0] ? "id" : "BMS's identity",
-                    channel->station->packs);
+                    hardware->config->auto_start.pack[0] ? "id" : "BMS's identity",
+                    hardware->station->packs);
     }
     return plugged;
 }
 
-static void review_inlet(struct inlet *inlet)
+static void tick_slot(struct slot *slot)
 {
-    struct bay *bay = inlet->bay;
-    const struct sighting sighting =
-        recogniser_look(&inlet->recogniser, read_presence(inlet), clock_now(bay->premises->clock));
+    struct channel *channel = slot->channel;
+    const struct pack_match match = pack_identifier_look(&slot->identifier, read_presence(slot),
+                                                         clock_now(channel->premises->clock));
     // The pack may be swapped during the dry run.
-    if (inlet->is_starting && !bay->charge &&
-        (sighting.kind != SIGHTING_KNOWN || sighting.is_new)) {
+    if (slot->is_starting && !channel->charge && (match.kind != MATCH_KNOWN || match.is_new)) {
         const struct cause cause = cause_of(OUTCOME_REFUSED, "the pack is no longer recognised.");
-        bay_end(bay, &cause);
+        channel_end(channel, &cause);
     }
-    if (sighting.is_new)
-        start(inlet, sighting.pack);
-    const struct plugged plugged = describe(inlet, sighting);
-    if (plugged.state && sighting.kind != SIGHTING_KNOWN &&
-        strcmp(plugged.detail, bay->plugged.detail) != 0)
-        premises_say(bay->premises, bay->name, "%s", plugged.detail);
-    bay->plugged = plugged;
+    if (match.is_new)
+        start(slot, match.pack);
+    const struct plugged plugged = describe(slot, match);
+    if (plugged.state && match.kind != MATCH_KNOWN &&
+        strcmp(plugged.detail, channel->plugged.detail) != 0)
+        premises_say(channel->premises, channel->name, "%s", plugged.detail);
+    channel->plugged = plugged;
 }
 
-void auto_start_review(struct auto_start *auto_start)
+void auto_start_tick(struct auto_start *auto_start)
 {
     if (!auto_start)
         return;
-    cataloguer_review(auto_start->cataloguer);
+    catalog_reader_tick(auto_start->reader);
     for (size_t i = 0; i < auto_start->count; i++)
-        review_inlet(&auto_start->inlets[i]);
+        tick_slot(&auto_start->slots[i]);
 }
 
-static void open_inlet(struct inlet *inlet, struct bay *bay)
+static void open_slot(struct slot *slot, struct channel *channel)
 {
-    const struct auto_start_config *config = &bay->channel->config->auto_start;
+    const struct auto_start_config *config = &channel->hardware->config->auto_start;
     struct port *port =
-        config->pack[0] ? NULL : plant_new_can_port(bay->premises->plant, bay->index);
-    inlet->bay = bay;
+        config->pack[0] ? NULL : hardware_new_can_port(channel->premises->hardware, channel->index);
+    slot->channel = channel;
     // A restart is no plugging-in, so the pack of the last session has to be seen to go first.
     // A presence input cannot tell that pack from the one that it names.
-    const char *last = bay->last.pack;
-    recogniser_init(&inlet->recogniser, config, last[0] && config->pack[0] ? config->pack : last);
-    TEXT_COPY(inlet->result, "was here before the restart. Plug it in again, or start it by hand.");
-    inlet->link = port ? can_link_new(bay->premises->clock, port, heard, inlet) : NULL;
+    const char *last = channel->last.pack;
+    pack_identifier_init(&slot->identifier, config,
+                         last[0] && config->pack[0] ? config->pack : last);
+    TEXT_COPY(slot->result, "was here before the restart. Plug it in again, or start it by hand.");
+    slot->link = port ? can_link_new(channel->premises->clock, port, heard, slot) : NULL;
 }
 
-struct auto_start *auto_start_open(const struct premises *premises, struct bay *bays)
+struct auto_start *auto_start_open(const struct premises *premises, struct channel *channels)
 {
-    const struct station *station = &premises->site->station;
+    const struct station_config *station = &premises->station->config;
     size_t count = 0;
     for (size_t i = 0; i < station->channel_count; i++)
         count += station->channels[i].auto_start.enabled;
@@ -161,12 +160,12 @@ struct auto_start *auto_start_open(const struct premises *premises, struct bay *
         return NULL;
     struct auto_start *auto_start = memory_new(1, sizeof *auto_start);
     auto_start->premises = premises;
-    auto_start->inlets = memory_new(count, sizeof *auto_start->inlets);
+    auto_start->slots = memory_new(count, sizeof *auto_start->slots);
     for (size_t i = 0; i < station->channel_count; i++)
         if (station->channels[i].auto_start.enabled)
-            open_inlet(&auto_start->inlets[auto_start->count++], &bays[i]);
-    auto_start->cataloguer =
-        cataloguer_open(premises->loop, station->packs, catalog_changed, auto_start);
+            open_slot(&auto_start->slots[auto_start->count++], &channels[i]);
+    auto_start->reader =
+        catalog_reader_open(premises->loop, station->packs, catalog_changed, auto_start);
     return auto_start;
 }
 
@@ -175,11 +174,11 @@ void auto_start_close(struct auto_start *auto_start)
     if (!auto_start)
         return;
     for (size_t i = 0; i < auto_start->count; i++) {
-        if (auto_start->inlets[i].link)
-            can_link_free(auto_start->inlets[i].link);
-        recogniser_set_catalog(&auto_start->inlets[i].recogniser, NULL);
+        if (auto_start->slots[i].link)
+            can_link_free(auto_start->slots[i].link);
+        pack_identifier_set_catalog(&auto_start->slots[i].identifier, NULL);
     }
-    cataloguer_close(auto_start->cataloguer);
-    free(auto_start->inlets);
+    catalog_reader_close(auto_start->reader);
+    free(auto_start->slots);
     free(auto_start);
 }

@@ -6,8 +6,9 @@
 
 struct auto_start;
 
-// NULL, which the others take, where no channel has it. The bays have recalled their last sessions.
-struct auto_start *auto_start_open(const struct premises *premises, struct bay *bays);
-// Once the bays are at rest.
+// NULL, which the others take, where no channel has it. The channels have recalled their last
+// sessions.
+struct auto_start *auto_start_open(const struct premises *premises, struct channel *channels);
+// Once the channels are at rest.
 void auto_start_close(struct auto_start *auto_start);
-void auto_start_review(struct auto_start *auto_start);
+void auto_start_tick(struct auto_start *auto_start);

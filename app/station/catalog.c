@@ -21,7 +21,7 @@ struct task {
     struct catalog *fresh; // NULL if nothing has changed
 };
 
-struct cataloguer {
+struct catalog_reader {
     struct worker *worker;
     struct task *task;
     struct catalog *catalog;
@@ -68,19 +68,19 @@ static void add_pack(struct catalog *catalog, const char *folder, const char *na
     if (!dot || strcmp(dot, ".lua") != 0)
         return;
     struct catalog_pack *pack = &catalog->packs[catalog->count];
-    struct order *order = memory_new(1, sizeof *order);
+    struct charge_spec *spec = memory_new(1, sizeof *spec);
     struct problem problem;
     TEXT_FORMAT(pack->path, "%s/%s", folder, name);
-    if (order_load_pack(order, pack->path, &problem)) {
-        TEXT_COPY(pack->id, order->pack.id);
-        pack->bms = order->bms;
-        order->bms = NULL;
+    if (charge_spec_load_pack(spec, pack->path, &problem)) {
+        TEXT_COPY(pack->id, spec->pack.id);
+        pack->bms = spec->bms;
+        spec->bms = NULL;
         catalog->count++;
     } else if (!catalog->problem.text[0]) {
         catalog->problem = problem;
     }
-    order_free(order);
-    free(order);
+    charge_spec_free(spec);
+    free(spec);
 }
 
 static void look(void *argument)
@@ -107,15 +107,15 @@ static void look(void *argument)
 
 static void looked(void *context)
 {
-    struct cataloguer *cataloguer = context;
-    struct catalog *fresh = cataloguer->task->fresh;
-    cataloguer->looks_at = clock_real_now() + LOOK_INTERVAL;
+    struct catalog_reader *reader = context;
+    struct catalog *fresh = reader->task->fresh;
+    reader->looks_at = clock_real_now() + LOOK_INTERVAL;
     if (!fresh)
         return;
-    cataloguer->task->fresh = NULL;
-    cataloguer->changed(cataloguer->context, fresh);
-    free_catalog(cataloguer->catalog);
-    cataloguer->catalog = fresh;
+    reader->task->fresh = NULL;
+    reader->changed(reader->context, fresh);
+    free_catalog(reader->catalog);
+    reader->catalog = fresh;
 }
 
 static void release(void *argument)
@@ -125,29 +125,29 @@ static void release(void *argument)
     free(task);
 }
 
-void cataloguer_review(struct cataloguer *cataloguer)
+void catalog_reader_tick(struct catalog_reader *reader)
 {
-    if (!worker_is_busy(cataloguer->worker) && clock_real_now() >= cataloguer->looks_at)
-        worker_start(cataloguer->worker);
+    if (!worker_is_busy(reader->worker) && clock_real_now() >= reader->looks_at)
+        worker_start(reader->worker);
 }
 
-struct cataloguer *cataloguer_open(uv_loop_t *loop, const char *folder,
-                                   void (*changed)(void *context, const struct catalog *catalog),
-                                   void *context)
+struct catalog_reader *
+catalog_reader_open(uv_loop_t *loop, const char *folder,
+                    void (*changed)(void *context, const struct catalog *catalog), void *context)
 {
     static const struct worker_methods methods = {look, looked, release};
-    struct cataloguer *cataloguer = memory_new(1, sizeof *cataloguer);
-    cataloguer->changed = changed;
-    cataloguer->context = context;
-    cataloguer->task = memory_new(1, sizeof *cataloguer->task);
-    TEXT_COPY(cataloguer->task->folder, folder);
-    cataloguer->worker = worker_new(loop, &methods, cataloguer->task, cataloguer);
-    return cataloguer;
+    struct catalog_reader *reader = memory_new(1, sizeof *reader);
+    reader->changed = changed;
+    reader->context = context;
+    reader->task = memory_new(1, sizeof *reader->task);
+    TEXT_COPY(reader->task->folder, folder);
+    reader->worker = worker_new(loop, &methods, reader->task, reader);
+    return reader;
 }
 
-void cataloguer_close(struct cataloguer *cataloguer)
+void catalog_reader_close(struct catalog_reader *reader)
 {
-    worker_close(cataloguer->worker);
-    free_catalog(cataloguer->catalog);
-    free(cataloguer);
+    worker_close(reader->worker);
+    free_catalog(reader->catalog);
+    free(reader);
 }

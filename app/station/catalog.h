@@ -18,12 +18,12 @@ struct catalog {
     struct problem problem; // of the first file that could not be read, or empty
 };
 
-struct cataloguer;
+struct catalog_reader;
 
 // `changed` is called on the loop. Its catalog lasts until the next call has returned.
-struct cataloguer *cataloguer_open(uv_loop_t *loop, const char *folder,
-                                   void (*changed)(void *context, const struct catalog *catalog),
-                                   void *context);
-void cataloguer_close(struct cataloguer *cataloguer);
+struct catalog_reader *
+catalog_reader_open(uv_loop_t *loop, const char *folder,
+                    void (*changed)(void *context, const struct catalog *catalog), void *context);
+void catalog_reader_close(struct catalog_reader *reader);
 // To be called often.
-void cataloguer_review(struct cataloguer *cataloguer);
+void catalog_reader_tick(struct catalog_reader *reader);

@@ -4,44 +4,44 @@
 #include "app/control/reply.h"
 
 void checks_take(struct checks *checks, const struct premises *premises, size_t channel,
-                 struct ticket *ticket)
+                 struct command *command)
 {
     for (struct check *check = checks->items; check < checks->items + CHECK_LIMIT; check++) {
-        if (check->ticket)
+        if (check->command)
             continue;
-        *check = (struct check){ticket, preparation_start(premises->loop, premises->site, channel,
-                                                          premises->log_path, ticket)};
+        *check = (struct check){command, preparation_start(premises->loop, premises->station,
+                                                           channel, premises->log_path, command)};
         return;
     }
-    ticket_answer(ticket,
-                  answer_refuse(NULL, REFUSAL_UNAVAILABLE,
-                                "%d dry runs are under way. Try again shortly.", CHECK_LIMIT));
+    command_reply(command,
+                  reply_refuse(NULL, REFUSAL_UNAVAILABLE,
+                               "%d dry runs are under way. Try again shortly.", CHECK_LIMIT));
 }
 
-static json_t *answer_of(const struct preparation *preparation)
+static json_t *reply_of(const struct preparation *preparation)
 {
-    const char *channel = preparation->site->station.channels[preparation->channel].label.name;
-    const struct tally *tally = &preparation->dry_run.foreground.tally;
+    const char *channel = preparation->station->config.channels[preparation->channel].label.name;
+    const struct session_summary *summary = &preparation->dry_run.simulation.summary;
     if (!preparation->is_good)
-        return answer_refuse(channel, REFUSAL_INVALID, "%s", preparation->problem.text);
+        return reply_refuse(channel, REFUSAL_INVALID, "%s", preparation->problem.text);
     if (preparation->dry_run.cancelled)
-        return answer_refuse(channel, REFUSAL_UNAVAILABLE, "the controller is closing.");
-    json_t *answer = answer_accept(channel, "the dry run ended as %s: %s",
-                                   outcome_name(tally->outcome), tally->reason);
-    json_object_set_new(answer, "result", summary_json(tally, 0));
-    return answer;
+        return reply_refuse(channel, REFUSAL_UNAVAILABLE, "the controller is closing.");
+    json_t *reply = reply_accept(channel, "the dry run ended as %s: %s",
+                                 outcome_name(summary->outcome), summary->reason);
+    json_object_set_new(reply, "result", summary_json(summary, 0));
+    return reply;
 }
 
-bool checks_review(struct checks *checks)
+bool checks_tick(struct checks *checks)
 {
     bool any = false;
     for (struct check *check = checks->items; check < checks->items + CHECK_LIMIT; check++) {
-        if (check->ticket && preparation_is_done(check->preparation)) {
-            ticket_answer(check->ticket, answer_of(check->preparation));
+        if (check->command && preparation_is_done(check->preparation)) {
+            command_reply(check->command, reply_of(check->preparation));
             preparation_free(check->preparation);
             *check = (struct check){0};
         }
-        any |= check->ticket != NULL;
+        any |= check->command != NULL;
     }
     return any;
 }
@@ -49,6 +49,6 @@ bool checks_review(struct checks *checks)
 void checks_cancel(struct checks *checks)
 {
     for (struct check *check = checks->items; check < checks->items + CHECK_LIMIT; check++)
-        if (check->ticket)
+        if (check->command)
             preparation_cancel(check->preparation);
 }

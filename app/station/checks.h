@@ -11,14 +11,14 @@ enum {
 // It starts zeroed.
 struct checks {
     struct check {
-        struct ticket *ticket; // NULL where there is room
+        struct command *command; // NULL where there is room
         struct preparation *preparation;
     } items[CHECK_LIMIT];
 };
 
-// It sees that the ticket is answered.
+// It sees that the command is answered.
 void checks_take(struct checks *checks, const struct premises *premises, size_t channel,
-                 struct ticket *ticket);
-// Answers those that are done. Returns whether any is left.
-bool checks_review(struct checks *checks);
+                 struct command *command);
+// Replys those that are done. Returns whether any is left.
+bool checks_tick(struct checks *checks);
 void checks_cancel(struct checks *checks);

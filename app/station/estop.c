@@ -8,12 +8,12 @@
 #include "core/base/text.h"
 
 // For a cause that has only just gone to be seen gone.
-#define RESET_PATIENCE SECONDS(3)
+#define RESET_TIMEOUT SECONDS(3)
 
 // A real interlock is one input for all channels, and in a simulation each has its own.
 struct button {
-    struct emergency *emergency;
-    const struct bay *bay;
+    struct estop *estop;
+    const struct channel *channel;
     const struct input_config *config;
     struct input *input;
     struct input_listener listener;
@@ -22,246 +22,246 @@ struct button {
 // One that waits for its causes to be gone.
 struct reset {
     struct reset *next;
-    struct ticket *ticket;
-    struct bay *first;
+    struct command *command;
+    struct channel *first;
     size_t count;
     size_t cleared;
     bool covers[]; // those that were latched when it was asked for: a later trip is not its own
 };
 
-struct emergency {
+struct estop {
     const struct premises *premises;
-    struct bay *bays;
-    size_t bay_count;
+    struct channel *channels;
+    size_t channel_count;
     struct latch latch; // set for as long as it holds any channel
     struct button *buttons;
     size_t button_count;
     nanos opened_at; // when the loop began, before which no input can report
-    struct ticket *stops;
+    struct command *stops;
     struct reset *resets;
 };
 
-static void post(struct emergency *emergency)
+static void post(struct estop *estop)
 {
-    for (size_t i = 0; i < emergency->bay_count; i++)
-        bay_post(&emergency->bays[i]);
-    board_post_estop(emergency->premises->board, &emergency->latch);
+    for (size_t i = 0; i < estop->channel_count; i++)
+        channel_publish(&estop->channels[i]);
+    status_cache_publish_estop(estop->premises->cache, &estop->latch);
 }
 
-static size_t count_held(const struct emergency *emergency)
+static size_t count_held(const struct estop *estop)
 {
     size_t count = 0;
-    for (size_t i = 0; i < emergency->bay_count; i++)
-        count += emergency->bays[i].estop != NULL;
+    for (size_t i = 0; i < estop->channel_count; i++)
+        count += estop->channels[i].estop != NULL;
     return count;
 }
 
-static void end_reset(struct reset **link, json_t *answer)
+static void end_reset(struct reset **link, json_t *reply)
 {
     struct reset *reset = *link;
     *link = reset->next;
-    ticket_answer(reset->ticket, answer);
+    command_reply(reset->command, reply);
     free(reset);
 }
 
 // Stopping.
 
-static void halt(struct emergency *emergency, const struct cause *cause)
+static void stop_all(struct estop *estop, const struct cause *cause)
 {
-    const bool is_new = count_held(emergency) < emergency->bay_count;
+    const bool is_new = count_held(estop) < estop->channel_count;
     if (is_new)
-        emergency->latch = latch_of_estop(cause->what.text);
-    plant_command_all_off(emergency->premises->plant);
-    for (size_t i = 0; i < emergency->bay_count; i++)
-        bay_halt(&emergency->bays[i], cause, &emergency->latch);
+        estop->latch = latch_of_estop(cause->what.text);
+    hardware_broadcast_off(estop->premises->hardware);
+    for (size_t i = 0; i < estop->channel_count; i++)
+        channel_estop(&estop->channels[i], cause, &estop->latch);
     if (is_new) {
-        keeper_store_estop(emergency->premises->keeper, &emergency->latch);
-        premises_say(emergency->premises, "chargehand", "every channel is latched: %s",
+        latch_writer_store_estop(estop->premises->latch_writer, &estop->latch);
+        premises_say(estop->premises, "chargehand", "every channel is latched: %s",
                      cause->what.text);
     }
-    while (emergency->resets)
-        end_reset(&emergency->resets,
-                  answer_refuse(NULL, REFUSAL_CONFLICT, "an emergency stop overtook it."));
+    while (estop->resets)
+        end_reset(&estop->resets,
+                  reply_refuse(NULL, REFUSAL_CONFLICT, "an emergency stop overtook it."));
 }
 
-void emergency_stop(struct emergency *emergency, struct ticket *ticket)
+void estop_stop(struct estop *estop, struct command *command)
 {
     const struct cause cause = cause_of(OUTCOME_STOPPED, ESTOP_BY_COMMAND);
-    halt(emergency, &cause);
-    ticket->deadline = clock_real_now() + ESTOP_PATIENCE;
-    ticket->next = emergency->stops;
-    emergency->stops = ticket;
+    stop_all(estop, &cause);
+    command->deadline = clock_real_now() + ESTOP_TIMEOUT;
+    command->next = estop->stops;
+    estop->stops = command;
 }
 
 static bool is_pressed(const struct button *button, struct cause *cause)
 {
     const struct input *input = button->input;
-    const struct observation seen = bay_observe(button->bay, input, button->config);
-    const struct verdict verdict = surroundings_judge_interlock(seen);
+    const struct observation seen = channel_observe(button->channel, input, button->config);
+    const struct finding finding = input_rules_judge_interlock(seen);
     const char *why = input->value == 0 ? NULL : "it has stopped reporting";
-    if (verdict.trip)
+    if (finding.trip)
         *cause =
-            cause_of_verdict(verdict, (struct subject){.name = button->config->label.name,
+            cause_of_finding(finding, (struct subject){.name = button->config->label.name,
                                                        .detail = input->why[0] ? input->why : why});
-    return verdict.trip != TRIP_NONE;
+    return finding.trip != TRIP_NONE;
 }
 
 static void judge_button(void *context)
 {
     const struct button *button = context;
-    struct emergency *emergency = button->emergency;
-    const nanos open_for = clock_now(emergency->premises->clock) - emergency->opened_at;
+    struct estop *estop = button->estop;
+    const nanos open_for = clock_now(estop->premises->clock) - estop->opened_at;
     struct cause cause;
     if (button->input->time == NEVER && open_for <= button->config->stale_after)
         return;
-    if (is_pressed(button, &cause) && count_held(emergency) < emergency->bay_count)
-        halt(emergency, &cause);
+    if (is_pressed(button, &cause) && count_held(estop) < estop->channel_count)
+        stop_all(estop, &cause);
 }
 
-static json_t *judge_stop(const struct emergency *emergency)
+static json_t *judge_stop(const struct estop *estop)
 {
     char names[256] = "";
-    for (size_t i = 0; i < emergency->bay_count; i++)
-        if (!bay_is_confirmed_off(&emergency->bays[i]))
-            TEXT_APPEND(names, "%s%s", names[0] ? ", " : "", emergency->bays[i].name);
+    for (size_t i = 0; i < estop->channel_count; i++)
+        if (!channel_is_confirmed_off(&estop->channels[i]))
+            TEXT_APPEND(names, "%s%s", names[0] ? ", " : "", estop->channels[i].name);
     if (!names[0])
-        return answer_accept(NULL, "Every output is confirmed off, and latched until a reset.");
-    return answer_refuse(NULL, REFUSAL_UNCONFIRMED,
-                         "OFF IS NOT CONFIRMED on %s. Switch off by hand. The rest are off, and "
-                         "all are latched.",
-                         names);
+        return reply_accept(NULL, "Every output is confirmed off, and latched until a reset.");
+    return reply_refuse(NULL, REFUSAL_UNCONFIRMED,
+                        "OFF IS NOT CONFIRMED on %s. Switch off by hand. The rest are off, and "
+                        "all are latched.",
+                        names);
 }
 
 // Whether the latch and the ends of the sessions are on the disk.
-static bool is_stored(const struct emergency *emergency)
+static bool is_stored(const struct estop *estop)
 {
-    for (size_t i = 0; i < emergency->bay_count; i++)
-        if (emergency->bays[i].phase == BAY_FILING)
+    for (size_t i = 0; i < estop->channel_count; i++)
+        if (estop->channels[i].phase == PHASE_FILING)
             return false;
-    return !keeper_is_busy(emergency->premises->keeper);
+    return !latch_writer_is_busy(estop->premises->latch_writer);
 }
 
-static void review_stops(struct emergency *emergency)
+static void tick_stops(struct estop *estop)
 {
-    json_t *answer = judge_stop(emergency);
-    const bool is_done = answer_is_accepted(answer) && is_stored(emergency);
-    for (struct ticket **link = &emergency->stops; *link;) {
-        struct ticket *ticket = *link;
-        if (!is_done && clock_real_now() < ticket->deadline) {
-            link = &ticket->next;
+    json_t *reply = judge_stop(estop);
+    const bool is_done = reply_is_accepted(reply) && is_stored(estop);
+    for (struct command **link = &estop->stops; *link;) {
+        struct command *command = *link;
+        if (!is_done && clock_real_now() < command->deadline) {
+            link = &command->next;
             continue;
         }
-        *link = ticket->next;
-        post(emergency);
-        ticket_answer(ticket, json_deep_copy(answer));
+        *link = command->next;
+        post(estop);
+        command_reply(command, json_deep_copy(reply));
     }
-    json_decref(answer);
+    json_decref(reply);
 }
 
 // Resetting.
 
-static bool may_reset(const struct emergency *emergency, const struct bay *bay,
+static bool may_reset(const struct estop *estop, const struct channel *channel,
                       struct problem *problem)
 {
     struct cause cause;
-    for (size_t i = 0; i < emergency->button_count; i++)
-        if (is_pressed(&emergency->buttons[i], &cause))
+    for (size_t i = 0; i < estop->button_count; i++)
+        if (is_pressed(&estop->buttons[i], &cause))
             return problem_set(problem, "%s", cause.what.text);
-    return bay_may_reset(bay, problem);
+    return channel_may_reset(channel, problem);
 }
 
 // Resets each that may be. Returns the first that may not, with why, or else NULL.
-static const struct bay *reset_bays(struct emergency *emergency, struct reset *reset,
-                                    struct problem *problem)
+static const struct channel *reset_channels(struct estop *estop, struct reset *reset,
+                                            struct problem *problem)
 {
-    const struct bay *held = NULL;
+    const struct channel *held = NULL;
     for (size_t i = reset->count; i-- > 0;) {
-        struct bay *bay = &reset->first[i];
-        reset->covers[i] &= bay_latch(bay) != NULL;
+        struct channel *channel = &reset->first[i];
+        reset->covers[i] &= channel_latch(channel) != NULL;
         if (!reset->covers[i])
             continue;
-        if (may_reset(emergency, bay, problem)) {
-            bay_reset(bay);
+        if (may_reset(estop, channel, problem)) {
+            channel_reset(channel);
             reset->covers[i] = false;
             reset->cleared++;
         } else {
-            held = bay;
+            held = channel;
         }
     }
-    if (latch_is_set(&emergency->latch) && count_held(emergency) == 0) {
-        emergency->latch = (struct latch){0};
-        keeper_store_estop(emergency->premises->keeper, &emergency->latch);
+    if (latch_is_set(&estop->latch) && count_held(estop) == 0) {
+        estop->latch = (struct latch){0};
+        latch_writer_store_estop(estop->premises->latch_writer, &estop->latch);
     }
     return held;
 }
 
 // NULL while it is worth waiting.
-static json_t *judge_reset(struct emergency *emergency, struct reset *reset)
+static json_t *judge_reset(struct estop *estop, struct reset *reset)
 {
     struct problem problem;
-    const struct bay *held = reset_bays(emergency, reset, &problem);
-    if ((held || keeper_is_busy(emergency->premises->keeper)) &&
-        clock_real_now() < reset->ticket->deadline)
+    const struct channel *held = reset_channels(estop, reset, &problem);
+    if ((held || latch_writer_is_busy(estop->premises->latch_writer)) &&
+        clock_real_now() < reset->command->deadline)
         return NULL;
-    post(emergency);
+    post(estop);
     if (held)
-        return answer_refuse(held->name, REFUSAL_CONFLICT, "not reset: %s%s", problem.text,
-                             reset->cleared ? " Other channels were reset." : "");
-    if (reset->ticket->channel)
-        return answer_accept(reset->ticket->channel, reset->cleared ? "reset." : "not latched.");
-    return answer_accept(NULL, reset->cleared ? "Reset." : "Nothing is latched.");
+        return reply_refuse(held->name, REFUSAL_CONFLICT, "not reset: %s%s", problem.text,
+                            reset->cleared ? " Other channels were reset." : "");
+    if (reset->command->channel)
+        return reply_accept(reset->command->channel, reset->cleared ? "reset." : "not latched.");
+    return reply_accept(NULL, reset->cleared ? "Reset." : "Nothing is latched.");
 }
 
-void emergency_reset(struct emergency *emergency, struct bay *bay, struct ticket *ticket)
+void estop_reset(struct estop *estop, struct channel *channel, struct command *command)
 {
-    struct reset *reset = memory_new(1, sizeof *reset + emergency->bay_count * sizeof(bool));
-    *reset = (struct reset){.next = emergency->resets,
-                            .ticket = ticket,
-                            .first = bay ? bay : emergency->bays,
-                            .count = bay ? 1 : emergency->bay_count};
-    emergency->resets = reset;
-    ticket->deadline = clock_real_now() + RESET_PATIENCE;
+    struct reset *reset = memory_new(1, sizeof *reset + estop->channel_count * sizeof(bool));
+    *reset = (struct reset){.next = estop->resets,
+                            .command = command,
+                            .first = channel ? channel : estop->channels,
+                            .count = channel ? 1 : estop->channel_count};
+    estop->resets = reset;
+    command->deadline = clock_real_now() + RESET_TIMEOUT;
     for (size_t i = 0; i < reset->count; i++) {
-        reset->covers[i] = bay_latch(&reset->first[i]) != NULL;
-        bay_inspect(&reset->first[i]);
+        reset->covers[i] = channel_latch(&reset->first[i]) != NULL;
+        channel_inspect(&reset->first[i]);
     }
 }
 
-void emergency_review(struct emergency *emergency)
+void estop_tick(struct estop *estop)
 {
-    if (emergency->opened_at == NEVER)
-        emergency->opened_at = clock_now(emergency->premises->clock);
-    for (size_t i = 0; i < emergency->button_count; i++)
-        judge_button(&emergency->buttons[i]);
-    if (emergency->stops)
-        review_stops(emergency);
-    for (struct reset **link = &emergency->resets; *link;) {
-        json_t *answer = judge_reset(emergency, *link);
-        if (answer)
-            end_reset(link, answer);
+    if (estop->opened_at == NEVER)
+        estop->opened_at = clock_now(estop->premises->clock);
+    for (size_t i = 0; i < estop->button_count; i++)
+        judge_button(&estop->buttons[i]);
+    if (estop->stops)
+        tick_stops(estop);
+    for (struct reset **link = &estop->resets; *link;) {
+        json_t *reply = judge_reset(estop, *link);
+        if (reply)
+            end_reset(link, reply);
         else
             link = &(*link)->next;
     }
-    board_post_estop(emergency->premises->board, &emergency->latch);
+    status_cache_publish_estop(estop->premises->cache, &estop->latch);
 }
 
-bool emergency_is_awaited(const struct emergency *emergency)
+bool estop_is_awaited(const struct estop *estop)
 {
-    return emergency->stops || emergency->resets;
+    return estop->stops || estop->resets;
 }
 
-static void add_buttons(struct emergency *emergency, int interlock)
+static void add_buttons(struct estop *estop, int interlock)
 {
     const struct input *previous = NULL;
-    for (size_t i = 0; i < emergency->bay_count; i++) {
-        const struct bay *bay = &emergency->bays[i];
-        struct input *input = bay_interlock(bay, interlock);
+    for (size_t i = 0; i < estop->channel_count; i++) {
+        const struct channel *channel = &estop->channels[i];
+        struct input *input = channel_interlock(channel, interlock);
         if (!input || input == previous)
             continue;
-        struct button *button = &emergency->buttons[emergency->button_count++];
-        *button = (struct button){emergency,
-                                  bay,
-                                  &bay->channel->station->interlocks[interlock],
+        struct button *button = &estop->buttons[estop->button_count++];
+        *button = (struct button){estop,
+                                  channel,
+                                  &channel->hardware->station->interlocks[interlock],
                                   input,
                                   {.reported = judge_button, .context = button}};
         input_listen(input, &button->listener);
@@ -269,38 +269,37 @@ static void add_buttons(struct emergency *emergency, int interlock)
     }
 }
 
-struct emergency *emergency_open(const struct premises *premises, struct bay *bays,
-                                 const struct control_folder *folder)
+struct estop *estop_open(const struct premises *premises, struct channel *channels,
+                         const struct control_folder *folder)
 {
-    const struct station *station = &premises->site->station;
-    struct emergency *emergency = memory_new(1, sizeof *emergency);
-    *emergency =
-        (struct emergency){.premises = premises,
-                           .bays = bays,
-                           .bay_count = station->channel_count,
-                           .latch = latch_load(folder, NULL),
-                           .buttons = memory_new(station->estop.count * station->channel_count + 1,
-                                                 sizeof(struct button)),
-                           .opened_at = NEVER};
+    const struct station_config *station = &premises->station->config;
+    struct estop *estop = memory_new(1, sizeof *estop);
+    *estop = (struct estop){.premises = premises,
+                            .channels = channels,
+                            .channel_count = station->channel_count,
+                            .latch = latch_load(folder, NULL),
+                            .buttons = memory_new(station->estop.count * station->channel_count + 1,
+                                                  sizeof(struct button)),
+                            .opened_at = NEVER};
     for (size_t i = 0; i < station->estop.count; i++)
-        add_buttons(emergency, station->estop.items[i]);
+        add_buttons(estop, station->estop.items[i]);
     for (size_t i = 0; i < station->channel_count; i++) {
-        const struct latch latch = latch_load(folder, bays[i].name);
-        bay_restore_latch(&bays[i], &latch);
-        bays[i].estop = latch_is_set(&emergency->latch) ? &emergency->latch : NULL;
+        const struct latch latch = latch_load(folder, channels[i].name);
+        channel_restore_latch(&channels[i], &latch);
+        channels[i].estop = latch_is_set(&estop->latch) ? &estop->latch : NULL;
     }
     struct problem problem;
-    latch_explain(&emergency->latch, &problem);
-    if (latch_is_set(&emergency->latch))
+    latch_explain(&estop->latch, &problem);
+    if (latch_is_set(&estop->latch))
         premises_say(premises, "chargehand", "the station is %s", problem.text);
-    post(emergency);
-    return emergency;
+    post(estop);
+    return estop;
 }
 
-void emergency_close(struct emergency *emergency)
+void estop_close(struct estop *estop)
 {
-    for (size_t i = 0; i < emergency->button_count; i++)
-        input_unlisten(emergency->buttons[i].input, &emergency->buttons[i].listener);
-    free(emergency->buttons);
-    free(emergency);
+    for (size_t i = 0; i < estop->button_count; i++)
+        input_unlisten(estop->buttons[i].input, &estop->buttons[i].listener);
+    free(estop->buttons);
+    free(estop);
 }

@@ -3,17 +3,17 @@
 
 #include "app/station/channel.h"
 
-struct emergency;
+struct estop;
 
-// It takes the latches that were stored, so it blocks. The bays outlive it.
-struct emergency *emergency_open(const struct premises *premises, struct bay *bays,
-                                 const struct control_folder *folder);
-// Once nobody waits on it, and the bays, which point to its latch, have posted their last.
-void emergency_close(struct emergency *emergency);
+// It takes the latches that were stored, so it blocks. The channels outlive it.
+struct estop *estop_open(const struct premises *premises, struct channel *channels,
+                         const struct control_folder *folder);
+// Once nobody waits on it, and the channels, which point to its latch, have posted their last.
+void estop_close(struct estop *estop);
 
-// These see that the ticket is answered. `bay` is NULL to reset them all.
-void emergency_stop(struct emergency *emergency, struct ticket *ticket);
-void emergency_reset(struct emergency *emergency, struct bay *bay, struct ticket *ticket);
+// These see that the command is answered. `bay` is NULL to reset them all.
+void estop_stop(struct estop *estop, struct command *command);
+void estop_reset(struct estop *estop, struct channel *channel, struct command *command);
 
-void emergency_review(struct emergency *emergency);
-bool emergency_is_awaited(const struct emergency *emergency);
+void estop_tick(struct estop *estop);
+bool estop_is_awaited(const struct estop *estop);

@@ -11,7 +11,7 @@
 
 #define RETRY_AFTER SECONDS(1)
 
-struct entry {
+struct stored_latch {
     char channel[NAME_SIZE]; // empty for the emergency stop
     struct latch latch;
     bool is_due;
@@ -22,13 +22,13 @@ struct task {
     struct control_folder folder;
     size_t count;
     struct problem problem;
-    struct entry entries[];
+    struct stored_latch entries[];
 };
 
-struct keeper {
+struct latch_writer {
     struct worker *worker;
     struct task *task;
-    struct entry *wanted; // the emergency stop, and then the channels
+    struct stored_latch *wanted; // the emergency stop, and then the channels
     bool is_due;
     nanos rests_until;
     struct problem problem;
@@ -38,30 +38,30 @@ static void store_all(void *argument)
 {
     struct task *task = argument;
     task->problem.text[0] = '\0';
-    for (struct entry *entry = task->entries; entry < task->entries + task->count; entry++) {
+    for (struct stored_latch *entry = task->entries; entry < task->entries + task->count; entry++) {
         const char *channel = entry->channel[0] ? entry->channel : NULL;
         // Before the disk, for speed, and after it, for a run that has started in between.
         const bool relays = entry->is_due && !channel && latch_is_set(&entry->latch);
         if (relays)
-            errand_relay_estop(&task->folder);
+            control_client_relay_estop(&task->folder);
         if (entry->is_due)
             entry->is_due = !latch_store(&task->folder, channel, &entry->latch, &task->problem);
         if (relays)
-            errand_relay_estop(&task->folder);
+            control_client_relay_estop(&task->folder);
     }
 }
 
 static void stored(void *context)
 {
-    struct keeper *keeper = context;
-    keeper->problem = keeper->task->problem;
-    for (size_t i = 0; i < keeper->task->count; i++) {
-        keeper->wanted[i].is_due |= keeper->task->entries[i].is_due;
-        keeper->is_due |= keeper->wanted[i].is_due;
+    struct latch_writer *writer = context;
+    writer->problem = writer->task->problem;
+    for (size_t i = 0; i < writer->task->count; i++) {
+        writer->wanted[i].is_due |= writer->task->entries[i].is_due;
+        writer->is_due |= writer->wanted[i].is_due;
     }
-    if (keeper->problem.text[0])
-        keeper->rests_until = clock_real_now() + RETRY_AFTER;
-    keeper_review(keeper);
+    if (writer->problem.text[0])
+        writer->rests_until = clock_real_now() + RETRY_AFTER;
+    latch_writer_tick(writer);
 }
 
 static void release(void *argument)
@@ -71,66 +71,66 @@ static void release(void *argument)
     free(task);
 }
 
-void keeper_review(struct keeper *keeper)
+void latch_writer_tick(struct latch_writer *writer)
 {
-    if (!keeper->is_due || worker_is_busy(keeper->worker) || clock_real_now() < keeper->rests_until)
+    if (!writer->is_due || worker_is_busy(writer->worker) || clock_real_now() < writer->rests_until)
         return;
-    for (size_t i = 0; i < keeper->task->count; i++) {
-        keeper->task->entries[i] = keeper->wanted[i];
-        keeper->wanted[i].is_due = false;
+    for (size_t i = 0; i < writer->task->count; i++) {
+        writer->task->entries[i] = writer->wanted[i];
+        writer->wanted[i].is_due = false;
     }
-    keeper->is_due = false;
-    worker_start(keeper->worker);
+    writer->is_due = false;
+    worker_start(writer->worker);
 }
 
-static void want(struct keeper *keeper, struct entry *entry, const struct latch *latch)
+static void want(struct latch_writer *writer, struct stored_latch *entry, const struct latch *latch)
 {
     entry->latch = *latch;
-    entry->is_due = keeper->is_due = true;
-    keeper->rests_until = 0;
-    keeper_review(keeper);
+    entry->is_due = writer->is_due = true;
+    writer->rests_until = 0;
+    latch_writer_tick(writer);
 }
 
-void keeper_store(struct keeper *keeper, size_t channel, const struct latch *latch)
+void latch_writer_store(struct latch_writer *writer, size_t channel, const struct latch *latch)
 {
-    want(keeper, &keeper->wanted[1 + channel], latch);
+    want(writer, &writer->wanted[1 + channel], latch);
 }
 
-void keeper_store_estop(struct keeper *keeper, const struct latch *latch)
+void latch_writer_store_estop(struct latch_writer *writer, const struct latch *latch)
 {
-    want(keeper, &keeper->wanted[0], latch);
+    want(writer, &writer->wanted[0], latch);
 }
 
-bool keeper_is_busy(const struct keeper *keeper)
+bool latch_writer_is_busy(const struct latch_writer *writer)
 {
-    return worker_is_busy(keeper->worker);
+    return worker_is_busy(writer->worker);
 }
 
-const struct problem *keeper_problem(const struct keeper *keeper)
+const struct problem *latch_writer_problem(const struct latch_writer *writer)
 {
-    return keeper->problem.text[0] ? &keeper->problem : NULL;
+    return writer->problem.text[0] ? &writer->problem : NULL;
 }
 
-struct keeper *keeper_open(uv_loop_t *loop, const struct control_folder *folder,
-                           const struct station *station)
+struct latch_writer *latch_writer_open(uv_loop_t *loop, const struct control_folder *folder,
+                                       const struct station_config *station)
 {
     static const struct worker_methods methods = {store_all, stored, release};
     const size_t count = 1 + station->channel_count;
-    struct keeper *keeper = memory_new(1, sizeof *keeper);
-    keeper->wanted = memory_new(count, sizeof *keeper->wanted);
+    struct latch_writer *writer = memory_new(1, sizeof *writer);
+    writer->wanted = memory_new(count, sizeof *writer->wanted);
     for (size_t i = 1; i < count; i++)
-        TEXT_COPY(keeper->wanted[i].channel, station->channels[i - 1].label.name);
-    keeper->task = memory_new(1, sizeof(struct task) + count * sizeof(struct entry));
-    keeper->task->folder = *folder;
-    keeper->task->folder.fd = fcntl(folder->fd, F_DUPFD_CLOEXEC, 0);
-    keeper->task->count = count;
-    keeper->worker = worker_new(loop, &methods, keeper->task, keeper);
-    return keeper;
+        TEXT_COPY(writer->wanted[i].channel, station->channels[i - 1].label.name);
+    writer->task = memory_new(1, sizeof(struct task) + count * sizeof(struct stored_latch));
+    writer->task->folder = *folder;
+    writer->task->folder.fd = fcntl(folder->fd, F_DUPFD_CLOEXEC, 0);
+    writer->task->count = count;
+    writer->worker = worker_new(loop, &methods, writer->task, writer);
+    return writer;
 }
 
-void keeper_close(struct keeper *keeper)
+void latch_writer_close(struct latch_writer *writer)
 {
-    worker_close(keeper->worker);
-    free(keeper->wanted);
-    free(keeper);
+    worker_close(writer->worker);
+    free(writer->wanted);
+    free(writer);
 }

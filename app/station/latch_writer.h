@@ -6,18 +6,18 @@
 #include "app/control/latch.h"
 #include "core/config/station_config.h"
 
-struct keeper;
+struct latch_writer;
 
-struct keeper *keeper_open(uv_loop_t *loop, const struct control_folder *folder,
-                           const struct station *station);
+struct latch_writer *latch_writer_open(uv_loop_t *loop, const struct control_folder *folder,
+                                       const struct station_config *station);
 // What is not stored by now may never be.
-void keeper_close(struct keeper *keeper);
+void latch_writer_close(struct latch_writer *writer);
 
-void keeper_store(struct keeper *keeper, size_t channel, const struct latch *latch);
+void latch_writer_store(struct latch_writer *writer, size_t channel, const struct latch *latch);
 // One that is set is also passed on to each `run` on the log.
-void keeper_store_estop(struct keeper *keeper, const struct latch *latch);
+void latch_writer_store_estop(struct latch_writer *writer, const struct latch *latch);
 // To be called often: it tries again what has failed.
-void keeper_review(struct keeper *keeper);
-bool keeper_is_busy(const struct keeper *keeper);
+void latch_writer_tick(struct latch_writer *writer);
+bool latch_writer_is_busy(const struct latch_writer *writer);
 // Why the last try failed, or NULL.
-const struct problem *keeper_problem(const struct keeper *keeper);
+const struct problem *latch_writer_problem(const struct latch_writer *writer);

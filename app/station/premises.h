@@ -1,4 +1,4 @@
-// What all the channels of a served station share. The engine owns it.
+// What all the channels of a served station share. The station owns it.
 #pragma once
 
 #include "app/control/status_cache.h"
@@ -11,13 +11,13 @@
 struct premises {
     uv_loop_t *loop;
     struct clock *clock;
-    const struct site *site;
-    struct plant *plant; // of every channel, in the station's order
-    struct ward *ward;   // NULL in a simulation
+    const struct station_spec *station;
+    struct hardware *hardware;      // of every channel, in the station's order
+    struct guardian_link *guardian; // NULL in a simulation
     struct writer *writer;
     const char *log_path;
-    struct keeper *keeper;
-    struct board *board;
+    struct latch_writer *latch_writer;
+    struct status_cache *cache;
     struct on_end *on_end; // or NULL
     FILE *console;
     double speed; // of the clock

@@ -25,25 +25,25 @@ static bool heed_latch(struct preparation *preparation, const char *channel,
 
 static bool prepare(struct preparation *preparation, struct problem *problem)
 {
-    const struct ticket *ticket = &preparation->ticket;
-    const struct site *site = preparation->site;
-    struct order *order = &preparation->order;
+    const struct command *command = &preparation->command;
+    const struct station_spec *station = preparation->station;
+    struct charge_spec *spec = &preparation->spec;
     struct dry_run *dry_run = &preparation->dry_run;
-    const char *channel = site->station.channels[preparation->channel].label.name;
-    if (ticket->verb != VERB_CHECK && !heed_latch(preparation, channel, problem))
+    const char *channel = station->config.channels[preparation->channel].label.name;
+    if (command->kind != COMMAND_CHECK && !heed_latch(preparation, channel, problem))
         return false;
-    if (ticket->verb == VERB_RESUME) {
+    if (command->kind == COMMAND_RESUME) {
         const struct resume_query query = {
             .log_path = preparation->log_path, .session = "last", .channel = channel};
-        return resume_load(order, query, problem);
+        return resume_load(spec, query, problem);
     }
-    order->settings = ticket->settings;
-    if (!order_load(order, ticket->pack, ticket->profile, problem))
+    spec->settings = command->settings;
+    if (!charge_spec_load(spec, command->pack, command->profile, problem))
         return false;
-    if (ticket->verb == VERB_CHECK)
-        dry_run->foreground.faults = ticket->faults;
-    if (ticket->verb == VERB_CHECK || !ticket->no_check)
-        dry_run_perform(dry_run, site, preparation->channel, order);
+    if (command->kind == COMMAND_CHECK)
+        dry_run->simulation.faults = command->faults;
+    if (command->kind == COMMAND_CHECK || !command->no_check)
+        dry_run_perform(dry_run, station, preparation->channel, spec);
     return true;
 }
 
@@ -60,15 +60,16 @@ static void do_nothing(void *context)
     (void)context;
 }
 
-struct preparation *preparation_start(uv_loop_t *loop, const struct site *site, size_t channel,
-                                      const char *log_path, const struct ticket *ticket)
+struct preparation *preparation_start(uv_loop_t *loop, const struct station_spec *station,
+                                      size_t channel, const char *log_path,
+                                      const struct command *command)
 {
     static const struct worker_methods methods = {work, do_nothing, do_nothing};
     struct preparation *preparation = memory_new(1, sizeof *preparation);
-    preparation->ticket = *ticket;
-    json_incref(ticket->command);
-    preparation->faults = ticket->faults;
-    preparation->site = site;
+    preparation->command = *command;
+    json_incref(command->json);
+    preparation->faults = command->faults;
+    preparation->station = station;
     preparation->channel = channel;
     preparation->log_path = log_path;
     preparation->worker = worker_new(loop, &methods, preparation, NULL);
@@ -95,7 +96,7 @@ void preparation_free(struct preparation *preparation)
     if (!preparation)
         return;
     dry_run_free(&preparation->dry_run);
-    order_free(&preparation->order);
-    json_decref(preparation->ticket.command);
+    charge_spec_free(&preparation->spec);
+    json_decref(preparation->command.json);
     free(preparation);
 }

@@ -13,20 +13,21 @@ struct preparation {
     bool is_good;
     struct problem problem; // unless it is good
     struct latch latch;     // the channel's on the disk, which a `run` may have set
-    struct order order;
+    struct charge_spec spec;
     struct dry_run dry_run;
     struct word_list faults;
 
     struct worker *worker;
-    struct ticket ticket; // a copy, which keeps the command's text alive
-    const struct site *site;
+    struct command command; // a copy, which keeps the command's text alive
+    const struct station_spec *station;
     size_t channel;
     const char *log_path;
 };
 
-// For a start, a check or a resume. The site and the path outlive it, and the ticket need not.
-struct preparation *preparation_start(uv_loop_t *loop, const struct site *site, size_t channel,
-                                      const char *log_path, const struct ticket *ticket);
+// For a start, a check or a resume. The site and the path outlive it, and the command need not.
+struct preparation *preparation_start(uv_loop_t *loop, const struct station_spec *station,
+                                      size_t channel, const char *log_path,
+                                      const struct command *command);
 // Makes it done soon, and of no use.
 void preparation_cancel(struct preparation *preparation);
 bool preparation_is_done(struct preparation *preparation);

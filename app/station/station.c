@@ -11,306 +11,310 @@
 #include "core/base/clock_driver.h"
 #include "core/base/memory.h"
 
-// The reviews only move commands along and post the board. Sessions supervise themselves.
+// The reviews only move commands along and post the status cache. Sessions supervise themselves.
 enum {
-    REVIEW_MS = 100,
-    HURRIED_REVIEW_MS = 10
+    TICK_MS = 100,
+    FAST_TICK_MS = 10
 };
 #define POST_INTERVAL MILLISECONDS(95)
 // For the last latches to reach the disk.
-#define STORING_PATIENCE SECONDS(5)
+#define STORING_TIMEOUT SECONDS(5)
 
-enum engine_phase {
-    ENGINE_NEW,
-    ENGINE_RUNNING,
-    ENGINE_STOPPING,
-    ENGINE_CLOSED
+enum station_phase {
+    STATION_NEW,
+    STATION_RUNNING,
+    STATION_STOPPING,
+    STATION_CLOSED
 };
 
-struct engine {
-    struct engine_setup setup;
+struct station {
+    struct station_setup setup;
     struct premises premises;
-    enum engine_phase phase;
+    enum station_phase phase;
     bool is_guarded;
     bool has_failed;
-    struct pacer *pacer;
-    struct desk *desk;
-    struct bay *bays;
-    struct claim *claims;
-    size_t bay_count; // 0 until they are made
-    struct emergency *emergency;
+    struct clock_driver *clock_driver;
+    struct command_queue *queue;
+    struct channel *channels;
+    struct power_claim *claims;
+    size_t channel_count; // 0 until they are made
+    struct estop *estop;
     struct auto_start *auto_start;
     struct checks checks;
-    uv_timer_t review;
+    uv_timer_t timer;
     nanos posted_at;
     nanos stopped_at;
-    struct problem keeper_problem; // that has been told
+    struct problem latch_writer_problem; // that has been told
 };
 
-static void close_all(struct engine *engine)
+static void close_all(struct station *station)
 {
-    struct premises *premises = &engine->premises;
-    engine->phase = ENGINE_CLOSED;
-    desk_close(engine->desk);
-    auto_start_close(engine->auto_start);
-    for (size_t i = 0; i < engine->bay_count; i++)
-        bay_post(&engine->bays[i]); // which reads the emergency's latch
-    if (engine->emergency)
-        emergency_close(engine->emergency);
-    for (size_t i = 0; i < engine->bay_count; i++)
-        bay_destroy(&engine->bays[i]);
-    if (premises->ward)
-        ward_close(premises->ward);
-    if (premises->plant)
-        plant_close(premises->plant);
-    if (engine->pacer)
-        pacer_close(engine->pacer);
-    keeper_close(premises->keeper);
-    uv_close((uv_handle_t *)&engine->review, NULL);
+    struct premises *premises = &station->premises;
+    station->phase = STATION_CLOSED;
+    command_queue_close(station->queue);
+    auto_start_close(station->auto_start);
+    for (size_t i = 0; i < station->channel_count; i++)
+        channel_publish(&station->channels[i]); // which reads the emergency's latch
+    if (station->estop)
+        estop_close(station->estop);
+    for (size_t i = 0; i < station->channel_count; i++)
+        channel_destroy(&station->channels[i]);
+    if (premises->guardian)
+        guardian_link_close(premises->guardian);
+    if (premises->hardware)
+        hardware_close(premises->hardware);
+    if (station->clock_driver)
+        clock_driver_close(station->clock_driver);
+    latch_writer_close(premises->latch_writer);
+    uv_close((uv_handle_t *)&station->timer, NULL);
 }
 
-static void review_keeper(struct engine *engine)
+static void tick_latch_writer(struct station *station)
 {
-    keeper_review(engine->premises.keeper);
-    const struct problem *problem = keeper_problem(engine->premises.keeper);
-    if (problem && strcmp(problem->text, engine->keeper_problem.text) != 0)
-        premises_say(&engine->premises, "chargehand", "warning: %s Still trying.", problem->text);
-    engine->keeper_problem = problem ? *problem : (struct problem){""};
+    latch_writer_tick(station->premises.latch_writer);
+    const struct problem *problem = latch_writer_problem(station->premises.latch_writer);
+    if (problem && strcmp(problem->text, station->latch_writer_problem.text) != 0)
+        premises_say(&station->premises, "chargehand", "warning: %s Still trying.", problem->text);
+    station->latch_writer_problem = problem ? *problem : (struct problem){""};
 }
 
 // Returns whether someone waits on any of them.
-static bool review_bays(struct engine *engine)
+static bool tick_channels(struct station *station)
 {
-    const double budget_w = engine->setup.site->station.power_budget_w;
-    const bool posts = clock_real_now() - engine->posted_at >= POST_INTERVAL;
+    const double budget_w = station->setup.spec->config.power_budget_w;
+    const bool posts = clock_real_now() - station->posted_at >= POST_INTERVAL;
     bool is_awaited = false;
     if (posts)
-        engine->posted_at = clock_real_now();
+        station->posted_at = clock_real_now();
     if (budget_w > 0)
-        power_share(engine->claims, engine->bay_count, budget_w);
-    for (struct bay *bay = engine->bays; bay < engine->bays + engine->bay_count; bay++) {
-        if (engine->is_guarded || engine->phase == ENGINE_STOPPING)
-            bay_review(bay);
+        power_share(station->claims, station->channel_count, budget_w);
+    for (struct channel *channel = station->channels;
+         channel < station->channels + station->channel_count; channel++) {
+        if (station->is_guarded || station->phase == STATION_STOPPING)
+            channel_tick(channel);
         if (posts)
-            bay_post(bay);
-        is_awaited |= bay_is_awaited(bay);
+            channel_publish(channel);
+        is_awaited |= channel_is_awaited(channel);
     }
     return is_awaited;
 }
 
-static bool is_at_rest(const struct engine *engine)
+static bool is_at_rest(const struct station *station)
 {
-    for (size_t i = 0; i < engine->bay_count; i++)
-        if (!bay_is_at_rest(&engine->bays[i]) || bay_is_awaited(&engine->bays[i]))
+    for (size_t i = 0; i < station->channel_count; i++)
+        if (!channel_is_at_rest(&station->channels[i]) || channel_is_awaited(&station->channels[i]))
             return false;
-    return !keeper_is_busy(engine->premises.keeper) ||
-           clock_real_now() - engine->stopped_at > STORING_PATIENCE;
+    return !latch_writer_is_busy(station->premises.latch_writer) ||
+           clock_real_now() - station->stopped_at > STORING_TIMEOUT;
 }
 
-static void review(uv_timer_t *timer)
+static void tick(uv_timer_t *timer)
 {
-    struct engine *engine = timer->data;
-    systemd_beat(engine->setup.systemd);
-    if (engine->phase == ENGINE_RUNNING && engine->is_guarded)
-        auto_start_review(engine->auto_start);
-    bool is_awaited = review_bays(engine);
-    emergency_review(engine->emergency);
-    review_keeper(engine);
-    is_awaited |= checks_review(&engine->checks);
-    is_awaited |= emergency_is_awaited(engine->emergency);
-    if (engine->phase == ENGINE_STOPPING && !is_awaited && is_at_rest(engine))
-        close_all(engine);
+    struct station *station = timer->data;
+    systemd_beat(station->setup.systemd);
+    if (station->phase == STATION_RUNNING && station->is_guarded)
+        auto_start_tick(station->auto_start);
+    bool is_awaited = tick_channels(station);
+    estop_tick(station->estop);
+    tick_latch_writer(station);
+    is_awaited |= checks_tick(&station->checks);
+    is_awaited |= estop_is_awaited(station->estop);
+    if (station->phase == STATION_STOPPING && !is_awaited && is_at_rest(station))
+        close_all(station);
     else
-        uv_timer_start(timer, review, is_awaited ? HURRIED_REVIEW_MS : REVIEW_MS, 0);
+        uv_timer_start(timer, tick, is_awaited ? FAST_TICK_MS : TICK_MS, 0);
 }
 
-static void hurry(struct engine *engine)
+static void hurry(struct station *station)
 {
-    if (uv_timer_get_due_in(&engine->review) > HURRIED_REVIEW_MS)
-        uv_timer_start(&engine->review, review, HURRIED_REVIEW_MS, 0);
+    if (uv_timer_get_due_in(&station->timer) > FAST_TICK_MS)
+        uv_timer_start(&station->timer, tick, FAST_TICK_MS, 0);
 }
 
-static void take(void *context, struct ticket *ticket)
+static void take(void *context, struct command *command)
 {
-    struct engine *engine = context;
+    struct station *station = context;
     struct problem problem;
     size_t index = 0;
-    if (ticket->verb == VERB_ESTOP)
-        emergency_stop(engine->emergency, ticket);
-    else if (engine->phase != ENGINE_RUNNING)
-        ticket_answer(ticket,
-                      answer_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller is closing."));
-    else if (ticket->verb == VERB_RESET && !ticket->channel)
-        emergency_reset(engine->emergency, NULL, ticket);
-    else if (!site_find_channel(engine->setup.site, ticket->channel, &index, &problem))
-        ticket_answer(ticket,
-                      answer_refuse(NULL, ticket->channel ? REFUSAL_NOT_FOUND : REFUSAL_INVALID,
-                                    "%s", problem.text));
-    else if (ticket->verb == VERB_RESET)
-        emergency_reset(engine->emergency, &engine->bays[index], ticket);
-    else if (ticket->verb == VERB_CHECK)
-        checks_take(&engine->checks, &engine->premises, index, ticket);
+    if (command->kind == COMMAND_ESTOP)
+        estop_stop(station->estop, command);
+    else if (station->phase != STATION_RUNNING)
+        command_reply(command,
+                      reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller is closing."));
+    else if (command->kind == COMMAND_RESET && !command->channel)
+        estop_reset(station->estop, NULL, command);
+    else if (!station_spec_find_channel(station->setup.spec, command->channel, &index, &problem))
+        command_reply(command,
+                      reply_refuse(NULL, command->channel ? REFUSAL_NOT_FOUND : REFUSAL_INVALID,
+                                   "%s", problem.text));
+    else if (command->kind == COMMAND_RESET)
+        estop_reset(station->estop, &station->channels[index], command);
+    else if (command->kind == COMMAND_CHECK)
+        checks_take(&station->checks, &station->premises, index, command);
     else
-        bay_take(&engine->bays[index], ticket);
-    hurry(engine);
+        channel_take(&station->channels[index], command);
+    hurry(station);
 }
 
-void engine_stop(struct engine *engine, const struct cause *cause)
+void station_stop(struct station *station, const struct cause *cause)
 {
-    if (engine->phase == ENGINE_NEW)
-        close_all(engine);
-    if (engine->phase != ENGINE_RUNNING)
+    if (station->phase == STATION_NEW)
+        close_all(station);
+    if (station->phase != STATION_RUNNING)
         return;
-    engine->phase = ENGINE_STOPPING;
-    engine->stopped_at = clock_real_now();
-    for (size_t i = 0; i < engine->bay_count; i++)
-        bay_end(&engine->bays[i], cause);
-    checks_cancel(&engine->checks);
-    systemd_tell(engine->setup.systemd, "STOPPING=1");
-    premises_say(&engine->premises, "chargehand", "closing: %s", cause->what.text);
-    hurry(engine);
+    station->phase = STATION_STOPPING;
+    station->stopped_at = clock_real_now();
+    for (size_t i = 0; i < station->channel_count; i++)
+        channel_end(&station->channels[i], cause);
+    checks_cancel(&station->checks);
+    systemd_tell(station->setup.systemd, "STOPPING=1");
+    premises_say(&station->premises, "chargehand", "closing: %s", cause->what.text);
+    hurry(station);
 }
 
 static void guardian_ready(void *context)
 {
-    struct engine *engine = context;
-    engine->is_guarded = true;
-    systemd_tell(engine->setup.systemd, "READY=1");
-    premises_say(&engine->premises, "chargehand", "serving %zu channel%s%s, logged to %s.",
-                 engine->bay_count, engine->bay_count == 1 ? "" : "s",
-                 engine->setup.simulate ? ", simulated" : "", engine->setup.log_path);
+    struct station *station = context;
+    station->is_guarded = true;
+    systemd_tell(station->setup.systemd, "READY=1");
+    premises_say(&station->premises, "chargehand", "serving %zu channel%s%s, logged to %s.",
+                 station->channel_count, station->channel_count == 1 ? "" : "s",
+                 station->setup.simulate ? ", simulated" : "", station->setup.log_path);
 }
 
 static void guardian_replaced(void *context, const char *why)
 {
-    struct engine *engine = context;
-    premises_say(&engine->premises, "chargehand", "warning: %s", why);
-    for (size_t i = 0; i < engine->bay_count; i++)
-        if (engine->bays[i].charge)
-            charge_add_event(engine->bays[i].charge, "guardian", why);
+    struct station *station = context;
+    premises_say(&station->premises, "chargehand", "warning: %s", why);
+    for (size_t i = 0; i < station->channel_count; i++)
+        if (station->channels[i].charge)
+            charge_add_event(station->channels[i].charge, "guardian", why);
 }
 
 static void guardian_lost(void *context, const struct problem *problem)
 {
-    struct engine *engine = context;
+    struct station *station = context;
     const struct cause cause = cause_of_trip(TRIP_GUARDIAN_LOST, NULL, "%s", problem->text);
-    engine->has_failed = true;
-    engine_stop(engine, &cause);
+    station->has_failed = true;
+    station_stop(station, &cause);
 }
 
-static bool open_plant(struct engine *engine, struct problem *problem)
+static bool open_hardware(struct station *station, struct problem *problem)
 {
-    struct premises *premises = &engine->premises;
-    const struct station *station = &premises->site->station;
-    struct plant_channel *channels = memory_new(station->channel_count, sizeof *channels);
-    for (size_t i = 0; i < station->channel_count; i++)
+    struct premises *premises = &station->premises;
+    const struct station_config *config = &premises->station->config;
+    struct channel_choice *channels = memory_new(config->channel_count, sizeof *channels);
+    for (size_t i = 0; i < config->channel_count; i++)
         channels[i].index = i;
-    premises->plant = plant_open(&(struct plant_setup){.loop = premises->loop,
-                                                       .clock = premises->clock,
-                                                       .station = station,
-                                                       .channels = channels,
-                                                       .channel_count = station->channel_count,
-                                                       .simulate = engine->setup.simulate,
-                                                       .whole_station = true},
-                                 problem);
+    premises->hardware =
+        hardware_open(&(struct hardware_setup){.loop = premises->loop,
+                                               .clock = premises->clock,
+                                               .station = config,
+                                               .channels = channels,
+                                               .channel_count = config->channel_count,
+                                               .simulate = station->setup.simulate,
+                                               .whole_station = true},
+                      problem);
     free(channels);
-    return premises->plant != NULL;
+    return premises->hardware != NULL;
 }
 
-static bool open_bays(struct engine *engine, struct problem *problem)
+static bool open_channels(struct station *station, struct problem *problem)
 {
-    struct review review = review_open(engine->setup.log_path);
-    engine->bay_count = engine->setup.site->station.channel_count;
-    for (size_t i = 0; i < engine->bay_count; i++) {
-        bay_init(&engine->bays[i], &engine->premises, i, &engine->claims[i]);
-        bay_recall(&engine->bays[i], &review);
+    struct log_reader reader = log_reader_open(station->setup.log_path);
+    station->channel_count = station->setup.spec->config.channel_count;
+    for (size_t i = 0; i < station->channel_count; i++) {
+        channel_init(&station->channels[i], &station->premises, i, &station->claims[i]);
+        channel_recall(&station->channels[i], &reader);
     }
-    engine->emergency = emergency_open(&engine->premises, engine->bays, engine->setup.folder);
-    engine->auto_start = auto_start_open(&engine->premises, engine->bays);
-    return review_close(&review, problem);
+    station->estop = estop_open(&station->premises, station->channels, station->setup.folder);
+    station->auto_start = auto_start_open(&station->premises, station->channels);
+    return log_reader_close(&reader, problem);
 }
 
-bool engine_open(struct engine *engine, struct problem *problem)
+bool station_open(struct station *station, struct problem *problem)
 {
-    const struct file_notes *notes = &engine->setup.site->notes;
+    const struct file_notes *notes = &station->setup.spec->notes;
     for (size_t i = 0; i < notes->warning_count; i++)
-        premises_say(&engine->premises, "chargehand", "warning: %s", notes->warnings[i].text);
-    return open_plant(engine, problem) && open_bays(engine, problem);
+        premises_say(&station->premises, "chargehand", "warning: %s", notes->warnings[i].text);
+    return open_hardware(station, problem) && open_channels(station, problem);
 }
 
-bool engine_start(struct engine *engine, struct problem *problem)
+bool station_start(struct station *station, struct problem *problem)
 {
-    struct premises *premises = &engine->premises;
-    engine->pacer = pacer_open(premises->loop, premises->clock, premises->speed, problem);
-    if (!engine->pacer)
+    struct premises *premises = &station->premises;
+    station->clock_driver =
+        clock_driver_open(premises->loop, premises->clock, premises->speed, problem);
+    if (!station->clock_driver)
         return false;
-    if (engine->setup.simulate) {
-        guardian_ready(engine);
+    if (station->setup.simulate) {
+        guardian_ready(station);
     } else {
-        const struct ward_listener listener = {guardian_ready, guardian_replaced, guardian_lost,
-                                               engine};
-        premises->ward = ward_open(premises->loop, premises->plant, &premises->site->station,
-                                   premises->log_path, listener, problem);
-        if (!premises->ward)
+        const struct guardian_link_listener listener = {guardian_ready, guardian_replaced,
+                                                        guardian_lost, station};
+        premises->guardian =
+            guardian_link_open(premises->loop, premises->hardware, &premises->station->config,
+                               premises->log_path, listener, problem);
+        if (!premises->guardian)
             return false;
     }
-    engine->phase = ENGINE_RUNNING;
-    uv_timer_start(&engine->review, review, 0, 0);
+    station->phase = STATION_RUNNING;
+    uv_timer_start(&station->timer, tick, 0, 0);
     return true;
 }
 
-struct engine *engine_new(const struct engine_setup *setup)
+struct station *station_new(const struct station_setup *setup)
 {
-    const struct station *station = &setup->site->station;
-    struct engine *engine = memory_new(1, sizeof *engine);
-    engine->setup = *setup;
-    engine->premises = (struct premises){
-        .on_end = on_end_new(&setup->site->station),
+    const struct station_config *config = &setup->spec->config;
+    struct station *station = memory_new(1, sizeof *station);
+    station->setup = *setup;
+    station->premises = (struct premises){
+        .on_end = on_end_new(&setup->spec->config),
         .loop = setup->loop,
         .clock = setup->simulate ? clock_new_virtual() : clock_new_real(),
-        .site = setup->site,
+        .station = setup->spec,
         .writer = setup->writer,
         .log_path = setup->log_path,
-        .keeper = keeper_open(setup->loop, setup->folder, station),
-        .board = board_new(station->channel_count,
-                           station->power_budget_w > 0 ? station->power_budget_w : NAN),
+        .latch_writer = latch_writer_open(setup->loop, setup->folder, config),
+        .cache = status_cache_new(config->channel_count,
+                                  config->power_budget_w > 0 ? config->power_budget_w : NAN),
         .console = setup->console,
         .speed = setup->speed};
-    for (size_t i = 0; i < station->channel_count; i++) {
-        struct notice notice;
-        notice_init(&notice, station->channels[i].label.name);
-        board_post(engine->premises.board, i, &notice);
+    for (size_t i = 0; i < config->channel_count; i++) {
+        struct channel_status status;
+        channel_status_init(&status, config->channels[i].label.name);
+        status_cache_publish(station->premises.cache, i, &status);
     }
-    engine->desk = desk_open(setup->loop, take, engine);
-    engine->bays = memory_new(station->channel_count, sizeof *engine->bays);
-    engine->claims = memory_new(station->channel_count, sizeof *engine->claims);
-    uv_timer_init(setup->loop, &engine->review);
-    engine->review.data = engine;
-    return engine;
+    station->queue = command_queue_open(setup->loop, take, station);
+    station->channels = memory_new(config->channel_count, sizeof *station->channels);
+    station->claims = memory_new(config->channel_count, sizeof *station->claims);
+    uv_timer_init(setup->loop, &station->timer);
+    station->timer.data = station;
+    return station;
 }
 
-struct board *engine_board(struct engine *engine)
+struct status_cache *station_cache(struct station *station)
 {
-    return engine->premises.board;
+    return station->premises.cache;
 }
 
-struct desk *engine_desk(struct engine *engine)
+struct command_queue *station_queue(struct station *station)
 {
-    return engine->desk;
+    return station->queue;
 }
 
-bool engine_has_failed(const struct engine *engine)
+bool station_has_failed(const struct station *station)
 {
-    return engine->has_failed;
+    return station->has_failed;
 }
 
-void engine_free(struct engine *engine)
+void station_free(struct station *station)
 {
-    on_end_free(engine->premises.on_end);
-    desk_free(engine->desk);
-    board_free(engine->premises.board);
-    clock_free(engine->premises.clock);
-    free(engine->bays);
-    free(engine->claims);
-    free(engine);
+    on_end_free(station->premises.on_end);
+    command_queue_free(station->queue);
+    status_cache_free(station->premises.cache);
+    clock_free(station->premises.clock);
+    free(station->channels);
+    free(station->claims);
+    free(station);
 }

@@ -19,10 +19,10 @@ enum {
 };
 
 struct spool {
-    struct review review;
+    struct log_reader reader;
     FILE *out;
     enum refusal refusal; // if the review fails
-    struct session sessions[WORD_LIST_LIMIT];
+    struct logged_session sessions[WORD_LIST_LIMIT];
     size_t count;
 };
 
@@ -43,19 +43,19 @@ static FILE *open_nameless_file(void)
 
 static void fail_to_write(struct spool *spool)
 {
-    review_refuse(&spool->review, "cannot write a temporary file: %s. Check TMPDIR, or /tmp.",
-                  strerror(errno));
+    log_reader_refuse(&spool->reader, "cannot write a temporary file: %s. Check TMPDIR, or /tmp.",
+                      strerror(errno));
 }
 
 // Whether there is something to write to `out`. Either way, spool_reply() ends it.
 static bool spool_open(struct spool *spool, const struct call *call)
 {
-    *spool = (struct spool){.review = review_open(call->setup->log_path),
+    *spool = (struct spool){.reader = log_reader_open(call->setup->log_path),
                             .refusal = REFUSAL_UNAVAILABLE};
     spool->out = open_nameless_file();
     if (!spool->out)
         fail_to_write(spool);
-    return !spool->review.failed;
+    return !spool->reader.failed;
 }
 
 // The same for the sessions that the path names, with commas between.
@@ -65,23 +65,23 @@ static bool spool_sessions(struct spool *spool, const struct call *call, size_t 
         return false;
     char ids[sizeof call->name];
     TEXT_COPY(ids, call->name);
-    for (char *rest = ids; rest && !spool->review.failed;) {
+    for (char *rest = ids; rest && !spool->reader.failed;) {
         const char *id = strsep(&rest, ",");
         if (spool->count == most) {
             spool->refusal = REFUSAL_INVALID;
-            review_refuse(&spool->review, "too many sessions: this takes %zu at most.", most);
-        } else if (!session_find(&spool->review, id, &spool->sessions[spool->count++])) {
+            log_reader_refuse(&spool->reader, "too many sessions: this takes %zu at most.", most);
+        } else if (!session_find(&spool->reader, id, &spool->sessions[spool->count++])) {
             spool->refusal = REFUSAL_NOT_FOUND;
         }
     }
-    return !spool->review.failed;
+    return !spool->reader.failed;
 }
 
-static struct reply spool_reply(struct spool *spool, const char *type)
+static struct response spool_reply(struct spool *spool, const char *type)
 {
     int file = -1;
     off_t size = 0;
-    if (!spool->review.failed) {
+    if (!spool->reader.failed) {
         if (fflush(spool->out) == 0 && !ferror(spool->out))
             file = fcntl(fileno(spool->out), F_DUPFD_CLOEXEC, 0);
         if (file < 0)
@@ -91,20 +91,20 @@ static struct reply spool_reply(struct spool *spool, const char *type)
     if (spool->out)
         (void)fclose(spool->out);
     struct problem problem;
-    if (!review_close(&spool->review, &problem))
-        return reply_refusal(spool->refusal, "%s", problem.text);
-    return reply_with(mhd.create_response_from_fd64((uint64_t)size, file), type);
+    if (!log_reader_close(&spool->reader, &problem))
+        return response_refusal(spool->refusal, "%s", problem.text);
+    return response_with(mhd.create_response_from_fd64((uint64_t)size, file), type);
 }
 
 // The file's name is made of numbers, so that no user's text gets into a header.
-static struct reply spool_download(struct spool *spool, const char *type, const char *ending)
+static struct response spool_download(struct spool *spool, const char *type, const char *ending)
 {
-    const struct reply reply = spool_reply(spool, type);
+    const struct response reply = spool_reply(spool, type);
     char header[128];
     TEXT_FORMAT(header, "attachment; filename=\"%s-%" PRId64 "%s\"",
                 spool->count > 1 ? "comparison" : "session", spool->sessions[0].id, ending);
     if (reply.status == MHD_HTTP_OK)
-        reply_add_header(reply, MHD_HTTP_HEADER_CONTENT_DISPOSITION, header);
+        response_add_header(reply, MHD_HTTP_HEADER_CONTENT_DISPOSITION, header);
     return reply;
 }
 
@@ -124,7 +124,7 @@ static bool parse_limit(const char *text, int64_t *limit, struct problem *proble
            problem_set(problem, "limit: \"%.40s\" is not a whole number above 0.", text);
 }
 
-struct reply get_sessions(const struct call *call)
+struct response get_sessions(const struct call *call)
 {
     struct session_filter filter = {.pack = call_query(call, "pack"),
                                     .channel = call_query(call, "channel"),
@@ -134,35 +134,35 @@ struct reply get_sessions(const struct call *call)
         !parse_date("before", call_query(call, "before"), &filter.before_unix_s, &problem) ||
         !check_outcome("outcome", filter.outcome, &problem) ||
         !parse_limit(call_query(call, "limit"), &filter.limit, &problem))
-        return reply_refusal(REFUSAL_INVALID, "%s", problem.text);
+        return response_refusal(REFUSAL_INVALID, "%s", problem.text);
     struct spool spool;
     if (spool_open(&spool, call)) {
-        json_write_rows(spool.out, sessions_list(&spool.review, filter));
+        json_write_rows(spool.out, sessions_list(&spool.reader, filter));
         (void)fputc('\n', spool.out);
     }
     return spool_reply(&spool, JSON_TYPE);
 }
 
-struct reply get_session(const struct call *call)
+struct response get_session(const struct call *call)
 {
     struct spool spool;
     if (spool_sessions(&spool, call, 1)) {
         (void)fputc('{', spool.out);
-        json_write_session(spool.out, &spool.review, spool.sessions, 0);
+        json_write_session(spool.out, &spool.reader, spool.sessions, 0);
         (void)fputs("}\n", spool.out);
     }
     return spool_reply(&spool, JSON_TYPE);
 }
 
-struct reply get_curves(const struct call *call)
+struct response get_curves(const struct call *call)
 {
     struct spool spool;
     if (spool_sessions(&spool, call, 1))
-        report_write_curves(spool.out, &spool.review, spool.sessions, CURVE_SLICES);
+        report_write_curves(spool.out, &spool.reader, spool.sessions, CURVE_SLICES);
     return spool_reply(&spool, JSON_TYPE);
 }
 
-struct reply get_export(const struct call *call)
+struct response get_export(const struct call *call)
 {
     static const char *const endings[] = {
         [EXPORT_CSV] = ".csv", [EXPORT_JSON] = ".json", [EXPORT_BDF] = ".bdf.csv"};
@@ -170,26 +170,26 @@ struct reply get_export(const struct call *call)
     struct export_choice choice;
     struct problem problem;
     if (!export_choose("", query_or(call, "format", "csv"), table, &choice, &problem))
-        return reply_refusal(REFUSAL_INVALID, "%s", problem.text);
+        return response_refusal(REFUSAL_INVALID, "%s", problem.text);
     struct spool spool;
     if (spool_sessions(&spool, call, 1))
-        export_write(spool.out, &spool.review, spool.sessions, choice);
+        export_write(spool.out, &spool.reader, spool.sessions, choice);
     char ending[NAME_SIZE];
     TEXT_FORMAT(ending, "-%s%s", table, endings[choice.format]);
     return spool_download(
         &spool, choice.format == EXPORT_JSON ? JSON_TYPE : "text/csv; charset=utf-8", ending);
 }
 
-struct reply get_report(const struct call *call)
+struct response get_report(const struct call *call)
 {
     static const char *const formats[] = {"html", "json", NULL};
     int is_json = 0;
     struct problem problem;
     if (!parse_choice("format", query_or(call, "format", "html"), formats, &is_json, &problem))
-        return reply_refusal(REFUSAL_INVALID, "%s", problem.text);
+        return response_refusal(REFUSAL_INVALID, "%s", problem.text);
     struct spool spool;
     if (spool_sessions(&spool, call, WORD_LIST_LIMIT))
-        (is_json ? report_write_data : report_sessions)(spool.out, &spool.review, spool.sessions,
+        (is_json ? report_write_data : report_sessions)(spool.out, &spool.reader, spool.sessions,
                                                         spool.count);
     return is_json ? spool_reply(&spool, JSON_TYPE)
                    : spool_download(&spool, "text/html; charset=utf-8", ".html");

@@ -23,23 +23,23 @@ static const char *type_of(const char *name)
     return "text/plain; charset=utf-8";
 }
 
-static struct reply reply_file(const struct embedded *files, const char *name)
+static struct response reply_file(const struct embedded *files, const char *name)
 {
     while (files->name && strcmp(files->name, name) != 0)
         files++;
     if (!files->name)
-        return reply_refusal(REFUSAL_NOT_FOUND, "The dashboard has no file %.100s.", name);
-    return reply_with(
+        return response_refusal(REFUSAL_NOT_FOUND, "The dashboard has no file %.100s.", name);
+    return response_with(
         mhd.create_response_from_buffer(files->length, (void *)files->text, MHD_RESPMEM_PERSISTENT),
         type_of(name));
 }
 
-struct reply get_page_file(const struct call *call)
+struct response get_page_file(const struct call *call)
 {
     return reply_file(page_files, call->word ? call->word : call->name);
 }
 
-struct reply get_report_file(const struct call *call)
+struct response get_report_file(const struct call *call)
 {
     return reply_file(report_files, call->name);
 }

@@ -41,53 +41,53 @@ int connection_socket(struct MHD_Connection *connection)
     return mhd.get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
 }
 
-void reply_add_header(struct reply reply, const char *name, const char *value)
+void response_add_header(struct response reply, const char *name, const char *value)
 {
     if (reply.response)
         mhd.add_response_header(reply.response, name, value);
 }
 
-struct reply reply_with(struct MHD_Response *response, const char *type)
+struct response response_with(struct MHD_Response *response, const char *type)
 {
-    const struct reply reply = {MHD_HTTP_OK, response};
-    reply_add_header(reply, MHD_HTTP_HEADER_CONTENT_TYPE, type);
+    const struct response reply = {MHD_HTTP_OK, response};
+    response_add_header(reply, MHD_HTTP_HEADER_CONTENT_TYPE, type);
     return reply;
 }
 
-struct reply reply_json(json_t *value)
+struct response response_json(json_t *value)
 {
     char *text = json_dumps(value, JSON_INDENT(2) | JSON_REAL_PRECISION(JSON_DIGITS));
     json_decref(value);
     if (!text)
-        return (struct reply){0};
+        return (struct response){0};
     const size_t length = strlen(text);
     text[length] = '\n';
-    return reply_with(mhd.create_response_from_buffer(length + 1, text, MHD_RESPMEM_MUST_FREE),
-                      JSON_TYPE);
+    return response_with(mhd.create_response_from_buffer(length + 1, text, MHD_RESPMEM_MUST_FREE),
+                         JSON_TYPE);
 }
 
 static unsigned status_of(const json_t *answer)
 {
-    if (answer_is_accepted(answer))
+    if (reply_is_accepted(answer))
         return MHD_HTTP_OK;
     for (enum refusal kind = 0; kind < REFUSAL_COUNT; kind++) {
-        if (strcmp(results_text_at(answer, "refusal"), refusal_name(kind)) == 0)
+        if (strcmp(result_text_at(answer, "refusal"), refusal_name(kind)) == 0)
             return statuses[kind];
     }
     return MHD_HTTP_INTERNAL_SERVER_ERROR;
 }
 
-struct reply reply_answer(json_t *answer)
+struct response response_of_reply(json_t *answer)
 {
     const unsigned status = status_of(answer);
-    struct reply reply = reply_json(answer);
+    struct response reply = response_json(answer);
     reply.status = status;
     if (status == MHD_HTTP_UNAUTHORIZED)
-        reply_add_header(reply, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer");
+        response_add_header(reply, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer");
     return reply;
 }
 
-struct reply reply_refusal(enum refusal refusal, const char *format, ...)
+struct response response_refusal(enum refusal refusal, const char *format, ...)
 {
     char message[MESSAGE_SIZE];
     va_list arguments;
@@ -95,15 +95,15 @@ struct reply reply_refusal(enum refusal refusal, const char *format, ...)
     text_vformat(message, sizeof message, format, arguments);
     va_end(arguments);
     text_make_printable(message);
-    return reply_answer(answer_refuse(NULL, refusal, "%s", message));
+    return response_of_reply(reply_refuse(NULL, refusal, "%s", message));
 }
 
-enum MHD_Result reply_send(struct reply reply, struct MHD_Connection *connection)
+enum MHD_Result response_send(struct response reply, struct MHD_Connection *connection)
 {
     if (!reply.response)
         return MHD_NO;
     for (size_t i = 0; i < COUNT_OF(standing_headers); i++)
-        reply_add_header(reply, standing_headers[i][0], standing_headers[i][1]);
+        response_add_header(reply, standing_headers[i][0], standing_headers[i][1]);
     const enum MHD_Result queued = mhd.queue_response(connection, reply.status, reply.response);
     mhd.destroy_response(reply.response);
     return queued;

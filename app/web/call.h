@@ -16,7 +16,7 @@ enum {
 
 struct call {
     struct MHD_Connection *connection;
-    const struct service_setup *setup;
+    const struct frontend_setup *setup;
     const char *word;     // the route's own, where several share a handler
     char name[PATH_SIZE]; // what the route's * stands for
     char body[BODY_LIMIT];
@@ -28,19 +28,19 @@ const char *call_header(const struct call *call, const char *name);
 const char *call_query(const struct call *call, const char *name);
 int connection_socket(struct MHD_Connection *connection);
 
-struct reply {
+struct response {
     unsigned status;
     struct MHD_Response *response; // NULL if it could not be made
 };
 
 // Each of these takes over what it is given.
-struct reply reply_with(struct MHD_Response *response, const char *type);
-struct reply reply_json(json_t *value);
-// Of an answer in the desk's form, with the status that suits it.
-struct reply reply_answer(json_t *answer);
-__attribute__((format(printf, 2, 3))) struct reply reply_refusal(enum refusal refusal,
-                                                                 const char *format, ...);
+struct response response_with(struct MHD_Response *response, const char *type);
+struct response response_json(json_t *value);
+// Of an answer in the command queue's form, with the status that suits it.
+struct response response_of_reply(json_t *answer);
+__attribute__((format(printf, 2, 3))) struct response response_refusal(enum refusal refusal,
+                                                                       const char *format, ...);
 
-void reply_add_header(struct reply reply, const char *name, const char *value);
+void response_add_header(struct response reply, const char *name, const char *value);
 // Sends it, with the headers that every reply has.
-enum MHD_Result reply_send(struct reply reply, struct MHD_Connection *connection);
+enum MHD_Result response_send(struct response reply, struct MHD_Connection *connection);

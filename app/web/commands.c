@@ -1,4 +1,5 @@
-// Commands, on their way to the desk. A body is never passed on: a command is built from its keys.
+// Commands, on their way to the command queue. A body is never passed on: a command is built from
+// its keys.
 #include <string.h>
 
 #include "app/common/json_values.h"
@@ -11,18 +12,18 @@ static json_t *command_of(const struct call *call)
 {
     json_t *command = json_pack("{ss}", "command", call->word);
     if (call->name[0])
-        json_object_set_new(command, "channel", results_text(call->name));
+        json_object_set_new(command, "channel", result_text(call->name));
     return command;
 }
 
 // The body is not looked at, so that nothing in it can keep a stop from being obeyed.
-struct reply post_command(const struct call *call)
+struct response post_command(const struct call *call)
 {
-    return reply_answer(desk_ask(call->setup->desk, command_of(call)));
+    return response_of_reply(command_queue_ask(call->setup->queue, command_of(call)));
 }
 
 struct translation {
-    const struct station *station;
+    const struct station_config *station;
     json_t *command;
     struct problem problem;
 };
@@ -36,14 +37,14 @@ static bool put_path(struct translation *to, const char *key, const char *path)
 static bool take_pack(struct translation *to, json_t *name)
 {
     char path[PATH_SIZE];
-    return library_find_pack(to->station, json_string_value(name), path, &to->problem) &&
+    return files_find_pack(to->station, json_string_value(name), path, &to->problem) &&
            put_path(to, "pack", path);
 }
 
 static bool take_profile(struct translation *to, json_t *name)
 {
     char path[PATH_SIZE];
-    return library_find_profile(to->station, json_string_value(name), path, &to->problem) &&
+    return files_find_profile(to->station, json_string_value(name), path, &to->problem) &&
            put_path(to, "profile", path);
 }
 
@@ -128,19 +129,19 @@ static bool translate(struct translation *to, json_t *body)
            problem_set(&to->problem, "Name the pack, as in {\"pack\": \"lfev-3\"}.");
 }
 
-struct reply post_charge(const struct call *call)
+struct response post_charge(const struct call *call)
 {
     json_error_t error;
     json_t *body = json_loadb(call->body, call->body_size, JSON_REJECT_DUPLICATES, &error);
     if (!body)
-        return reply_refusal(REFUSAL_INVALID,
-                             "The body is not JSON: %s. Send one like {\"pack\": \"lfev-3\"}.",
-                             error.text);
-    struct translation to = {.station = &call->setup->site->station, .command = command_of(call)};
+        return response_refusal(REFUSAL_INVALID,
+                                "The body is not JSON: %s. Send one like {\"pack\": \"lfev-3\"}.",
+                                error.text);
+    struct translation to = {.station = &call->setup->station->config, .command = command_of(call)};
     const bool good = translate(&to, body);
     json_decref(body);
     if (good)
-        return reply_answer(desk_ask(call->setup->desk, to.command));
+        return response_of_reply(command_queue_ask(call->setup->queue, to.command));
     json_decref(to.command);
-    return reply_refusal(REFUSAL_INVALID, "%s", to.problem.text);
+    return response_refusal(REFUSAL_INVALID, "%s", to.problem.text);
 }

@@ -7,76 +7,77 @@
 
 #include "core/base/memory.h"
 
-struct guest {
-    TAILQ_ENTRY(guest) link;
+struct connection_slot {
+    TAILQ_ENTRY(connection_slot) link;
     int socket;
     bool trusted;
-    bool dismissed; // and so no longer in the list
+    bool closed; // and so no longer in the list
 };
 
-struct crowd {
+struct connection_limit {
     pthread_mutex_t lock;
-    TAILQ_HEAD(, guest) guests; // oldest first
+    TAILQ_HEAD(, connection_slot) slots; // oldest first
     size_t count;
 };
 
-struct crowd *crowd_new(void)
+struct connection_limit *connection_limit_new(void)
 {
-    struct crowd *crowd = memory_new(1, sizeof *crowd);
-    pthread_mutex_init(&crowd->lock, NULL);
-    TAILQ_INIT(&crowd->guests);
-    return crowd;
+    struct connection_limit *limit = memory_new(1, sizeof *limit);
+    pthread_mutex_init(&limit->lock, NULL);
+    TAILQ_INIT(&limit->slots);
+    return limit;
 }
 
-void crowd_free(struct crowd *crowd)
+void connection_limit_free(struct connection_limit *limit)
 {
-    pthread_mutex_destroy(&crowd->lock);
-    free(crowd);
+    pthread_mutex_destroy(&limit->lock);
+    free(limit);
 }
 
-static void strike_off(struct crowd *crowd, struct guest *guest)
+static void remove_slot(struct connection_limit *limit, struct connection_slot *slot)
 {
-    TAILQ_REMOVE(&crowd->guests, guest, link);
-    crowd->count--;
-    guest->dismissed = true;
+    TAILQ_REMOVE(&limit->slots, slot, link);
+    limit->count--;
+    slot->closed = true;
 }
 
-static void make_room(struct crowd *crowd)
+static void make_room(struct connection_limit *limit)
 {
-    struct guest *chosen = TAILQ_FIRST(&crowd->guests);
-    for (struct guest *guest = TAILQ_NEXT(chosen, link); guest; guest = TAILQ_NEXT(guest, link)) {
-        if (chosen->trusted && !guest->trusted)
-            chosen = guest;
+    struct connection_slot *chosen = TAILQ_FIRST(&limit->slots);
+    for (struct connection_slot *slot = TAILQ_NEXT(chosen, link); slot;
+         slot = TAILQ_NEXT(slot, link)) {
+        if (chosen->trusted && !slot->trusted)
+            chosen = slot;
     }
     shutdown(chosen->socket, SHUT_RDWR); // which wakes its thread
-    strike_off(crowd, chosen);
+    remove_slot(limit, chosen);
 }
 
-struct guest *crowd_enter(struct crowd *crowd, int socket)
+struct connection_slot *connection_limit_enter(struct connection_limit *limit, int socket)
 {
-    struct guest *guest = memory_new(1, sizeof *guest);
-    guest->socket = socket;
-    pthread_mutex_lock(&crowd->lock);
-    if (crowd->count == CROWD_LIMIT)
-        make_room(crowd);
-    TAILQ_INSERT_TAIL(&crowd->guests, guest, link);
-    crowd->count++;
-    pthread_mutex_unlock(&crowd->lock);
-    return guest;
+    struct connection_slot *slot = memory_new(1, sizeof *slot);
+    slot->socket = socket;
+    pthread_mutex_lock(&limit->lock);
+    if (limit->count == MOST_CONNECTIONS)
+        make_room(limit);
+    TAILQ_INSERT_TAIL(&limit->slots, slot, link);
+    limit->count++;
+    pthread_mutex_unlock(&limit->lock);
+    return slot;
 }
 
-void crowd_trust(struct crowd *crowd, struct guest *guest)
+void connection_limit_trust(struct connection_limit *limit, struct connection_slot *slot)
 {
-    pthread_mutex_lock(&crowd->lock);
-    guest->trusted = true;
-    pthread_mutex_unlock(&crowd->lock);
+    pthread_mutex_lock(&limit->lock);
+    slot->trusted = true;
+    pthread_mutex_unlock(&limit->lock);
 }
 
-void crowd_leave(struct crowd *crowd, struct guest *guest)
+void connection_limit_leave(struct connection_limit *limit, struct connection_slot *slot)
 {
-    pthread_mutex_lock(&crowd->lock);
-    if (!guest->dismissed)
-        strike_off(crowd, guest);
-    pthread_mutex_unlock(&crowd->lock);
-    free(guest);
+    pthread_mutex_lock(&limit->lock);
+    if (!slot->closed)
+        remove_slot(limit, slot);
+    pthread_mutex_unlock(&limit->lock);
+    free(slot);
 }

@@ -5,17 +5,18 @@
 #include <stdbool.h>
 
 enum {
-    CROWD_LIMIT = 64,
-    CROWD_ROOM = 2 * CROWD_LIMIT // with those that have been told to go, and have not gone yet
+    MOST_CONNECTIONS = 64,
+    CONNECTION_SLOTS =
+        2 * MOST_CONNECTIONS // with those that have been told to go, and have not gone yet
 };
 
-struct crowd;
-struct guest;
+struct connection_limit;
+struct connection_slot;
 
-struct crowd *crowd_new(void);
-void crowd_free(struct crowd *crowd);
+struct connection_limit *connection_limit_new(void);
+void connection_limit_free(struct connection_limit *limit);
 
-// The socket stays open until the guest has left.
-struct guest *crowd_enter(struct crowd *crowd, int socket);
-void crowd_trust(struct crowd *crowd, struct guest *guest);
-void crowd_leave(struct crowd *crowd, struct guest *guest);
+// The socket stays open until the slot has left.
+struct connection_slot *connection_limit_enter(struct connection_limit *limit, int socket);
+void connection_limit_trust(struct connection_limit *limit, struct connection_slot *slot);
+void connection_limit_leave(struct connection_limit *limit, struct connection_slot *slot);

@@ -102,14 +102,14 @@ static bool find(const char *folder, int (*belongs)(const struct dirent *), cons
                        kind, name, kind);
 }
 
-bool library_find_pack(const struct station *station, const char *name, char path[PATH_SIZE],
-                       struct problem *problem)
+bool files_find_pack(const struct station_config *station, const char *name, char path[PATH_SIZE],
+                     struct problem *problem)
 {
     return find(station->packs, is_pack, "pack", name, path, problem);
 }
 
-bool library_find_profile(const struct station *station, const char *name, char path[PATH_SIZE],
-                          struct problem *problem)
+bool files_find_profile(const struct station_config *station, const char *name,
+                        char path[PATH_SIZE], struct problem *problem)
 {
     text_format(path, PATH_SIZE, "%s", name);
     return is_stock(name) || find(station->profiles, is_profile, "profile", name, path, problem);
@@ -118,7 +118,7 @@ bool library_find_profile(const struct station *station, const char *name, char 
 // A file that is wrong is listed with its problem, so that its owner can see why.
 static json_t *broken_json(const char *name, const struct problem *problem)
 {
-    return json_pack("{so so}", "name", results_text(name), "problem", results_text(problem->text));
+    return json_pack("{so so}", "name", result_text(name), "problem", result_text(problem->text));
 }
 
 static json_t *profile_json(const char *path)
@@ -133,7 +133,7 @@ static json_t *profile_json(const char *path)
     profile_free(&profile);
     if (!entry)
         return broken_json(name.text, &problem);
-    json_object_set_new(entry, "name", results_text(name.text));
+    json_object_set_new(entry, "name", result_text(name.text));
     return entry;
 }
 
@@ -146,24 +146,24 @@ static json_t *pack_json(const char *path, bool in_full)
         return broken_json(short_name(path).text, &problem);
     file_notes_free(&notes);
     json_t *entry = json_pack(
-        "{so so ss si so so so sb so}", "name", results_text(short_name(path).text), "id",
-        results_text(pack.id), "chemistry", pack.chemistry, "series", (int)pack.series,
+        "{so so ss si so so so sb so}", "name", result_text(short_name(path).text), "id",
+        result_text(pack.id), "chemistry", pack.chemistry, "series", (int)pack.series,
         "capacity_ah", pack.limits.battery ? json_real(pack.limits.capacity_ah) : json_null(),
-        "charge_voltage_v", results_number(pack.limits.charge_voltage_v), "max_current_a",
-        results_number(pack.limits.max_current_a), "bms", pack.bms.protocol != BMS_PROTOCOL_NONE,
-        "profile", results_text(short_name(pack.profile).text));
+        "charge_voltage_v", result_number(pack.limits.charge_voltage_v), "max_current_a",
+        result_number(pack.limits.max_current_a), "bms", pack.bms.protocol != BMS_PROTOCOL_NONE,
+        "profile", result_text(short_name(pack.profile).text));
     if (in_full)
         json_object_set_new(entry, "usual_profile",
                             pack.profile[0] ? profile_json(pack.profile) : json_null());
     return entry;
 }
 
-struct reply get_packs(const struct call *call)
+struct response get_packs(const struct call *call)
 {
     struct shelf shelf;
     struct problem problem;
-    if (!shelf_open(&shelf, call->setup->site->station.packs, is_pack, &problem))
-        return reply_refusal(REFUSAL_UNAVAILABLE, "%s", problem.text);
+    if (!shelf_open(&shelf, call->setup->station->config.packs, is_pack, &problem))
+        return response_refusal(REFUSAL_UNAVAILABLE, "%s", problem.text);
     json_t *packs = json_array();
     for (int i = 0; i < shelf.count; i++) {
         char path[PATH_SIZE];
@@ -171,24 +171,24 @@ struct reply get_packs(const struct call *call)
         json_array_append_new(packs, pack_json(path, false));
     }
     shelf_close(&shelf);
-    return reply_json(packs);
+    return response_json(packs);
 }
 
-struct reply get_pack(const struct call *call)
+struct response get_pack(const struct call *call)
 {
     char path[PATH_SIZE];
     struct problem problem;
-    if (!library_find_pack(&call->setup->site->station, call->name, path, &problem))
-        return reply_refusal(REFUSAL_NOT_FOUND, "%s", problem.text);
-    return reply_json(pack_json(path, true));
+    if (!files_find_pack(&call->setup->station->config, call->name, path, &problem))
+        return response_refusal(REFUSAL_NOT_FOUND, "%s", problem.text);
+    return response_json(pack_json(path, true));
 }
 
-struct reply get_profiles(const struct call *call)
+struct response get_profiles(const struct call *call)
 {
     struct shelf shelf;
     struct problem problem;
-    if (!shelf_open(&shelf, call->setup->site->station.profiles, is_profile, &problem))
-        return reply_refusal(REFUSAL_UNAVAILABLE, "%s", problem.text);
+    if (!shelf_open(&shelf, call->setup->station->config.profiles, is_profile, &problem))
+        return response_refusal(REFUSAL_UNAVAILABLE, "%s", problem.text);
     json_t *profiles = json_array();
     for (const struct embedded *file = stock_profiles; file->name; file++)
         json_array_append_new(profiles, profile_json(stock_name(file).text));
@@ -198,5 +198,5 @@ struct reply get_profiles(const struct call *call)
         json_array_append_new(profiles, profile_json(path));
     }
     shelf_close(&shelf);
-    return reply_json(profiles);
+    return response_json(profiles);
 }

@@ -6,8 +6,8 @@
 #include "core/config/station_config.h"
 
 // A name is a file's, with or without its `.lua`.
-bool library_find_pack(const struct station *station, const char *name, char path[PATH_SIZE],
-                       struct problem *problem);
+bool files_find_pack(const struct station_config *station, const char *name, char path[PATH_SIZE],
+                     struct problem *problem);
 // A stock name wins, and stays as it is.
-bool library_find_profile(const struct station *station, const char *name, char path[PATH_SIZE],
-                          struct problem *problem);
+bool files_find_profile(const struct station_config *station, const char *name,
+                        char path[PATH_SIZE], struct problem *problem);

@@ -81,24 +81,26 @@ static bool needs_token(const struct guard *guard, const struct call *call,
 }
 
 bool guard_admits(const struct guard *guard, const struct call *call, enum clearance clearance,
-                  struct reply *refusal)
+                  struct response *refusal)
 {
     const char *place = call_header(call, MHD_HTTP_HEADER_HOST);
     const char *origin = call_header(call, MHD_HTTP_HEADER_ORIGIN);
     if (!is_own_host(guard, call, place))
-        *refusal = reply_refusal(REFUSAL_FORBIDDEN,
-                                 "Host: \"%.100s\" is not this station. Use its address, or start "
-                                 "it with --allow-host NAME.",
-                                 place ? place : "");
+        *refusal =
+            response_refusal(REFUSAL_FORBIDDEN,
+                             "Host: \"%.100s\" is not this station. Use its address, or start "
+                             "it with --allow-host NAME.",
+                             place ? place : "");
     else if (origin && !is_own_origin(origin, place))
-        *refusal = reply_refusal(REFUSAL_FORBIDDEN,
-                                 "Origin: \"%.100s\" is another site, whose pages may not use this "
-                                 "station.",
-                                 origin);
+        *refusal =
+            response_refusal(REFUSAL_FORBIDDEN,
+                             "Origin: \"%.100s\" is another site, whose pages may not use this "
+                             "station.",
+                             origin);
     else if (needs_token(guard, call, clearance) && !guard_sees_token(guard, call))
-        *refusal = reply_refusal(REFUSAL_UNAUTHORIZED,
-                                 "The token is missing or wrong. Send `Authorization: Bearer "
-                                 "TOKEN`, with the token from the .token file beside the log.");
+        *refusal = response_refusal(REFUSAL_UNAUTHORIZED,
+                                    "The token is missing or wrong. Send `Authorization: Bearer "
+                                    "TOKEN`, with the token from the .token file beside the log.");
     else
         return true;
     return false;

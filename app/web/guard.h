@@ -22,4 +22,4 @@ enum clearance {
 bool guard_sees_token(const struct guard *guard, const struct call *call);
 // False with the refusal.
 bool guard_admits(const struct guard *guard, const struct call *call, enum clearance clearance,
-                  struct reply *refusal);
+                  struct response *refusal);

@@ -13,33 +13,33 @@ enum {
 };
 
 struct stream {
-    struct board *board;
+    struct status_cache *cache;
     int socket;
     char *event; // NULL before the first
     size_t size;
     size_t sent;
 };
 
-struct reply get_station(const struct call *call)
+struct response get_station(const struct call *call)
 {
-    return reply_json(board_station_json(call->setup->board));
+    return response_json(status_cache_station_json(call->setup->cache));
 }
 
-struct reply get_channels(const struct call *call)
+struct response get_channels(const struct call *call)
 {
     json_t *channels = json_array();
-    for (size_t i = 0; i < board_channel_count(call->setup->board); i++)
-        json_array_append_new(channels, board_channel_json(call->setup->board, i));
-    return reply_json(channels);
+    for (size_t i = 0; i < status_cache_channel_count(call->setup->cache); i++)
+        json_array_append_new(channels, status_cache_channel_json(call->setup->cache, i));
+    return response_json(channels);
 }
 
-struct reply get_channel(const struct call *call)
+struct response get_channel(const struct call *call)
 {
     size_t index = 0;
     struct problem problem;
-    if (!site_find_channel(call->setup->site, call->name, &index, &problem))
-        return reply_refusal(REFUSAL_NOT_FOUND, "%s", problem.text);
-    return reply_json(board_channel_json(call->setup->board, index));
+    if (!station_spec_find_channel(call->setup->station, call->name, &index, &problem))
+        return response_refusal(REFUSAL_NOT_FOUND, "%s", problem.text);
+    return response_json(status_cache_channel_json(call->setup->cache, index));
 }
 
 // Each event is made when the last has gone, so nothing piles up behind a slow client.
@@ -48,7 +48,7 @@ static bool make_event(struct stream *stream)
     struct pollfd ended = {.fd = stream->socket, .events = POLLRDHUP};
     if (stream->event && poll(&ended, 1, EVENT_INTERVAL_MS) > 0)
         return false;
-    json_t *station = board_station_json(stream->board);
+    json_t *station = status_cache_station_json(stream->cache);
     char *data = json_dumps(station, JSON_COMPACT | JSON_REAL_PRECISION(JSON_DIGITS));
     json_decref(station);
     char *event = NULL;
@@ -83,17 +83,17 @@ static void free_stream(void *context)
     free(stream);
 }
 
-struct reply get_events(const struct call *call)
+struct response get_events(const struct call *call)
 {
     struct stream *stream = memory_new(1, sizeof *stream);
-    stream->board = call->setup->board;
+    stream->cache = call->setup->cache;
     stream->socket = connection_socket(call->connection);
-    const struct reply reply =
-        reply_with(mhd.create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_SIZE, read_stream,
-                                                     stream, free_stream),
-                   "text/event-stream");
+    const struct response reply =
+        response_with(mhd.create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_SIZE, read_stream,
+                                                        stream, free_stream),
+                      "text/event-stream");
     if (!reply.response)
         free_stream(stream);
-    reply_add_header(reply, "X-Accel-Buffering", "no"); // or nginx would hold the events back
+    response_add_header(reply, "X-Accel-Buffering", "no"); // or nginx would hold the events back
     return reply;
 }

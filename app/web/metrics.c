@@ -1,5 +1,5 @@
-// The board in Prometheus's text format. What is not known has no sample, and units are the base
-// ones that Prometheus asks for.
+// The status cache in Prometheus's text format. What is not known has no sample, and units are the
+// base ones that Prometheus asks for.
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,7 +12,7 @@
 
 struct gauge {
     const char *name;
-    const char *key; // on the board
+    const char *key; // on the status cache
     double scale;
     const char *help;
 };
@@ -70,7 +70,7 @@ static void write_label(FILE *out, char lead, const char *name, const char *valu
 static void begin_sample(FILE *out, const char *name, const json_t *channel)
 {
     (void)fprintf(out, "chargehand_%s", name);
-    write_label(out, '{', "channel", results_text_at(channel, "channel"));
+    write_label(out, '{', "channel", result_text_at(channel, "channel"));
 }
 
 static void end_sample(FILE *out, double value)
@@ -103,7 +103,7 @@ static void write_states(FILE *out, const json_t *channels)
             begin_sample(out, "channel_state", channel);
             write_label(out, ',', "state", channel_state_name(state));
             end_sample(out,
-                       strcmp(results_text_at(channel, "state"), channel_state_name(state)) == 0);
+                       strcmp(result_text_at(channel, "state"), channel_state_name(state)) == 0);
         }
     }
 }
@@ -116,7 +116,7 @@ static void write_descriptions(FILE *out, const json_t *channels)
         const json_t *channel = json_array_get(channels, i);
         begin_sample(out, "channel_info", channel);
         for (size_t j = 0; j < COUNT_OF(keys); j++)
-            write_label(out, ',', keys[j], results_text_at(channel, keys[j]));
+            write_label(out, ',', keys[j], result_text_at(channel, keys[j]));
         end_sample(out, 1);
     }
 }
@@ -137,14 +137,14 @@ static void write_station(FILE *out, const json_t *station)
     }
 }
 
-struct reply get_metrics(const struct call *call)
+struct response get_metrics(const struct call *call)
 {
     char *text = NULL;
     size_t size = 0;
     FILE *out = open_memstream(&text, &size);
     if (!out)
-        return (struct reply){0};
-    json_t *station = board_station_json(call->setup->board);
+        return (struct response){0};
+    json_t *station = status_cache_station_json(call->setup->cache);
     const json_t *channels = json_object_get(station, "channels");
     write_station(out, station);
     write_states(out, channels);
@@ -155,6 +155,6 @@ struct reply get_metrics(const struct call *call)
         write_gauge(out, &bms_gauges[i], channels, "bms");
     json_decref(station);
     (void)fclose(out);
-    return reply_with(mhd.create_response_from_buffer(size, text, MHD_RESPMEM_MUST_FREE),
-                      "text/plain; version=0.0.4; charset=utf-8");
+    return response_with(mhd.create_response_from_buffer(size, text, MHD_RESPMEM_MUST_FREE),
+                         "text/plain; version=0.0.4; charset=utf-8");
 }

@@ -6,6 +6,6 @@ struct mhd mhd;
 
 bool mhd_load(struct problem *problem)
 {
-    static const struct library_function functions[] = {MHD_FUNCTIONS(ROW){0}};
-    return library_load("libmicrohttpd.so.12", "libmicrohttpd12", functions, problem);
+    static const struct dynlib_function functions[] = {MHD_FUNCTIONS(ROW){0}};
+    return dynlib_load("libmicrohttpd.so.12", "libmicrohttpd12", functions, problem);
 }

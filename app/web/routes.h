@@ -6,7 +6,7 @@
 struct route {
     const char *method;
     const char *pattern; // a * stands for one segment of the path
-    struct reply (*handle)(const struct call *call);
+    struct response (*handle)(const struct call *call);
     enum clearance clearance;
     bool heavy; // it reads files or the log, so only a few may be under way at once
     const char *word;

@@ -22,31 +22,31 @@ enum {
 };
 
 struct web {
-    const struct service_setup *setup;
+    const struct frontend_setup *setup;
     struct guard guard;
-    struct crowd *crowd;
+    struct connection_limit *limit;
     sem_t heavy_turns;
     struct MHD_Daemon *daemon;
 };
 
 // From a request's headers to the end of its reply.
-struct exchange {
+struct http_exchange {
     struct call call;
     const struct route *route;
     bool has_turn;
 };
 
 // On the thread that accepts. Each connection's thread takes its priority from this one.
-static void note_connection(void *context, struct MHD_Connection *connection, void **guest,
+static void note_connection(void *context, struct MHD_Connection *connection, void **slot,
                             enum MHD_ConnectionNotificationCode code)
 {
     struct web *web = context;
     if (code == MHD_CONNECTION_NOTIFY_CLOSED) {
-        crowd_leave(web->crowd, *guest);
+        connection_limit_leave(web->limit, *slot);
         return;
     }
     priority_lower(NICENESS);
-    *guest = crowd_enter(web->crowd, connection_socket(connection));
+    *slot = connection_limit_enter(web->limit, connection_socket(connection));
 }
 
 static void end_exchange(void *context, struct MHD_Connection *connection, void **state,
@@ -55,7 +55,7 @@ static void end_exchange(void *context, struct MHD_Connection *connection, void 
     (void)connection;
     (void)code;
     struct web *web = context;
-    struct exchange *exchange = *state;
+    struct http_exchange *exchange = *state;
     if (exchange && exchange->has_turn)
         sem_post(&web->heavy_turns);
     free(exchange);
@@ -63,8 +63,8 @@ static void end_exchange(void *context, struct MHD_Connection *connection, void 
 }
 
 // Judges a request by its headers, before any of its body is read. False with the refusal.
-static bool admit(struct web *web, struct exchange *exchange, const char *method, const char *path,
-                  struct reply *refusal)
+static bool admit(struct web *web, struct http_exchange *exchange, const char *method,
+                  const char *path, struct response *refusal)
 {
     struct call *call = &exchange->call;
     const struct route *route = exchange->route = route_find(path, call);
@@ -72,28 +72,29 @@ static bool admit(struct web *web, struct exchange *exchange, const char *method
     if (!guard_admits(&web->guard, call, route ? route->clearance : CLEARANCE_NONE, refusal))
         return false;
     if (!route) {
-        *refusal = reply_refusal(REFUSAL_NOT_FOUND, "There is nothing at %.100s.", path);
+        *refusal = response_refusal(REFUSAL_NOT_FOUND, "There is nothing at %.100s.", path);
     } else if (!route_takes(route, method)) {
-        *refusal = reply_refusal(REFUSAL_WRONG_METHOD, "%.100s takes %s.", path, route->method);
-        reply_add_header(*refusal, MHD_HTTP_HEADER_ALLOW, route->method);
+        *refusal = response_refusal(REFUSAL_WRONG_METHOD, "%.100s takes %s.", path, route->method);
+        response_add_header(*refusal, MHD_HTTP_HEADER_ALLOW, route->method);
     } else if (length && strtoull(length, NULL, 10) > BODY_LIMIT) {
-        *refusal = reply_refusal(REFUSAL_TOO_LARGE, "A body may have %d bytes.", BODY_LIMIT);
+        *refusal = response_refusal(REFUSAL_TOO_LARGE, "A body may have %d bytes.", BODY_LIMIT);
     } else {
         return true;
     }
     return false;
 }
 
-static enum MHD_Result begin(struct web *web, struct exchange *exchange, const char *method,
+static enum MHD_Result begin(struct web *web, struct http_exchange *exchange, const char *method,
                              const char *path)
 {
     struct MHD_Connection *connection = exchange->call.connection;
     if (guard_sees_token(&web->guard, &exchange->call))
-        crowd_trust(web->crowd,
-                    mhd.get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
-                        ->socket_context);
-    struct reply refusal;
-    return admit(web, exchange, method, path, &refusal) ? MHD_YES : reply_send(refusal, connection);
+        connection_limit_trust(
+            web->limit, mhd.get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
+                            ->socket_context);
+    struct response refusal;
+    return admit(web, exchange, method, path, &refusal) ? MHD_YES
+                                                        : response_send(refusal, connection);
 }
 
 // A body that did not declare its length cannot be answered halfway, only cut off.
@@ -107,14 +108,14 @@ static enum MHD_Result take_body(struct call *call, const char *data, size_t *si
     return MHD_YES;
 }
 
-static struct reply handle(struct web *web, struct exchange *exchange)
+static struct response handle(struct web *web, struct http_exchange *exchange)
 {
     exchange->has_turn = exchange->route->heavy && sem_trywait(&web->heavy_turns) == 0;
     if (exchange->has_turn || !exchange->route->heavy)
         return exchange->route->handle(&exchange->call);
-    return reply_refusal(REFUSAL_UNAVAILABLE,
-                         "%d requests are reading the log or the folders already. Try again.",
-                         HEAVY_LIMIT);
+    return response_refusal(REFUSAL_UNAVAILABLE,
+                            "%d requests are reading the log or the folders already. Try again.",
+                            HEAVY_LIMIT);
 }
 
 // Called for a request's headers, for each piece of its body, and at its end.
@@ -124,7 +125,7 @@ static enum MHD_Result serve(void *context, struct MHD_Connection *connection, c
 {
     (void)version;
     struct web *web = context;
-    struct exchange *exchange = *state;
+    struct http_exchange *exchange = *state;
     if (!exchange) {
         *state = exchange = memory_new(1, sizeof *exchange);
         exchange->call.connection = connection;
@@ -133,14 +134,14 @@ static enum MHD_Result serve(void *context, struct MHD_Connection *connection, c
     }
     if (*size > 0)
         return take_body(&exchange->call, data, size);
-    return reply_send(handle(web, exchange), connection);
+    return response_send(handle(web, exchange), connection);
 }
 
 static bool start_daemon(struct web *web, struct problem *problem)
 {
     struct MHD_OptionItem options[] = {
         {MHD_OPTION_LISTEN_SOCKET, web->guard.listener.socket, NULL},
-        {MHD_OPTION_CONNECTION_LIMIT, CROWD_ROOM, NULL},
+        {MHD_OPTION_CONNECTION_LIMIT, CONNECTION_SLOTS, NULL},
         {MHD_OPTION_CONNECTION_TIMEOUT, SILENCE_LIMIT_S, NULL},
         {MHD_OPTION_CONNECTION_MEMORY_LIMIT, HEADER_LIMIT, NULL},
         {MHD_OPTION_NOTIFY_CONNECTION, (intptr_t)note_connection, web},
@@ -168,15 +169,15 @@ static void print_greeting(const struct guard *guard)
         (void)fprintf(stderr, "To log in, give it the token from %s\n", path);
 }
 
-struct web *web_open(const struct service_setup *setup, struct problem *problem)
+struct web *web_open(const struct frontend_setup *setup, struct problem *problem)
 {
     struct web *web = memory_new(1, sizeof *web);
     web->setup = setup;
     web->guard.hosts = &setup->allowed_hosts;
-    web->crowd = crowd_new();
+    web->limit = connection_limit_new();
     // Threads past glibc's few arenas would share the loop's, which would then wait in malloc() for
     // whichever of them had lost its core with the lock in hand.
-    mallopt(M_ARENA_MAX, CROWD_ROOM + OTHER_THREADS);
+    mallopt(M_ARENA_MAX, CONNECTION_SLOTS + OTHER_THREADS);
     sem_init(&web->heavy_turns, 0, HEAVY_LIMIT);
     if (!mhd_load(problem) || !token_load(&web->guard.token, setup->log_path, problem) ||
         !listener_open(&web->guard.listener, setup->listen ? setup->listen : WEB_DEFAULT_LISTEN,
@@ -196,6 +197,6 @@ void web_close(struct web *web)
     if (web->daemon)
         mhd.stop_daemon(web->daemon);
     sem_destroy(&web->heavy_turns);
-    crowd_free(web->crowd);
+    connection_limit_free(web->limit);
     free(web);
 }

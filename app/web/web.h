@@ -1,6 +1,6 @@
 // The dashboard, the HTTP API and the metrics; docs/http.md describes them. Each connection has a
 // thread of its own, at a lower priority than the control loop, which it reaches only through the
-// board and the desk.
+// status cache and the command queue.
 #pragma once
 
 #include "app/control/frontend.h"
@@ -10,6 +10,6 @@
 struct web;
 
 // Listens, and prints how to log in. `setup` outlives it. NULL, with the problem.
-struct web *web_open(const struct service_setup *setup, struct problem *problem);
+struct web *web_open(const struct frontend_setup *setup, struct problem *problem);
 // Ends every connection, and waits for their threads. Also takes NULL.
 void web_close(struct web *web);

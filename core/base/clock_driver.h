@@ -1,5 +1,5 @@
 // Makes a clock run on a libuv loop: a real one in real time, to well under a millisecond, and a
-// virtual one at some multiple of it. A pacer keeps its loop alive until it is closed.
+// virtual one at some multiple of it. A clock driver keeps its loop alive until it is closed.
 #pragma once
 
 #include <uv.h>
@@ -7,11 +7,11 @@
 #include "core/base/clock.h"
 #include "core/base/problem.h"
 
-struct pacer;
+struct clock_driver;
 
 // `speed` is virtual seconds to a real one; INFINITY is as fast as the machine goes. A real clock
 // ignores it.
-struct pacer *pacer_open(uv_loop_t *loop, struct clock *clock, double speed,
-                         struct problem *problem);
+struct clock_driver *clock_driver_open(uv_loop_t *loop, struct clock *clock, double speed,
+                                       struct problem *problem);
 // May be called from a timer. The memory goes when the loop next runs.
-void pacer_close(struct pacer *pacer);
+void clock_driver_close(struct clock_driver *clock_driver);

@@ -41,7 +41,7 @@ struct bms_identity {
     struct can_message message;
 };
 
-struct pack_bms {
+struct bms_config {
     enum bms_protocol protocol;
     int line; // of the table in the pack file
     char dbc[1024];

@@ -40,5 +40,5 @@ struct pack {
     unsigned hint_count;
     char profile[PATH_SIZE]; // a stock name or a usable path; may be empty
     struct pack_simulation simulation;
-    struct pack_bms bms;
+    struct bms_config bms;
 };

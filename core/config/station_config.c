@@ -46,7 +46,7 @@ void station_complete_actions(struct channel_config *channel)
         need_action(channel, ACTION_ALARM, 0);
 }
 
-void station_free(struct station *station)
+void station_config_free(struct station_config *station)
 {
     free(station->supplies);
     free(station->interlocks);
@@ -57,5 +57,5 @@ void station_free(struct station *station)
     for (char **word = station->on_end.words; word && *word; word++)
         free(*word);
     free(station->on_end.words);
-    *station = (struct station){0};
+    *station = (struct station_config){0};
 }

@@ -159,14 +159,14 @@ struct mqtt_config {
     char key_file[PATH_SIZE];
 };
 
-struct command_config {
+struct hook_config {
     char **words; // the program and its arguments, then NULL; NULL where there is no command
     char folder[PATH_SIZE]; // to run it in
     nanos timeout;
 };
 
 // Owns its arrays, each of which is sorted by name.
-struct station {
+struct station_config {
     struct supply_config *supplies;
     size_t supply_count;
     struct input_config *interlocks;
@@ -183,7 +183,7 @@ struct station {
     char packs[PATH_SIZE];
     char profiles[PATH_SIZE];
     struct mqtt_config *mqtt; // or NULL
-    struct command_config on_end;
+    struct hook_config on_end;
 };
 
 // An entry with nothing but its defaults.
@@ -193,4 +193,4 @@ struct channel_config station_default_channel(void);
 struct index_list station_charging_supplies(const struct channel_config *channel);
 // Appends each action that the channel needs and does not list yet, in the default order.
 void station_complete_actions(struct channel_config *channel);
-void station_free(struct station *station);
+void station_config_free(struct station_config *station);

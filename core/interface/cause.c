@@ -109,105 +109,105 @@ static struct amount amount(double value, double other, const char *unit)
     return result;
 }
 
-static void word_limit(struct problem *what, struct verdict verdict, struct subject subject,
+static void word_limit(struct problem *what, struct finding finding, struct subject subject,
                        const char *unit)
 {
-    problem_set(what, "%s is %s %s's limit of %s", amount(verdict.value, verdict.limit, unit).text,
-                verdict.value < verdict.limit ? "below" : "above", subject.owner,
-                amount(verdict.limit, verdict.value, unit).text);
+    problem_set(what, "%s is %s %s's limit of %s", amount(finding.value, finding.limit, unit).text,
+                finding.value < finding.limit ? "below" : "above", subject.owner,
+                amount(finding.limit, finding.value, unit).text);
 }
 
-static bool word_limits(struct problem *what, struct verdict verdict, struct subject subject)
+static bool word_limits(struct problem *what, struct finding finding, struct subject subject)
 {
-    switch (verdict.trip) {
+    switch (finding.trip) {
     case TRIP_OVER_VOLTAGE:
     case TRIP_UNDER_VOLTAGE:
-        word_limit(what, verdict, subject, "V");
+        word_limit(what, finding, subject, "V");
         if (subject.series > 1)
-            TEXT_APPEND(what->text, " (%.2f V/cell)", verdict.limit / subject.series);
+            TEXT_APPEND(what->text, " (%.2f V/cell)", finding.limit / subject.series);
         return true;
     case TRIP_CELL_OVER_VOLTAGE:
     case TRIP_CELL_UNDER_VOLTAGE:
-        word_limit(what, verdict, subject, "V/cell");
+        word_limit(what, finding, subject, "V/cell");
         return true;
     case TRIP_OVER_CURRENT:
-        word_limit(what, verdict, subject, "A");
+        word_limit(what, finding, subject, "A");
         return true;
     case TRIP_TOO_MUCH_CHARGE:
-        word_limit(what, verdict, subject, "Ah");
+        word_limit(what, finding, subject, "Ah");
         return true;
     case TRIP_TOO_HOT:
     case TRIP_TOO_COLD:
     case TRIP_HEATING_TOO_FAST:
-        word_limit(what, verdict, subject, verdict.trip == TRIP_HEATING_TOO_FAST ? "°C/min" : "°C");
+        word_limit(what, finding, subject, finding.trip == TRIP_HEATING_TOO_FAST ? "°C/min" : "°C");
         TEXT_APPEND(what->text, ", by %s", subject.name);
         return true;
     case TRIP_TOO_LONG:
         problem_set(what, "the charge has reached %s's limit of %s", subject.owner,
-                    text_duration(verdict.limit).text);
+                    text_duration(finding.limit).text);
         return true;
     default:
         return false;
     }
 }
 
-static bool word_supply(struct problem *what, struct verdict verdict, struct subject subject)
+static bool word_supply(struct problem *what, struct finding finding, struct subject subject)
 {
-    const char *unit = verdict.which ? "V" : "A";
-    if (verdict.trip == TRIP_SETPOINT_CHANGED)
-        unit = setpoint_unit((enum setpoint)verdict.which);
-    const struct amount seen = amount(verdict.value, verdict.limit, unit);
-    const struct amount expected = amount(verdict.limit, verdict.value, unit);
+    const char *unit = finding.which ? "V" : "A";
+    if (finding.trip == TRIP_SETPOINT_CHANGED)
+        unit = setpoint_unit((enum setpoint)finding.which);
+    const struct amount seen = amount(finding.value, finding.limit, unit);
+    const struct amount expected = amount(finding.limit, finding.value, unit);
     const char *name = subject.name;
-    if (verdict.trip == TRIP_SUPPLY_FAULT)
+    if (finding.trip == TRIP_SUPPLY_FAULT)
         problem_set(what, "%s reports %s", name, subject.detail);
-    else if (verdict.trip == TRIP_SUPPLY_OFF)
+    else if (finding.trip == TRIP_SUPPLY_OFF)
         problem_set(what, "%s is off, and was told to be on", name);
-    else if (verdict.trip == TRIP_SUPPLY_ON)
+    else if (finding.trip == TRIP_SUPPLY_ON)
         problem_set(what, "%s is on, at %s, and was told to be off", name, seen.text);
-    else if (verdict.trip == TRIP_SETPOINT_CHANGED)
+    else if (finding.trip == TRIP_SETPOINT_CHANGED)
         problem_set(what, "%s has its %s set to %s, and was sent %s", name,
-                    setpoint_name((enum setpoint)verdict.which), seen.text, expected.text);
-    else if (verdict.trip == TRIP_NOT_REGULATING)
+                    setpoint_name((enum setpoint)finding.which), seen.text, expected.text);
+    else if (finding.trip == TRIP_NOT_REGULATING)
         problem_set(what, "%s gives %s where %s is due", name, seen.text, expected.text);
-    else if (verdict.trip == TRIP_PACK_DISCONNECTED && verdict.which)
+    else if (finding.trip == TRIP_PACK_DISCONNECTED && finding.which)
         problem_set(what, "with the output off, the voltage fell from %s to %s", expected.text,
                     seen.text);
-    else if (verdict.trip == TRIP_PACK_DISCONNECTED)
+    else if (finding.trip == TRIP_PACK_DISCONNECTED)
         problem_set(what, "%s flows where a pack would take about %s", seen.text, expected.text);
     else
         return false;
     return true;
 }
 
-static void word_inputs(struct problem *what, struct verdict verdict, struct subject subject)
+static void word_inputs(struct problem *what, struct finding finding, struct subject subject)
 {
     const char *name = subject.name;
-    if (verdict.trip == TRIP_INTERLOCK_OPEN && subject.detail)
+    if (finding.trip == TRIP_INTERLOCK_OPEN && subject.detail)
         problem_set(what, "%s counts as open: %s", name, subject.detail);
-    else if (verdict.trip == TRIP_INTERLOCK_OPEN)
+    else if (finding.trip == TRIP_INTERLOCK_OPEN)
         problem_set(what, "%s is open", name);
-    else if (verdict.trip == TRIP_SENSOR_STALE)
-        problem_set(what, "%s has said nothing for more than %g s", name, verdict.limit);
-    else if (verdict.trip == TRIP_SENSOR_MISSING)
+    else if (finding.trip == TRIP_SENSOR_STALE)
+        problem_set(what, "%s has said nothing for more than %g s", name, finding.limit);
+    else if (finding.trip == TRIP_SENSOR_MISSING)
         problem_set(what, "%s cannot be read: %s", name, subject.detail);
-    else if (verdict.trip == TRIP_SENSOR_IMPLAUSIBLE)
-        problem_set(what, "%s reads %g °C, which cannot be true", name, verdict.value);
-    else if (verdict.trip == TRIP_BMS_FAULT)
+    else if (finding.trip == TRIP_SENSOR_IMPLAUSIBLE)
+        problem_set(what, "%s reads %g °C, which cannot be true", name, finding.value);
+    else if (finding.trip == TRIP_BMS_FAULT)
         problem_set(what, "%s reports %s", name, subject.detail ? subject.detail : "a fault");
-    else if (verdict.trip == TRIP_BMS_STALE)
+    else if (finding.trip == TRIP_BMS_STALE)
         problem_set(what, "%s has given no %s for more than %g s", name,
-                    bms_role_name((enum bms_role)verdict.which), verdict.limit);
+                    bms_role_name((enum bms_role)finding.which), finding.limit);
     else
-        problem_set(what, "%s measures %.2f V, and the supply %.2f V", name, verdict.value,
-                    verdict.limit);
+        problem_set(what, "%s measures %.2f V, and the supply %.2f V", name, finding.value,
+                    finding.limit);
 }
 
-struct cause cause_of_verdict(struct verdict verdict, struct subject subject)
+struct cause cause_of_finding(struct finding finding, struct subject subject)
 {
     struct problem what;
-    if (!word_limits(&what, verdict, subject) && !word_supply(&what, verdict, subject))
-        word_inputs(&what, verdict, subject);
+    if (!word_limits(&what, finding, subject) && !word_supply(&what, finding, subject))
+        word_inputs(&what, finding, subject);
     const char *stop = what.text[strlen(what.text) - 1] == '.' ? "" : ".";
-    return cause_of_trip(verdict.trip, subject.file, "%s%s", what.text, stop);
+    return cause_of_trip(finding.trip, subject.file, "%s%s", what.text, stop);
 }

@@ -18,7 +18,7 @@ struct cause_sink {
     void *context;
 };
 
-// What a verdict is about.
+// What a finding is about.
 struct subject {
     const char *name;   // of the supply, sensor or interlock
     const char *detail; // its own words, or NULL
@@ -35,4 +35,4 @@ __attribute__((format(printf, 2, 3))) struct cause cause_of(enum outcome outcome
 // With the trip's usual remedy, which may point at `file`.
 __attribute__((format(printf, 3, 4))) struct cause cause_of_trip(enum trip trip, const char *file,
                                                                  const char *format, ...);
-struct cause cause_of_verdict(struct verdict verdict, struct subject subject);
+struct cause cause_of_finding(struct finding finding, struct subject subject);

@@ -10,8 +10,8 @@
 
 // A channel's hardware, real or simulated. The arrays follow the lists of its config, and what it
 // does not have is NULL, as is an interlock that comes with a supply's readings.
-struct channel {
-    const struct station *station;
+struct channel_hardware {
+    const struct station_config *station;
     const struct channel_config *config;
     struct supply *supply;
     struct supply *partners[CHANNEL_LIST_LIMIT];
@@ -25,9 +25,9 @@ struct channel {
     bool simulated;
 };
 
-struct parts {
+struct session_setup {
     struct clock *clock;
-    const struct channel *channel;
+    const struct channel_hardware *channel;
     const struct pack *pack;
     struct bms *bms; // or NULL
     const char *profile;

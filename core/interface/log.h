@@ -14,7 +14,7 @@
 
 enum log_kind {
     LOG_BEGIN, // the first entry
-    LOG_TERMS,
+    LOG_SNAPSHOT,
     LOG_RESUME, // a session that LOG_BEGIN named has passed its checks, and carries on
     LOG_SOURCE,
     LOG_PARAMETERS,
@@ -26,8 +26,8 @@ enum log_kind {
     LOG_SIGNAL,
     LOG_EVENT,
     LOG_MEASUREMENT,
-    LOG_FRAME, // nothing but the entry's frame
-    LOG_END    // the last
+    LOG_JOURNAL, // nothing but the entry's frame
+    LOG_END      // the last
 };
 
 struct log_begin {
@@ -116,7 +116,7 @@ struct log_end {
 };
 
 // A piece of the session's journal (core/record/journal.h).
-struct log_frame {
+struct log_journal {
     const uint8_t *bytes;
     size_t size;
     size_t position;
@@ -127,12 +127,12 @@ struct log_entry {
     double t_s;
     // Any entry may have one. The two are stored together, or neither is, so that a resumed script
     // neither repeats nor skips what it has logged.
-    struct log_frame frame;
+    struct log_journal journal;
     union {
         struct log_begin begin;
         struct log_source source;
         const char *parameters; // a JSON object
-        const char *terms;      // what else app/ needs to resume the session
+        const char *snapshot;   // what else app/ needs to resume the session
         const struct supply_identity *identity;
         struct log_step step;
         struct log_reading reading;

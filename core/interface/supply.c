@@ -16,11 +16,11 @@ static const struct {
     [SETPOINT_WOBBLE_FREQUENCY] = {"wobble_frequency", "Hz"},
 };
 
-const char *supply_trouble(struct supply *supply)
+const char *supply_problem(struct supply *supply)
 {
-    if (supply->find_trouble)
-        supply->find_trouble(supply);
-    return supply->trouble.text;
+    if (supply->update_problem)
+        supply->update_problem(supply);
+    return supply->problem.text;
 }
 
 struct reading reading_unknown(void)

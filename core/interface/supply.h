@@ -38,7 +38,7 @@ enum {
 struct supply_request {
     enum supply_operation operation;
     bool urgent;    // overtakes everything else on the bus
-    bool impatient; // a lost or corrupt reply is retried only if the one before it was sound
+    bool fail_fast; // a lost or corrupt reply is retried only if the one before it was sound
     bool thorough;  // a poll reads back every setpoint; otherwise the slower ones take turns
     enum setpoint setpoint;
     double value;
@@ -70,7 +70,7 @@ struct supply_answer {
     struct problem problem; // unless it is done
     // Only from supplies in parallel (core/output/parallel.h).
     const struct supply_config *member; // that failed, or whose identity this is; or NULL
-    const struct cause *objection;      // why the charge must end, or NULL
+    const struct cause *member_trip;    // why the charge must end, or NULL
     bool partly_on;
 };
 
@@ -87,13 +87,13 @@ struct supply {
     struct supply_listener listener; // set by whoever submits
     unsigned long exchanges;         // every request put on the wire so far
     unsigned long retries;
-    struct problem trouble; // why the latest exchange failed; empty if it did not
-    // Brings `trouble` up to date. NULL where it always is.
-    void (*find_trouble)(struct supply *supply);
+    struct problem problem; // why the latest exchange failed; empty if it did not
+    // Brings `problem` up to date. NULL where it always is.
+    void (*update_problem)(struct supply *supply);
 };
 
 // Its trouble as of now.
-const char *supply_trouble(struct supply *supply);
+const char *supply_problem(struct supply *supply);
 
 // A reading of which nothing is known yet.
 struct reading reading_unknown(void);

@@ -1,6 +1,6 @@
 // One supply's output under its supervisor: the only way from a session to a supply.
 //
-// Its owner says what it wants, and the outlet brings the supply there through the gate, one
+// Its owner says what it wants, and the output brings the supply there through the gate, one
 // request at a time, polling in between. On a trip of its own it cuts the output first, and then
 // reports. Values are magnitudes at the pack.
 #pragma once
@@ -11,20 +11,20 @@
 #include "core/record/recorder.h"
 #include "core/safety/supervisor.h"
 
-struct outlet;
+struct output;
 
-struct outlet_listener {
+struct output_listener {
     // Every reading, before it is judged: for the log.
-    void (*measured)(void *context, struct outlet *outlet, const struct reading *reading);
+    void (*measured)(void *context, struct output *output, const struct reading *reading);
     // A reading has passed the supervisor.
-    void (*judged)(void *context, struct outlet *outlet, const struct reading *reading);
+    void (*judged)(void *context, struct output *output, const struct reading *reading);
     // Its phase may have changed, or it may have settled.
     void (*changed)(void *context);
     void (*register_read)(void *context, const struct supply_answer *answer);
     void *context;
 };
 
-struct outlet_setup {
+struct output_setup {
     const char *name; // of an auxiliary output; "" for the charging output
     const struct supply_config *config;
     struct supply *supply;
@@ -36,41 +36,41 @@ struct outlet_setup {
     bool is_parallel; // the supply stands for several, which log their own identities
     struct recorder *recorder;
     struct cause_sink sink;
-    struct outlet_listener listener;
+    struct output_listener listener;
 };
 
-enum outlet_phase {
-    OUTLET_UNTOUCHED,
-    OUTLET_STARTING, // core/output/output_start.c
-    OUTLET_READY,
-    OUTLET_CUTTING,
-    OUTLET_OFF, // for good
-    OUTLET_RELEASING,
-    OUTLET_RELEASED
+enum output_phase {
+    OUTPUT_UNTOUCHED,
+    OUTPUT_STARTING, // core/output/output_start.c
+    OUTPUT_READY,
+    OUTPUT_SWITCHING_OFF,
+    OUTPUT_OFF, // for good
+    OUTPUT_RELEASING,
+    OUTPUT_RELEASED
 };
 
 // Limits from outside the pack file, which lower what is wanted. Infinite where there is none.
-struct outlet_caps {
+struct output_caps {
     double bms_voltage_v;
     double bms_current_a;
     double power_w;
 };
 
 // Embedded in its session. Others may read the fields.
-struct outlet {
-    struct outlet_setup setup;
-    enum outlet_phase phase;
+struct output {
+    struct output_setup setup;
+    enum output_phase phase;
     unsigned start_stage;
     struct supply_identity identity;
     struct supervisor supervisor;
     struct reading reading; // the latest
 
-    double wanted[SETPOINT_COUNT]; // NaN leaves one alone
-    double sent[SETPOINT_COUNT];   // in the supply's terms
-    const char *origin;            // of the latest wish
-    struct outlet_caps caps;
+    double requested[SETPOINT_COUNT]; // NaN leaves one alone
+    double sent[SETPOINT_COUNT];      // in the supply's terms
+    const char *origin;               // of the latest wish
+    struct output_caps caps;
     const char *register_name; // to be read
-    bool wanted_on;
+    bool requested_on;
     bool paused;
     bool delivering; // it has started since it was switched on
     bool pack_is_higher;
@@ -99,41 +99,41 @@ struct outlet {
     nanos off_at;     // when a cut was confirmed; NEVER otherwise
 };
 
-void outlet_init(struct outlet *outlet, const struct outlet_setup *setup);
-void outlet_destroy(struct outlet *outlet);
+void output_init(struct output *output, const struct output_setup *setup);
+void output_destroy(struct output *output);
 
 // Identifies the supply, makes sure that it is off and can serve the pack, and sets and reads back
-// its protections. It is then OUTLET_READY, unless the sink has been told why not.
-void outlet_start(struct outlet *outlet);
+// its protections. It is then OUTPUT_READY, unless the sink has been told why not.
+void output_start(struct output *output);
 
 // `origin` is static text for the log. Wishes made together are carried out in a safe order.
-void outlet_want(struct outlet *outlet, enum setpoint setpoint, double value, const char *origin);
-void outlet_want_on(struct outlet *outlet, bool on, const char *origin);
+void output_set(struct output *output, enum setpoint setpoint, double value, const char *origin);
+void output_set_on(struct output *output, bool on, const char *origin);
 // Keeps the output off, whatever is wanted.
-void outlet_pause(struct outlet *outlet, bool paused);
-void outlet_set_caps(struct outlet *outlet, struct outlet_caps caps);
-void outlet_note_contactor(struct outlet *outlet, bool open);
+void output_pause(struct output *output, bool paused);
+void output_set_caps(struct output *output, struct output_caps caps);
+void output_note_contactor(struct output *output, bool open);
 // `name` lasts until the listener has the answer.
-void outlet_read_register(struct outlet *outlet, const char *name);
+void output_read_register(struct output *output, const char *name);
 
 // Whether the supply stands as wanted, within the caps.
-bool outlet_is_settled(const struct outlet *outlet);
+bool output_is_settled(const struct output *output);
 // Whether nothing that may be standing in the supply could deliver more than the cap on its power.
-bool outlet_keeps_power_cap(const struct outlet *outlet);
+bool output_keeps_power_cap(const struct output *output);
 // Where a ramp starts from: the setpoint if the output is holding it, or else what is measured.
-double outlet_present(const struct outlet *outlet, enum setpoint setpoint);
+double output_present(const struct output *output, enum setpoint setpoint);
 // The latest reading at the pack, with its real sign.
-struct sample outlet_sample(const struct outlet *outlet);
+struct sample output_sample(const struct output *output);
 
-// Words a supervisor's verdict on the reading of the named supply.
-struct cause outlet_cause(const struct outlet_setup *setup, const char *name,
-                          const struct reading *reading, struct verdict verdict);
+// Words a supervisor's finding on the reading of the named supply.
+struct cause output_cause(const struct output_setup *setup, const char *name,
+                          const struct reading *reading, struct finding finding);
 
 // Warns if the named supply's voltage may be out by more than the pack's margin.
-void outlet_check_accuracy(const struct outlet_setup *setup, const char *name,
+void output_check_accuracy(const struct output_setup *setup, const char *name,
                            const struct ratings *ratings);
 
 // Switches off for good, overtaking everything, until that is confirmed.
-void outlet_cut(struct outlet *outlet, const char *origin);
-// Once it is OUTLET_OFF: gives the supply back to its front panel.
-void outlet_release(struct outlet *outlet);
+void output_switch_off(struct output *output, const char *origin);
+// Once it is OUTPUT_OFF: gives the supply back to its front panel.
+void output_release(struct output *output);

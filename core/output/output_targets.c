@@ -15,38 +15,38 @@ static double within_gate(const struct supervisor *supervisor, enum setpoint set
                 gate_highest(supervisor, setpoint));
 }
 
-static double target_voltage(const struct outlet *outlet)
+static double target_voltage(const struct output *output)
 {
-    const struct supervisor *supervisor = &outlet->supervisor;
-    double voltage_v = fmin(outlet->wanted[SETPOINT_VOLTAGE], outlet->caps.bms_voltage_v);
+    const struct supervisor *supervisor = &output->supervisor;
+    double voltage_v = fmin(output->requested[SETPOINT_VOLTAGE], output->caps.bms_voltage_v);
     if (supervisor->limits.battery)
         voltage_v = fmax(voltage_v, supervisor->limits.min_voltage_v);
     return within_gate(supervisor, SETPOINT_VOLTAGE, voltage_v + supervisor->diode_drop_v);
 }
 
 // By the voltage setpoint, so that what stands in the supply cannot pass the budget.
-static double budget_current(const struct outlet *outlet)
+static double budget_current(const struct output *output)
 {
-    return outlet->caps.power_w / fmax(target_voltage(outlet), 1e-3);
+    return output->caps.power_w / fmax(target_voltage(output), 1e-3);
 }
 
-double outlet_target(const struct outlet *outlet, enum setpoint setpoint)
+double output_target(const struct output *output, enum setpoint setpoint)
 {
-    const struct supervisor *supervisor = &outlet->supervisor;
-    double value = outlet->wanted[setpoint];
+    const struct supervisor *supervisor = &output->supervisor;
+    double value = output->requested[setpoint];
     if (isnan(value) || !supervisor->ratings.ranges[setpoint].supported)
         return NAN;
     if (setpoint == SETPOINT_VOLTAGE)
-        return target_voltage(outlet);
+        return target_voltage(output);
     if (setpoint == SETPOINT_CURRENT) {
-        value = fmin(value, fmin(outlet->caps.bms_current_a, budget_current(outlet)));
-        if (supervisor->limits.battery && !outlet->delivering)
+        value = fmin(value, fmin(output->caps.bms_current_a, budget_current(output)));
+        if (supervisor->limits.battery && !output->delivering)
             value = fmin(value, gate_starting_current(supervisor));
     }
     return within_gate(supervisor, setpoint, value);
 }
 
-enum setpoint outlet_next_change(const struct outlet *outlet)
+enum setpoint output_next_change(const struct output *output)
 {
     // Slew rates come before the changes that they are for, and what falls before what rises.
     static const enum setpoint order[] = {SETPOINT_VOLTAGE_SLEW,     SETPOINT_CURRENT_SLEW,
@@ -55,11 +55,11 @@ enum setpoint outlet_next_change(const struct outlet *outlet)
     enum setpoint rising = SETPOINT_COUNT;
     for (size_t i = 0; i < sizeof order / sizeof *order; i++) {
         const enum setpoint setpoint = order[i];
-        if (isnan(outlet->wanted[setpoint]))
+        if (isnan(output->requested[setpoint]))
             continue;
-        const double target = outlet_target(outlet, setpoint);
-        const double sent = outlet->sent[setpoint];
-        const double step = outlet->supervisor.ratings.ranges[setpoint].step;
+        const double target = output_target(output, setpoint);
+        const double sent = output->sent[setpoint];
+        const double step = output->supervisor.ratings.ranges[setpoint].step;
         if (isnan(target) || fabs(target - sent) <= step / 2)
             continue;
         if (target < sent || setpoint == SETPOINT_VOLTAGE_SLEW || setpoint == SETPOINT_CURRENT_SLEW)
@@ -71,69 +71,69 @@ enum setpoint outlet_next_change(const struct outlet *outlet)
 }
 
 // A setpoint on its way may have arrived, or not.
-static double most_standing(const struct outlet *outlet, enum setpoint setpoint)
+static double highest_possible(const struct output *output, enum setpoint setpoint)
 {
-    return fmax(outlet->supervisor.standing[setpoint], outlet->sent[setpoint]);
+    return fmax(output->supervisor.readback[setpoint], output->sent[setpoint]);
 }
 
-bool outlet_keeps_power_cap(const struct outlet *outlet)
+bool output_keeps_power_cap(const struct output *output)
 {
     // An output that is off has its setpoints brought into line before it is switched on.
-    if (!outlet->supervisor.told_on && !outlet->switching_off)
+    if (!output->supervisor.commanded_on && !output->switching_off)
         return true;
-    const double step_a = outlet->supervisor.ratings.ranges[SETPOINT_CURRENT].step;
-    return most_standing(outlet, SETPOINT_VOLTAGE) *
-               (most_standing(outlet, SETPOINT_CURRENT) - step_a) <=
-           outlet->caps.power_w * (1 + READ_BACK_SHARE);
+    const double step_a = output->supervisor.ratings.ranges[SETPOINT_CURRENT].step;
+    return highest_possible(output, SETPOINT_VOLTAGE) *
+               (highest_possible(output, SETPOINT_CURRENT) - step_a) <=
+           output->caps.power_w * (1 + READ_BACK_SHARE);
 }
 
-void outlet_note_limit(struct outlet *outlet)
+void output_note_limit(struct output *output)
 {
-    const double wanted_v = outlet->wanted[SETPOINT_VOLTAGE];
-    const double wanted_a = outlet->wanted[SETPOINT_CURRENT];
-    const struct setpoint_range *rating = &outlet->supervisor.ratings.ranges[SETPOINT_CURRENT];
+    const double requested_v = output->requested[SETPOINT_VOLTAGE];
+    const double requested_a = output->requested[SETPOINT_CURRENT];
+    const struct setpoint_range *rating = &output->supervisor.ratings.ranges[SETPOINT_CURRENT];
     const struct cap {
         const char *by;
         double value;
-        double wanted;
+        double requested;
         const char *unit;
     } caps[] = {
-        {"the BMS's current limit", outlet->caps.bms_current_a, wanted_a, "A"},
-        {"the station's power budget", budget_current(outlet), wanted_a, "A"},
-        {"the supply's rating", rating->supported ? rating->highest : INFINITY, wanted_a, "A"},
-        {"the BMS's voltage limit", outlet->caps.bms_voltage_v, wanted_v, "V"},
+        {"the BMS's current limit", output->caps.bms_current_a, requested_a, "A"},
+        {"the station's power budget", budget_current(output), requested_a, "A"},
+        {"the supply's rating", rating->supported ? rating->highest : INFINITY, requested_a, "A"},
+        {"the BMS's voltage limit", output->caps.bms_voltage_v, requested_v, "V"},
     };
     const struct cap *tightest = NULL;
     for (const struct cap *cap = caps; cap < caps + sizeof caps / sizeof *caps; cap++)
-        if (cap->value < cap->wanted &&
-            (!tightest || cap->value / cap->wanted < tightest->value / tightest->wanted))
+        if (cap->value < cap->requested &&
+            (!tightest || cap->value / cap->requested < tightest->value / tightest->requested))
             tightest = cap;
-    if (!tightest || !outlet->wanted_on) {
-        outlet->limited_by = NULL;
+    if (!tightest || !output->requested_on) {
+        output->limited_by = NULL;
         return;
     }
-    const nanos now = clock_now(outlet->setup.recorder->clock);
-    if (tightest->by == outlet->limited_by || now - outlet->limit_noted_at < LIMIT_NOTE_INTERVAL)
+    const nanos now = clock_now(output->setup.recorder->clock);
+    if (tightest->by == output->limited_by || now - output->limit_noted_at < LIMIT_NOTE_INTERVAL)
         return;
-    outlet->limited_by = tightest->by;
-    outlet->limit_noted_at = now;
-    recorder_event(outlet->setup.recorder, "limit", "%s: %.4g %s is lowered to %.4g %s, %s.",
-                   outlet->setup.config->label.name, tightest->wanted, tightest->unit,
+    output->limited_by = tightest->by;
+    output->limit_noted_at = now;
+    recorder_event(output->setup.recorder, "limit", "%s: %.4g %s is lowered to %.4g %s, %s.",
+                   output->setup.config->label.name, tightest->requested, tightest->unit,
                    tightest->value, tightest->unit, tightest->by);
 }
 
-double outlet_present(const struct outlet *outlet, enum setpoint setpoint)
+double output_present(const struct output *output, enum setpoint setpoint)
 {
-    const struct supervisor *supervisor = &outlet->supervisor;
+    const struct supervisor *supervisor = &output->supervisor;
     const bool is_voltage = setpoint == SETPOINT_VOLTAGE;
     const double drop_v = is_voltage ? supervisor->diode_drop_v : 0;
-    if (!supervisor->told_on) {
+    if (!supervisor->commanded_on) {
         const bool is_pack = is_voltage && supervisor->limits.battery;
         return is_pack ? fmax(supervisor->presence.known_v - drop_v, 0) : 0;
     }
-    const double standing = supervisor->standing[setpoint];
+    const double readback = supervisor->readback[setpoint];
     const double rated = supervisor->ratings.ranges[setpoint].highest;
-    const double measured = is_voltage ? outlet->reading.voltage_v : outlet->reading.current_a;
-    const double margin = is_voltage ? tolerance_v(standing, rated) : tolerance_a(standing, rated);
-    return fmax((measured < standing - margin ? measured : standing) - drop_v, 0);
+    const double measured = is_voltage ? output->reading.voltage_v : output->reading.current_a;
+    const double margin = is_voltage ? tolerance_v(readback, rated) : tolerance_a(readback, rated);
+    return fmax((measured < readback - margin ? measured : readback) - drop_v, 0);
 }

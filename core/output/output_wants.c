@@ -1,62 +1,62 @@
-// What an outlet's owner wants of it, and whether the supply stands that way yet.
+// What an output's owner wants of it, and whether the supply stands that way yet.
 #include "core/output/output_internal.h"
 
 // Wishes are acted on from a timer, once all that belong together have been made.
-static void reconsider(struct outlet *outlet)
+static void reconsider(struct output *output)
 {
-    if (outlet->phase != OUTLET_READY)
+    if (output->phase != OUTPUT_READY)
         return;
-    outlet_note_limit(outlet);
-    if (!outlet->busy)
-        timer_start(&outlet->poll_timer, 0);
+    output_note_limit(output);
+    if (!output->busy)
+        timer_start(&output->poll_timer, 0);
 }
 
-void outlet_want(struct outlet *outlet, enum setpoint setpoint, double value, const char *origin)
+void output_set(struct output *output, enum setpoint setpoint, double value, const char *origin)
 {
-    if (outlet->wanted[setpoint] == value)
+    if (output->requested[setpoint] == value)
         return;
-    outlet->wanted[setpoint] = value;
-    outlet->origin = origin;
-    outlet->pack_is_higher &= setpoint != SETPOINT_VOLTAGE;
-    reconsider(outlet);
+    output->requested[setpoint] = value;
+    output->origin = origin;
+    output->pack_is_higher &= setpoint != SETPOINT_VOLTAGE;
+    reconsider(output);
 }
 
-void outlet_want_on(struct outlet *outlet, bool on, const char *origin)
+void output_set_on(struct output *output, bool on, const char *origin)
 {
-    outlet->wanted_on = on;
-    outlet->origin = origin;
-    reconsider(outlet);
+    output->requested_on = on;
+    output->origin = origin;
+    reconsider(output);
 }
 
-void outlet_pause(struct outlet *outlet, bool paused)
+void output_pause(struct output *output, bool paused)
 {
-    outlet->paused = paused;
-    reconsider(outlet);
+    output->paused = paused;
+    reconsider(output);
 }
 
-void outlet_set_caps(struct outlet *outlet, struct outlet_caps caps)
+void output_set_caps(struct output *output, struct output_caps caps)
 {
-    outlet->caps = caps;
-    reconsider(outlet);
+    output->caps = caps;
+    reconsider(output);
 }
 
-void outlet_note_contactor(struct outlet *outlet, bool open)
+void output_note_contactor(struct output *output, bool open)
 {
-    supervisor_note_contactor(&outlet->supervisor, open);
+    supervisor_note_contactor(&output->supervisor, open);
 }
 
-void outlet_read_register(struct outlet *outlet, const char *name)
+void output_read_register(struct output *output, const char *name)
 {
-    outlet->register_name = name;
-    reconsider(outlet);
+    output->register_name = name;
+    reconsider(output);
 }
 
-bool outlet_is_settled(const struct outlet *outlet)
+bool output_is_settled(const struct output *output)
 {
-    const bool is_setting = outlet->busy && outlet->request.operation == SUPPLY_SET;
-    if (outlet->phase != OUTLET_READY || outlet->paused || outlet->switching_off || is_setting ||
-        outlet_next_change(outlet) != SETPOINT_COUNT)
+    const bool is_setting = output->busy && output->request.operation == SUPPLY_SET;
+    if (output->phase != OUTPUT_READY || output->paused || output->switching_off || is_setting ||
+        output_next_change(output) != SETPOINT_COUNT)
         return false;
-    return outlet->wanted_on ? outlet->delivering || outlet->pack_is_higher
-                             : !outlet->supervisor.told_on;
+    return output->requested_on ? output->delivering || output->pack_is_higher
+                                : !output->supervisor.commanded_on;
 }

@@ -16,7 +16,7 @@ struct member {
     struct parallel *parallel;
     const struct supply_config *config;
     struct supply *supply;
-    struct sharer *sharer;
+    struct parallel_unit *unit;
     struct supply_identity identity;
     struct supervisor supervisor;
     const char *warning; // its latest
@@ -28,18 +28,18 @@ struct parallel {
     struct supply supply;
     struct supply_config config; // the first member's, under the names of all
     struct supply_identity identity;
-    struct outlet_setup setup;
+    struct output_setup setup;
     struct member members[CHANNEL_LIST_LIMIT];
-    struct sharer sharers[CHANNEL_LIST_LIMIT];
+    struct parallel_unit units[CHANNEL_LIST_LIMIT];
     size_t count;
 
     struct supply_request request; // in hand
     struct supply_answer answer;   // as far as it has come
     bool prepared;                 // so that readings are judged
     bool on_in_doubt;
-    struct spell disagreement;
-    bool objected;
-    struct cause objection;
+    struct debounce disagreement;
+    bool member_tripped;
+    struct cause member_trip;
     nanos signalled_at;
 };
 
@@ -54,41 +54,41 @@ static const char *name_of(const struct member *member)
 }
 
 // Only once: readings must still come after a trip, to confirm off.
-static void object(struct parallel *parallel, struct cause cause)
+static void trip_on_member(struct parallel *parallel, struct cause cause)
 {
-    if (parallel->objected)
+    if (parallel->member_tripped)
         return;
-    parallel->objected = true;
-    parallel->objection = cause;
-    parallel->answer.objection = &parallel->objection;
+    parallel->member_tripped = true;
+    parallel->member_trip = cause;
+    parallel->answer.member_trip = &parallel->member_trip;
 }
 
-static void take_verdict(struct member *member, struct verdict verdict)
+static void take_finding(struct member *member, struct finding finding)
 {
-    if (verdict.trip && !member->parallel->objected)
-        object(member->parallel, outlet_cause(&member->parallel->setup, name_of(member),
-                                              &member->sharer->reading, verdict));
+    if (finding.trip && !member->parallel->member_tripped)
+        trip_on_member(member->parallel, output_cause(&member->parallel->setup, name_of(member),
+                                                      &member->unit->reading, finding));
 }
 
 static void take_identity(struct member *member, const struct supply_identity *identity)
 {
-    const struct outlet_setup *setup = &member->parallel->setup;
+    const struct output_setup *setup = &member->parallel->setup;
     member->identity = *identity;
-    member->sharer->ratings = identity->ratings;
+    member->unit->ratings = identity->ratings;
     supervisor_init(&member->supervisor, setup->limits, &identity->ratings, setup->diode_drop_v,
                     setup->has_contactor);
 }
 
 static void take_reading(struct member *member, const struct reading *reading)
 {
-    member->sharer->reading = *reading;
+    member->unit->reading = *reading;
     if (!member->parallel->prepared)
         return;
     if (reading->warning && reading->warning != member->warning)
         recorder_event(member->parallel->setup.recorder, "warning", "%s: %s.", name_of(member),
                        reading->warning);
     member->warning = reading->warning;
-    take_verdict(member, supervisor_judge_member(&member->supervisor, reading));
+    take_finding(member, supervisor_judge_member(&member->supervisor, reading));
 }
 
 static void take_read_back(struct member *member, double value)
@@ -96,7 +96,7 @@ static void take_read_back(struct member *member, double value)
     struct parallel *parallel = member->parallel;
     const enum setpoint setpoint = parallel->request.setpoint;
     double *common = &parallel->answer.value;
-    take_verdict(member, supervisor_note_setpoint(&member->supervisor, setpoint, member->asked,
+    take_finding(member, supervisor_note_setpoint(&member->supervisor, setpoint, member->asked,
                                                   value, now(parallel)));
     *common = sharing_divides(setpoint) && !isnan(*common) ? *common + value : fmax(*common, value);
 }
@@ -132,7 +132,7 @@ static bool refuse_unless_alike(struct parallel *parallel, const struct member *
 static void conclude_identity(struct parallel *parallel)
 {
     struct member *const end = parallel->members + parallel->count;
-    // The outlet turns a stranger away, and so leaves all of them untouched.
+    // The output turns a stranger away, and so leaves all of them untouched.
     for (const struct member *member = parallel->members; member < end; member++) {
         const char *serial = member->config->serial;
         if (member->identity.model[0] && serial[0] &&
@@ -149,9 +149,9 @@ static void conclude_identity(struct parallel *parallel)
                     member->identity.model);
         recorder_write(parallel->setup.recorder,
                        &(struct log_entry){.kind = LOG_IDENTITY, .identity = &member->identity});
-        outlet_check_accuracy(&parallel->setup, name_of(member), &member->identity.ratings);
+        output_check_accuracy(&parallel->setup, name_of(member), &member->identity.ratings);
     }
-    parallel->identity.ratings = sharing_ratings(parallel->sharers, parallel->count);
+    parallel->identity.ratings = sharing_ratings(parallel->units, parallel->count);
     parallel->answer.identity = &parallel->identity;
 }
 
@@ -160,7 +160,7 @@ static bool are_joined(const struct parallel *parallel, const struct member *one
                        const struct member *other)
 {
     return parallel->setup.diode_drop_v == 0 ||
-           (one->sharer->reading.mode != MODE_OFF && other->sharer->reading.mode != MODE_OFF);
+           (one->unit->reading.mode != MODE_OFF && other->unit->reading.mode != MODE_OFF);
 }
 
 static void compare_voltages(struct parallel *parallel, nanos time)
@@ -169,22 +169,23 @@ static void compare_voltages(struct parallel *parallel, nanos time)
     const struct member *high = low;
     for (const struct member *member = low; member < parallel->members + parallel->count;
          member++) {
-        if (member->sharer->reading.voltage_v < low->sharer->reading.voltage_v)
+        if (member->unit->reading.voltage_v < low->unit->reading.voltage_v)
             low = member;
-        if (member->sharer->reading.voltage_v > high->sharer->reading.voltage_v)
+        if (member->unit->reading.voltage_v > high->unit->reading.voltage_v)
             high = member;
     }
     // A pack that is in plain view before the start gives no reason to wait.
     const bool is_steady = parallel->request.thorough && parallel->setup.limits->battery &&
                            !parallel->setup.has_contactor;
-    if (spell_lasted(&parallel->disagreement,
-                     are_joined(parallel, low, high) && sharing_disagree(low->sharer, high->sharer),
-                     time, is_steady ? 0 : DISAGREEMENT_BEFORE_TRIP))
-        object(parallel,
-               cause_of_trip(TRIP_NOT_REGULATING, NULL,
-                             "%s reads %.2f V and %s reads %.2f V, so they are not on one pack.",
-                             name_of(high), high->sharer->reading.voltage_v, name_of(low),
-                             low->sharer->reading.voltage_v));
+    if (debounce_lasted(&parallel->disagreement,
+                        are_joined(parallel, low, high) && sharing_disagree(low->unit, high->unit),
+                        time, is_steady ? 0 : DISAGREEMENT_BEFORE_TRIP))
+        trip_on_member(
+            parallel,
+            cause_of_trip(TRIP_NOT_REGULATING, NULL,
+                          "%s reads %.2f V and %s reads %.2f V, so they are not on one pack.",
+                          name_of(high), high->unit->reading.voltage_v, name_of(low),
+                          low->unit->reading.voltage_v));
 }
 
 static void log_currents(struct parallel *parallel, nanos time)
@@ -197,18 +198,18 @@ static void log_currents(struct parallel *parallel, nanos time)
         char name[2 * NAME_SIZE];
         TEXT_FORMAT(name, "supplies.%s.current", name_of(&parallel->members[i]));
         recorder_signal(parallel->setup.recorder, name,
-                        sign * parallel->sharers[i].reading.current_a + 0.0);
+                        sign * parallel->units[i].reading.current_a + 0.0);
     }
 }
 
 static void conclude_reading(struct parallel *parallel)
 {
     struct supply_answer *answer = &parallel->answer;
-    answer->reading = sharing_reading(parallel->sharers, parallel->count);
+    answer->reading = sharing_reading(parallel->units, parallel->count);
     const bool is_off = answer->reading.mode == MODE_OFF;
     for (size_t i = 0; i < parallel->count; i++) {
-        answer->partly_on |= !is_off && sharing_is_off(&parallel->sharers[i]);
-        // As the outlet does, which may try again.
+        answer->partly_on |= !is_off && sharing_is_off(&parallel->units[i]);
+        // As the output does, which may try again.
         if (parallel->on_in_doubt && is_off)
             supervisor_note_switch(&parallel->members[i].supervisor, false, answer->reading.time);
     }
@@ -275,7 +276,7 @@ static void member_answered(void *context, const struct supply_answer *answer)
     else if (operation == SUPPLY_GET)
         parallel->answer = *answer;
     const bool complete = !survey(parallel);
-    if (complete || parallel->answer.objection)
+    if (complete || parallel->answer.member_trip)
         conclude(parallel, complete);
 }
 
@@ -301,10 +302,10 @@ static void submit_to(struct parallel *parallel, size_t index)
     struct supply_request request = parallel->request;
     const bool on = request.operation == SUPPLY_ON;
     if (request.operation == SUPPLY_SET) {
-        member->asked = request.value = sharing_part(parallel->sharers, parallel->count, index,
-                                                     request.setpoint, request.value);
-        member->supervisor.standing[request.setpoint] = NAN; // until it is read back
-    } else if (on || (request.operation == SUPPLY_OFF && member->supervisor.told_on)) {
+        member->asked = request.value =
+            sharing_part(parallel->units, parallel->count, index, request.setpoint, request.value);
+        member->supervisor.readback[request.setpoint] = NAN; // until it is read back
+    } else if (on || (request.operation == SUPPLY_OFF && member->supervisor.commanded_on)) {
         supervisor_note_switch(&member->supervisor, on, now(parallel));
     }
     member->busy = true;
@@ -324,27 +325,27 @@ static void submit(struct supply *supply, const struct supply_request *request)
             submit_to(parallel, i);
 }
 
-static void find_trouble(struct supply *supply)
+static void update_problem(struct supply *supply)
 {
     const struct parallel *parallel = CONTAINER_OF(supply, struct parallel, supply);
-    struct problem *trouble = &supply->trouble;
-    trouble->text[0] = '\0';
+    struct problem *why = &supply->problem;
+    why->text[0] = '\0';
     for (size_t i = 0; i < parallel->count; i++) {
         const struct member *member = &parallel->members[i];
-        const char *space = trouble->text[0] ? " " : "";
-        if (member->supply->trouble.text[0])
-            TEXT_APPEND(trouble->text, "%s%s: %s", space, name_of(member),
-                        member->supply->trouble.text);
-        else if (!member->supervisor.told_on && !sharing_is_off(member->sharer))
-            TEXT_APPEND(trouble->text, "%s%s stays on.", space, name_of(member));
+        const char *space = why->text[0] ? " " : "";
+        if (member->supply->problem.text[0])
+            TEXT_APPEND(why->text, "%s%s: %s", space, name_of(member),
+                        member->supply->problem.text);
+        else if (!member->supervisor.commanded_on && !sharing_is_off(member->unit))
+            TEXT_APPEND(why->text, "%s%s stays on.", space, name_of(member));
     }
 }
 
-struct parallel *parallel_new(const struct channel *channel, struct outlet_setup *setup)
+struct parallel *parallel_new(const struct channel_hardware *channel, struct output_setup *setup)
 {
     const struct index_list supplies = station_charging_supplies(channel->config);
     struct parallel *parallel = memory_new(1, sizeof *parallel);
-    parallel->supply = (struct supply){.submit = submit, .find_trouble = find_trouble};
+    parallel->supply = (struct supply){.submit = submit, .update_problem = update_problem};
     parallel->config = *setup->config;
     parallel->config.serial[0] = '\0';
     parallel->count = supplies.count;
@@ -354,8 +355,8 @@ struct parallel *parallel_new(const struct channel *channel, struct outlet_setup
         *member = (struct member){.parallel = parallel,
                                   .config = &channel->station->supplies[supplies.items[i]],
                                   .supply = i ? channel->partners[i - 1] : channel->supply,
-                                  .sharer = &parallel->sharers[i]};
-        member->sharer->reading = reading_unknown();
+                                  .unit = &parallel->units[i]};
+        member->unit->reading = reading_unknown();
         if (i > 0)
             TEXT_APPEND(parallel->config.label.name, "+%s", name_of(member));
     }

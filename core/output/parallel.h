@@ -1,6 +1,6 @@
-// A channel's supplies in parallel, as one supply for its outlet.
+// A channel's supplies in parallel, as one supply for its output.
 //
-// Each request goes to all of them at once, and is answered when all have answered. The outlet's
+// Each request goes to all of them at once, and is answered when all have answered. The output's
 // supervisor judges the pack, by their sum. Each member has a supervisor of its own for what a sum
 // would hide: its faults, its switch, its setpoints and its regulation. The first thing found wrong
 // with a member comes as an answer's `objection`, without waiting for the others.
@@ -12,6 +12,6 @@
 struct parallel;
 
 // For one session. It makes `setup`, which is for the channel's first supply, into that for all.
-struct parallel *parallel_new(const struct channel *channel, struct outlet_setup *setup);
-// After the outlet is destroyed. It takes NULL.
+struct parallel *parallel_new(const struct channel_hardware *channel, struct output_setup *setup);
+// After the output is destroyed. It takes NULL.
 void parallel_free(struct parallel *parallel);

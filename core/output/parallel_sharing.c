@@ -8,17 +8,17 @@
 // Without remote sensing, each supply reads the pack plus the drop in its own leads.
 static const double lead_drop_share = 0.05;
 
-static double rated(const struct sharer *sharer, enum setpoint setpoint)
+static double rated(const struct parallel_unit *unit, enum setpoint setpoint)
 {
-    return sharer->ratings.ranges[setpoint].highest;
+    return unit->ratings.ranges[setpoint].highest;
 }
 
-static double share_of(const struct sharer *sharers, size_t count, size_t index)
+static double share_of(const struct parallel_unit *units, size_t count, size_t index)
 {
     double total_a = 0;
     for (size_t i = 0; i < count; i++)
-        total_a += rated(&sharers[i], SETPOINT_CURRENT);
-    return rated(&sharers[index], SETPOINT_CURRENT) / total_a;
+        total_a += rated(&units[i], SETPOINT_CURRENT);
+    return rated(&units[index], SETPOINT_CURRENT) / total_a;
 }
 
 bool sharing_divides(enum setpoint setpoint)
@@ -26,15 +26,15 @@ bool sharing_divides(enum setpoint setpoint)
     return setpoint == SETPOINT_CURRENT || setpoint == SETPOINT_CURRENT_SLEW;
 }
 
-static struct setpoint_range common_range(const struct sharer *sharers, size_t count,
+static struct setpoint_range common_range(const struct parallel_unit *units, size_t count,
                                           enum setpoint setpoint)
 {
     const bool divides = sharing_divides(setpoint);
     struct setpoint_range common = {.highest = INFINITY};
     size_t supporters = 0;
     for (size_t i = 0; i < count; i++) {
-        const struct setpoint_range *range = &sharers[i].ratings.ranges[setpoint];
-        const double share = divides ? share_of(sharers, count, i) : 1;
+        const struct setpoint_range *range = &units[i].ratings.ranges[setpoint];
+        const double share = divides ? share_of(units, count, i) : 1;
         if (!range->supported)
             continue;
         supporters++;
@@ -47,64 +47,64 @@ static struct setpoint_range common_range(const struct sharer *sharers, size_t c
     return common.supported ? common : (struct setpoint_range){0};
 }
 
-struct ratings sharing_ratings(const struct sharer *sharers, size_t count)
+struct ratings sharing_ratings(const struct parallel_unit *units, size_t count)
 {
-    struct ratings ratings = {.negative = sharers->ratings.negative};
+    struct ratings ratings = {.negative = units->ratings.negative};
     // No wobble: theirs would not be in phase.
     for (int i = 0; i <= SETPOINT_CURRENT_SLEW; i++)
-        ratings.ranges[i] = common_range(sharers, count, (enum setpoint)i);
+        ratings.ranges[i] = common_range(units, count, (enum setpoint)i);
     for (size_t i = 0; i < count; i++) {
-        ratings.ovp_ratio = fmax(ratings.ovp_ratio, sharers[i].ratings.ovp_ratio);
-        ratings.ovp_margin_v = fmax(ratings.ovp_margin_v, sharers[i].ratings.ovp_margin_v);
+        ratings.ovp_ratio = fmax(ratings.ovp_ratio, units[i].ratings.ovp_ratio);
+        ratings.ovp_margin_v = fmax(ratings.ovp_margin_v, units[i].ratings.ovp_margin_v);
     }
     return ratings;
 }
 
-double sharing_part(const struct sharer *sharers, size_t count, size_t index,
+double sharing_part(const struct parallel_unit *units, size_t count, size_t index,
                     enum setpoint setpoint, double value)
 {
     if (!sharing_divides(setpoint))
         return value;
-    const struct setpoint_range *range = &sharers[index].ratings.ranges[setpoint];
+    const struct setpoint_range *range = &units[index].ratings.ranges[setpoint];
     // The bounds only take up the rounding of the division.
-    return fmin(fmax(value * share_of(sharers, count, index), range->lowest), range->highest);
+    return fmin(fmax(value * share_of(units, count, index), range->lowest), range->highest);
 }
 
 // Its current, less what may be its meter's offset.
-static double sure_current_a(const struct sharer *sharer)
+static double sure_current_a(const struct parallel_unit *unit)
 {
-    return fmax(sharer->reading.current_a - tolerance_gone_a(rated(sharer, SETPOINT_CURRENT)), 0);
+    return fmax(unit->reading.current_a - tolerance_gone_a(rated(unit, SETPOINT_CURRENT)), 0);
 }
 
-bool sharing_is_off(const struct sharer *sharer)
+bool sharing_is_off(const struct parallel_unit *unit)
 {
-    const bool identified = rated(sharer, SETPOINT_CURRENT) > 0;
-    return sharer->reading.mode == MODE_OFF && !(identified && sure_current_a(sharer) > 0);
+    const bool identified = rated(unit, SETPOINT_CURRENT) > 0;
+    return unit->reading.mode == MODE_OFF && !(identified && sure_current_a(unit) > 0);
 }
 
 // Those that deliver are the ones that surely reach the pack: one whose lead is off floats at its
 // setpoint, which must not pass for a full pack.
-static double common_voltage(const struct sharer *sharers, size_t count)
+static double common_voltage(const struct parallel_unit *units, size_t count)
 {
     double highest_v = -INFINITY;
     double power_w = 0;
     double current_a = 0;
-    for (const struct sharer *sharer = sharers; sharer < sharers + count; sharer++) {
-        if (isnan(sharer->reading.voltage_v))
+    for (const struct parallel_unit *unit = units; unit < units + count; unit++) {
+        if (isnan(unit->reading.voltage_v))
             return NAN;
-        highest_v = fmax(highest_v, sharer->reading.voltage_v);
-        power_w += sharer->reading.voltage_v * sure_current_a(sharer);
-        current_a += sure_current_a(sharer);
+        highest_v = fmax(highest_v, unit->reading.voltage_v);
+        power_w += unit->reading.voltage_v * sure_current_a(unit);
+        current_a += sure_current_a(unit);
     }
     return current_a > 0 ? power_w / current_a : highest_v;
 }
 
-static enum mode common_mode(const struct sharer *sharers, size_t count)
+static enum mode common_mode(const struct parallel_unit *units, size_t count)
 {
     size_t counts[MODE_CV + 1] = {0};
     for (size_t i = 0; i < count; i++) {
-        const enum mode mode = sharers[i].reading.mode;
-        counts[mode == MODE_OFF && !sharing_is_off(&sharers[i]) ? MODE_ON : mode]++;
+        const enum mode mode = units[i].reading.mode;
+        counts[mode == MODE_OFF && !sharing_is_off(&units[i]) ? MODE_ON : mode]++;
     }
     if (counts[MODE_OFF] == count)
         return MODE_OFF;
@@ -114,14 +114,14 @@ static enum mode common_mode(const struct sharer *sharers, size_t count)
     return counts[MODE_CV] > 0 ? MODE_CV : MODE_CC;
 }
 
-struct reading sharing_reading(const struct sharer *sharers, size_t count)
+struct reading sharing_reading(const struct parallel_unit *units, size_t count)
 {
     struct reading common = reading_unknown();
-    common.voltage_v = common_voltage(sharers, count);
-    common.mode = common_mode(sharers, count);
+    common.voltage_v = common_voltage(units, count);
+    common.mode = common_mode(units, count);
     common.current_a = 0;
     for (size_t i = 0; i < count; i++) {
-        const struct reading *reading = &sharers[i].reading;
+        const struct reading *reading = &units[i].reading;
         common.current_a += reading->current_a;
         common.enable_open |= reading->enable_open;
         if (!common.fault)
@@ -132,7 +132,7 @@ struct reading sharing_reading(const struct sharer *sharers, size_t count)
     return common;
 }
 
-bool sharing_disagree(const struct sharer *one, const struct sharer *other)
+bool sharing_disagree(const struct parallel_unit *one, const struct parallel_unit *other)
 {
     const double voltage_v = fmax(one->reading.voltage_v, other->reading.voltage_v);
     double margin_v = 2 * (tolerance_v(voltage_v, rated(one, SETPOINT_VOLTAGE)) +

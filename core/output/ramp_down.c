@@ -6,41 +6,41 @@
 
 static void step_down(void *context)
 {
-    struct descent *descent = context;
-    struct outlet *outlet = descent->outlet;
-    if (outlet->phase != OUTLET_READY || !outlet->supervisor.told_on ||
-        (outlet->wanted[descent->setpoint] <= descent->floor && outlet_is_settled(outlet))) {
-        descent->done(descent->context);
+    struct ramp_down *ramp_down = context;
+    struct output *output = ramp_down->output;
+    if (output->phase != OUTPUT_READY || !output->supervisor.commanded_on ||
+        (output->requested[ramp_down->setpoint] <= ramp_down->floor && output_is_settled(output))) {
+        ramp_down->done(ramp_down->context);
         return;
     }
-    const double elapsed_s = nanos_to_seconds(clock_now(descent->timer.clock) - descent->began);
-    outlet_want(outlet, descent->setpoint,
-                fmax(descent->from - descent->rate_per_s * elapsed_s, descent->floor),
-                descent->origin);
-    timer_start(&descent->timer, STAIR);
+    const double elapsed_s = nanos_to_seconds(clock_now(ramp_down->timer.clock) - ramp_down->began);
+    output_set(output, ramp_down->setpoint,
+               fmax(ramp_down->from - ramp_down->rate_per_s * elapsed_s, ramp_down->floor),
+               ramp_down->origin);
+    timer_start(&ramp_down->timer, STAIR);
 }
 
-nanos descent_start(struct descent *descent, struct outlet *outlet, enum setpoint setpoint,
-                    double rate_per_s, const char *origin, void (*done)(void *), void *context)
+nanos ramp_down_start(struct ramp_down *ramp_down, struct output *output, enum setpoint setpoint,
+                      double rate_per_s, const char *origin, void (*done)(void *), void *context)
 {
-    const struct limits *limits = outlet->setup.limits;
-    struct clock *clock = outlet->setup.recorder->clock;
-    *descent = (struct descent){
-        .outlet = outlet,
+    const struct limits *limits = output->setup.limits;
+    struct clock *clock = output->setup.recorder->clock;
+    *ramp_down = (struct ramp_down){
+        .output = output,
         .setpoint = setpoint,
-        .from = fmin(outlet_present(outlet, setpoint), outlet->wanted[setpoint]),
+        .from = fmin(output_present(output, setpoint), output->requested[setpoint]),
         .floor = setpoint == SETPOINT_VOLTAGE && limits->battery ? limits->min_voltage_v : 0,
         .rate_per_s = rate_per_s,
         .origin = origin,
         .began = clock_now(clock),
         .done = done,
         .context = context};
-    timer_init(&descent->timer, clock, step_down, descent);
-    timer_start(&descent->timer, 0);
-    return nanos_from_seconds(fmax(descent->from - descent->floor, 0) / rate_per_s);
+    timer_init(&ramp_down->timer, clock, step_down, ramp_down);
+    timer_start(&ramp_down->timer, 0);
+    return nanos_from_seconds(fmax(ramp_down->from - ramp_down->floor, 0) / rate_per_s);
 }
 
-void descent_stop(struct descent *descent)
+void ramp_down_stop(struct ramp_down *ramp_down)
 {
-    timer_stop(&descent->timer);
+    timer_stop(&ramp_down->timer);
 }

@@ -4,8 +4,8 @@
 #include "core/output/output.h"
 
 // Embedded in its owner. All zeros is one that is not running.
-struct descent {
-    struct outlet *outlet;
+struct ramp_down {
+    struct output *output;
     enum setpoint setpoint;
     double from;
     double floor;
@@ -17,8 +17,8 @@ struct descent {
     void *context;
 };
 
-// Returns how long it will take. `done` is called from a timer, also if the outlet is cut
+// Returns how long it will take. `done` is called from a timer, also if the output is cut
 // meanwhile.
-nanos descent_start(struct descent *descent, struct outlet *outlet, enum setpoint setpoint,
-                    double rate_per_s, const char *origin, void (*done)(void *), void *context);
-void descent_stop(struct descent *descent);
+nanos ramp_down_start(struct ramp_down *ramp_down, struct output *output, enum setpoint setpoint,
+                      double rate_per_s, const char *origin, void (*done)(void *), void *context);
+void ramp_down_stop(struct ramp_down *ramp_down);

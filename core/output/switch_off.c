@@ -20,7 +20,7 @@ static void submit(struct switch_off *off, enum supply_operation operation)
 {
     off->request = (struct supply_request){.operation = operation,
                                            .urgent = off->rounds <= URGENT_ROUNDS,
-                                           .impatient = true,
+                                           .fail_fast = true,
                                            .setpoint = SETPOINT_CURRENT};
     off->supply->submit(off->supply, &off->request);
 }

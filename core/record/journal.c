@@ -1,5 +1,5 @@
-// A frame is a run of variable-length integers: its kind, with a bit for each number that is not as
-// expected; by how much each of those is off; and a value or text, where its kind has one.
+// An entry is a run of variable-length integers: its kind, with a bit for each number that is not
+// as expected; by how much each of those is off; and a value or text, where its kind has one.
 #include "core/record/journal.h"
 
 #include <math.h>
@@ -30,9 +30,9 @@ enum number {
     TEMPERATURE,
     DIGEST,
     MODE,
-    OUTSET_TIME,
-    OUTSET_CHARGE,
-    OUTSET_ENERGY,
+    START_TIME,
+    START_CHARGE,
+    START_ENERGY,
     RAMP_FROM,
     STEP_ENERGY,
     LEFT_VOLTAGE,
@@ -43,14 +43,14 @@ enum number {
 _Static_assert((int)NUMBER_COUNT <= (int)JOURNAL_NUMBER_LIMIT, "the journal has room for each");
 
 #define IN(kind) (1U << (kind))
-#define IN_STEP (IN(FRAME_SHOWN) | IN(FRAME_RESULT))
-#define IN_SAMPLE (IN(FRAME_READING) | IN_STEP)
-#define AT(member) offsetof(struct frame, member)
+#define IN_STEP (IN(JOURNAL_SHOWN) | IN(JOURNAL_RESULT))
+#define IN_SAMPLE (IN(JOURNAL_READING) | IN_STEP)
+#define AT(member) offsetof(struct journal_entry, member)
 
 struct rule {
-    size_t offset;      // of a double in a frame; 0 for the two that are integers
+    size_t offset;      // of a double in an entry; 0 for the two that are integers
     double counts;      // to its unit
-    unsigned kinds;     // of frame that have it
+    unsigned kinds;     // of entry that have it
     bool moves;         // it is expected to change as much as `leader` last did, or else not at all
     enum number leader; // itself, or one before it
 };
@@ -68,13 +68,13 @@ static struct rule rule_of(enum number number)
         [TEMPERATURE] = {AT(answer.sample.temperature_c), 1e3, .kinds = IN_SAMPLE},
         [DIGEST] = {.counts = 1, .kinds = ~0U},
         [MODE] = {.counts = 1, .kinds = IN_SAMPLE},
-        [OUTSET_TIME] = {AT(outset.time_s), 1e6, .kinds = IN(FRAME_BEGUN)},
-        [OUTSET_CHARGE] = {AT(outset.charge_ah), 1e9, .kinds = IN(FRAME_BEGUN)},
-        [OUTSET_ENERGY] = {AT(outset.energy_wh), 1e9, .kinds = IN(FRAME_BEGUN)},
-        [RAMP_FROM] = {AT(outset.ramp_from), 1e9, .kinds = IN(FRAME_BEGUN)},
-        [STEP_ENERGY] = {AT(answer.energy_wh), 1e9, .kinds = IN(FRAME_RESULT)},
-        [LEFT_VOLTAGE] = {AT(left_v), 1e10, .kinds = IN(FRAME_RESULT)},
-        [LEFT_CURRENT] = {AT(left_a), 1e12, .kinds = IN(FRAME_RESULT)},
+        [START_TIME] = {AT(start.time_s), 1e6, .kinds = IN(JOURNAL_BEGUN)},
+        [START_CHARGE] = {AT(start.charge_ah), 1e9, .kinds = IN(JOURNAL_BEGUN)},
+        [START_ENERGY] = {AT(start.energy_wh), 1e9, .kinds = IN(JOURNAL_BEGUN)},
+        [RAMP_FROM] = {AT(start.ramp_from), 1e9, .kinds = IN(JOURNAL_BEGUN)},
+        [STEP_ENERGY] = {AT(answer.energy_wh), 1e9, .kinds = IN(JOURNAL_RESULT)},
+        [LEFT_VOLTAGE] = {AT(left_v), 1e10, .kinds = IN(JOURNAL_RESULT)},
+        [LEFT_CURRENT] = {AT(left_a), 1e12, .kinds = IN(JOURNAL_RESULT)},
     };
     if (number < FIRST_BMS)
         return rules[number];
@@ -82,13 +82,13 @@ static struct rule rule_of(enum number number)
                          .kinds = IN_SAMPLE};
 }
 
-static int64_t count_of(const struct frame *frame, enum number number)
+static int64_t count_of(const struct journal_entry *entry, enum number number)
 {
     if (number == DIGEST || number == MODE)
-        return number == DIGEST ? frame->digest : frame->answer.sample.mode;
+        return number == DIGEST ? entry->digest : entry->answer.sample.mode;
     const struct rule rule = rule_of(number);
     double value = 0;
-    memcpy(&value, (const char *)frame + rule.offset, sizeof value);
+    memcpy(&value, (const char *)entry + rule.offset, sizeof value);
     if (isnan(value))
         return UNKNOWN;
     const double largest = (double)LARGEST_COUNT;
@@ -102,19 +102,20 @@ static int64_t expect(const struct journal *journal, enum number number)
     return journal->latest[number] + (rule.moves ? journal->change[rule.leader] : 0);
 }
 
-// Gives a number to both the journal and the frame.
-static void take(struct journal *journal, struct frame *frame, enum number number, int64_t count)
+// Gives a number to both the journal and the entry.
+static void take(struct journal *journal, struct journal_entry *entry, enum number number,
+                 int64_t count)
 {
     const struct rule rule = rule_of(number);
     const double value = count == UNKNOWN ? NAN : (double)count / rule.counts;
     journal->change[number] = count - journal->latest[number];
     journal->latest[number] = count;
     if (number == DIGEST)
-        frame->digest = (uint32_t)count;
+        entry->digest = (uint32_t)count;
     else if (number == MODE)
-        frame->answer.sample.mode = (enum mode)count;
+        entry->answer.sample.mode = (enum mode)count;
     else
-        memcpy((char *)frame + rule.offset, &value, sizeof value);
+        memcpy((char *)entry + rule.offset, &value, sizeof value);
 }
 
 // Writing.
@@ -149,29 +150,29 @@ static uint64_t bits_of(double value)
     return bits;
 }
 
-size_t journal_write(struct journal *journal, struct frame *frame,
-                     uint8_t bytes[static FRAME_SIZE_LIMIT])
+size_t journal_write(struct journal *journal, struct journal_entry *entry,
+                     uint8_t bytes[static JOURNAL_ENTRY_SIZE])
 {
-    const struct script_answer *answer = &frame->answer;
+    const struct script_answer *answer = &entry->answer;
     int64_t differences[NUMBER_COUNT] = {0};
     uint64_t differing = 0;
     for (enum number number = 0; number < NUMBER_COUNT; number++) {
-        if (!(rule_of(number).kinds & IN(frame->kind)))
+        if (!(rule_of(number).kinds & IN(entry->kind)))
             continue;
-        const int64_t count = count_of(frame, number);
+        const int64_t count = count_of(entry, number);
         differences[number] = count - expect(journal, number);
         differing |= (uint64_t)(differences[number] != 0) << number;
-        take(journal, frame, number, count);
+        take(journal, entry, number, count);
     }
-    uint8_t *at = put(bytes, differing << KIND_BITS | frame->kind);
+    uint8_t *at = put(bytes, differing << KIND_BITS | entry->kind);
     for (enum number number = 0; number < NUMBER_COUNT; number++)
         if (differences[number])
             at = put_difference(at, differences[number]);
-    if (frame->kind == FRAME_VALUE)
+    if (entry->kind == JOURNAL_VALUE)
         at = put_text(put(at, bits_of(answer->value)), answer->text, sizeof answer->text);
-    if (frame->kind == FRAME_RESULT)
+    if (entry->kind == JOURNAL_RESULT)
         at = put_text(at, answer->ended_by, sizeof answer->ended_by);
-    frame->answer.step_running = frame->kind == FRAME_SHOWN;
+    entry->answer.step_running = entry->kind == JOURNAL_SHOWN;
     journal->size += (size_t)(at - bytes);
     return (size_t)(at - bytes);
 }
@@ -220,31 +221,32 @@ static void get_text(struct cursor *cursor, char *text, size_t size)
     cursor->at += length;
 }
 
-bool journal_read(struct journal *journal, const uint8_t *bytes, size_t size, struct frame *frame)
+bool journal_read(struct journal *journal, const uint8_t *bytes, size_t size,
+                  struct journal_entry *entry)
 {
     struct cursor cursor = {.at = bytes + journal->size, .end = bytes + size};
     const uint64_t head = get(&cursor);
-    *frame = (struct frame){.kind = (enum frame_kind)(head % (1U << KIND_BITS))};
-    struct script_answer *answer = &frame->answer;
-    answer->step_running = frame->kind == FRAME_SHOWN;
+    *entry = (struct journal_entry){.kind = (enum journal_kind)(head % (1U << KIND_BITS))};
+    struct script_answer *answer = &entry->answer;
+    answer->step_running = entry->kind == JOURNAL_SHOWN;
     for (enum number number = 0; number < NUMBER_COUNT; number++) {
-        if (!(rule_of(number).kinds & IN(frame->kind)))
+        if (!(rule_of(number).kinds & IN(entry->kind)))
             continue;
         const bool differs = head >> (KIND_BITS + number) & 1;
         const int64_t count = expect(journal, number) + (differs ? get_difference(&cursor) : 0);
         if (count > LARGEST_COUNT || count < -LARGEST_COUNT)
             return false;
-        take(journal, frame, number, count);
+        take(journal, entry, number, count);
     }
-    if (frame->kind == FRAME_VALUE) {
+    if (entry->kind == JOURNAL_VALUE) {
         const uint64_t bits = get(&cursor);
         memcpy(&answer->value, &bits, sizeof bits);
         get_text(&cursor, answer->text, sizeof answer->text);
     }
-    if (frame->kind == FRAME_RESULT)
+    if (entry->kind == JOURNAL_RESULT)
         get_text(&cursor, answer->ended_by, sizeof answer->ended_by);
     journal->size = (size_t)(cursor.at - bytes);
-    return !cursor.damaged && frame->kind < FRAME_KIND_COUNT &&
+    return !cursor.damaged && entry->kind < JOURNAL_KIND_COUNT &&
            (unsigned)answer->sample.mode <= MODE_CV;
 }
 

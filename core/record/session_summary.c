@@ -7,22 +7,24 @@
 #include "core/base/memory.h"
 #include "core/base/text.h"
 
-void tally_init(struct tally *tally)
+void summary_init(struct session_summary *summary)
 {
-    *tally = (struct tally){.reading = {.voltage_v = NAN, .current_a = NAN, .temperature_c = NAN},
-                            .rest_voltage_v = NAN};
+    *summary = (struct session_summary){
+        .reading = {.voltage_v = NAN, .current_a = NAN, .temperature_c = NAN},
+        .rest_voltage_v = NAN};
 }
 
-void tally_free(struct tally *tally)
+void summary_free(struct session_summary *summary)
 {
-    free(tally->steps);
-    free(tally->measurements);
-    tally_init(tally);
+    free(summary->steps);
+    free(summary->measurements);
+    summary_init(summary);
 }
 
-struct tally_step *tally_present_step(const struct tally *tally)
+struct step_summary *summary_present_step(const struct session_summary *summary)
 {
-    struct tally_step *last = tally->step_count ? &tally->steps[tally->step_count - 1] : NULL;
+    struct step_summary *last =
+        summary->step_count ? &summary->steps[summary->step_count - 1] : NULL;
     return last && !last->ended_by[0] ? last : NULL;
 }
 
@@ -37,37 +39,37 @@ static void *copy_with_room(const void *items, size_t count, size_t size)
     return count ? memcpy(memory_new(2 * count, size), items, count * size) : NULL;
 }
 
-void tally_copy(struct tally *tally, const struct tally *from)
+void summary_copy(struct session_summary *summary, const struct session_summary *from)
 {
-    *tally = *from;
-    tally->steps = copy_with_room(from->steps, from->step_count, sizeof *from->steps);
-    tally->measurements =
+    *summary = *from;
+    summary->steps = copy_with_room(from->steps, from->step_count, sizeof *from->steps);
+    summary->measurements =
         copy_with_room(from->measurements, from->measurement_count, sizeof *from->measurements);
 }
 
-static void begin_step(struct tally *tally, const struct log_step *begun)
+static void begin_step(struct session_summary *summary, const struct log_step *begun)
 {
-    if (begun->resumed && tally->step_count > 0) {
-        tally->steps[tally->step_count - 1].ended_by[0] = '\0';
+    if (begun->resumed && summary->step_count > 0) {
+        summary->steps[summary->step_count - 1].ended_by[0] = '\0';
         return;
     }
-    tally->steps = with_room(tally->steps, tally->step_count, sizeof *tally->steps);
-    struct tally_step *step = &tally->steps[tally->step_count++];
-    *step = (struct tally_step){.kind = begun->kind,
-                                .started_s = tally->t_s,
-                                .peak_voltage_v = NAN,
-                                .peak_current_a = NAN,
-                                .peak_temperature_c = NAN};
+    summary->steps = with_room(summary->steps, summary->step_count, sizeof *summary->steps);
+    struct step_summary *step = &summary->steps[summary->step_count++];
+    *step = (struct step_summary){.kind = begun->kind,
+                                  .started_s = summary->t_s,
+                                  .peak_voltage_v = NAN,
+                                  .peak_current_a = NAN,
+                                  .peak_temperature_c = NAN};
     TEXT_COPY(step->name, begun->name ? begun->name : "");
 }
 
-static void end_step(struct tally *tally, const struct log_step *ended)
+static void end_step(struct session_summary *summary, const struct log_step *ended)
 {
-    struct tally_step *step = tally_present_step(tally);
+    struct step_summary *step = summary_present_step(summary);
     if (!step)
         return;
     TEXT_COPY(step->ended_by, ended->ended_by);
-    step->duration_s = tally->t_s - step->started_s;
+    step->duration_s = summary->t_s - step->started_s;
     step->charge_ah = ended->charge_ah;
     step->energy_wh = ended->energy_wh;
 }
@@ -77,12 +79,12 @@ static double greater_magnitude(double peak, double value)
     return isnan(peak) || fabs(value) > fabs(peak) ? value : peak;
 }
 
-static void take_reading(struct tally *tally, const struct log_reading *reading)
+static void take_reading(struct session_summary *summary, const struct log_reading *reading)
 {
-    tally->reading = *reading;
-    if (tally->step_count == 0 && !isnan(reading->voltage_v))
-        tally->rest_voltage_v = reading->voltage_v;
-    struct tally_step *step = tally_present_step(tally);
+    summary->reading = *reading;
+    if (summary->step_count == 0 && !isnan(reading->voltage_v))
+        summary->rest_voltage_v = reading->voltage_v;
+    struct step_summary *step = summary_present_step(summary);
     if (!step)
         return;
     step->peak_voltage_v = greater_magnitude(step->peak_voltage_v, reading->voltage_v);
@@ -90,42 +92,42 @@ static void take_reading(struct tally *tally, const struct log_reading *reading)
     step->peak_temperature_c = fmax(step->peak_temperature_c, reading->temperature_c);
 }
 
-static void take_measurement(struct tally *tally, const struct log_measurement *taken)
+static void take_measurement(struct session_summary *summary, const struct log_measurement *taken)
 {
-    tally->measurements =
-        with_room(tally->measurements, tally->measurement_count, sizeof *tally->measurements);
-    struct tally_measurement *measurement = &tally->measurements[tally->measurement_count++];
-    *measurement = (struct tally_measurement){.value = taken->value,
-                                              .lowest = taken->lowest,
-                                              .highest = taken->highest,
-                                              .passed = taken->passed};
+    summary->measurements =
+        with_room(summary->measurements, summary->measurement_count, sizeof *summary->measurements);
+    struct measurement_summary *measurement = &summary->measurements[summary->measurement_count++];
+    *measurement = (struct measurement_summary){.value = taken->value,
+                                                .lowest = taken->lowest,
+                                                .highest = taken->highest,
+                                                .passed = taken->passed};
     TEXT_COPY(measurement->name, taken->name);
     TEXT_COPY(measurement->unit, taken->unit);
 }
 
-void tally_end(struct tally *tally, enum outcome outcome, const char *reason)
+void summary_end(struct session_summary *summary, enum outcome outcome, const char *reason)
 {
-    tally->ended = true;
-    tally->outcome = outcome;
-    TEXT_COPY(tally->reason, reason);
+    summary->ended = true;
+    summary->outcome = outcome;
+    TEXT_COPY(summary->reason, reason);
 }
 
-void tally_take(struct tally *tally, const struct log_entry *entry)
+void summary_take(struct session_summary *summary, const struct log_entry *entry)
 {
-    tally->t_s = entry->t_s;
+    summary->t_s = entry->t_s;
     if (entry->kind == LOG_READING) {
-        take_reading(tally, &entry->reading);
+        take_reading(summary, &entry->reading);
     } else if (entry->kind == LOG_IDENTITY) {
-        TEXT_COPY(tally->model, entry->identity->model);
+        TEXT_COPY(summary->model, entry->identity->model);
     } else if (entry->kind == LOG_STEP_BEGIN) {
-        begin_step(tally, &entry->step);
+        begin_step(summary, &entry->step);
     } else if (entry->kind == LOG_STEP_END) {
-        end_step(tally, &entry->step);
+        end_step(summary, &entry->step);
     } else if (entry->kind == LOG_MEASUREMENT) {
-        take_measurement(tally, &entry->measurement);
+        take_measurement(summary, &entry->measurement);
     } else if (entry->kind == LOG_END) {
-        tally_end(tally, entry->end.outcome, entry->end.reason);
-        tally->trip = entry->end.trip;
-        tally->verdict = entry->end.verdict;
+        summary_end(summary, entry->end.outcome, entry->end.reason);
+        summary->trip = entry->end.trip;
+        summary->verdict = entry->end.verdict;
     }
 }

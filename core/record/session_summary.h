@@ -5,7 +5,7 @@
 #include "core/interface/script.h"
 
 // Voltages and currents are those of the greatest magnitude. What was not measured is NaN.
-struct tally_step {
+struct step_summary {
     const char *kind;
     char name[NAME_SIZE];
     char ended_by[16]; // empty while it runs
@@ -18,7 +18,7 @@ struct tally_step {
     double peak_temperature_c;
 };
 
-struct tally_measurement {
+struct measurement_summary {
     char name[NAME_SIZE];
     char unit[16];
     double value;
@@ -27,12 +27,12 @@ struct tally_measurement {
     bool passed;
 };
 
-// It starts with tally_init(). Others may read the fields.
-struct tally {
+// It starts with summary_init(). Others may read the fields.
+struct session_summary {
     char model[NAME_SIZE]; // empty until the supply is identified
-    struct tally_step *steps;
+    struct step_summary *steps;
     size_t step_count;
-    struct tally_measurement *measurements;
+    struct measurement_summary *measurements;
     size_t measurement_count;
     double t_s; // of the latest entry
     struct log_reading reading;
@@ -45,12 +45,12 @@ struct tally {
     const char *verdict;
 };
 
-void tally_init(struct tally *tally);
-void tally_free(struct tally *tally);
+void summary_init(struct session_summary *summary);
+void summary_free(struct session_summary *summary);
 // Into one that has taken nothing.
-void tally_copy(struct tally *tally, const struct tally *from);
-void tally_take(struct tally *tally, const struct log_entry *entry);
+void summary_copy(struct session_summary *summary, const struct session_summary *from);
+void summary_take(struct session_summary *summary, const struct log_entry *entry);
 // For what never became a session.
-void tally_end(struct tally *tally, enum outcome outcome, const char *reason);
+void summary_end(struct session_summary *summary, enum outcome outcome, const char *reason);
 // NULL outside a step.
-struct tally_step *tally_present_step(const struct tally *tally);
+struct step_summary *summary_present_step(const struct session_summary *summary);

@@ -32,43 +32,43 @@ bool bms_rules_heard(const struct bms_values *values, nanos now)
     return stale_role(values, now) == BMS_ROLE_COUNT;
 }
 
-static struct verdict judge_temperatures(struct bms_memory *memory, const struct limits *limits,
+static struct finding judge_temperatures(struct bms_memory *memory, const struct limits *limits,
                                          const struct bms_values *values, nanos now)
 {
     const double highest_c = value(values, BMS_TEMPERATURE);
     const double lowest_c = value(values, BMS_MIN_TEMPERATURE);
-    struct verdict verdict = VERDICT_WELL;
+    struct finding finding = FINDING_NONE;
     if (!isnan(highest_c))
-        verdict = surroundings_judge_temperature(&memory->highest, limits, highest_c, now);
-    if (!verdict.trip && !isnan(lowest_c))
-        verdict = surroundings_judge_temperature(&memory->lowest, limits, lowest_c, now);
-    return verdict;
+        finding = input_rules_judge_temperature(&memory->highest, limits, highest_c, now);
+    if (!finding.trip && !isnan(lowest_c))
+        finding = input_rules_judge_temperature(&memory->lowest, limits, lowest_c, now);
+    return finding;
 }
 
 // A role that the BMS does not give is NaN, which passes every comparison here.
-struct verdict bms_rules_judge(struct bms_memory *memory, const struct limits *limits,
+struct finding bms_rules_judge(struct bms_memory *memory, const struct limits *limits,
                                const struct bms_values *values, double pack_v, nanos now)
 {
     const double highest_v = value(values, BMS_CELL_VOLTAGE);
     const double lowest_v = value(values, BMS_MIN_CELL_VOLTAGE);
     const double bms_v = value(values, BMS_VOLTAGE);
     if (highest_v > limits->max_cell_voltage_v)
-        return verdict_of(TRIP_CELL_OVER_VOLTAGE, highest_v, limits->max_cell_voltage_v);
+        return finding_of(TRIP_CELL_OVER_VOLTAGE, highest_v, limits->max_cell_voltage_v);
     if (lowest_v < limits->min_cell_voltage_v)
-        return verdict_of(TRIP_CELL_UNDER_VOLTAGE, lowest_v, limits->min_cell_voltage_v);
-    const struct verdict verdict = judge_temperatures(memory, limits, values, now);
-    if (verdict.trip)
-        return verdict;
+        return finding_of(TRIP_CELL_UNDER_VOLTAGE, lowest_v, limits->min_cell_voltage_v);
+    const struct finding finding = judge_temperatures(memory, limits, values, now);
+    if (finding.trip)
+        return finding;
     if (value(values, BMS_FAULT) > 0)
-        return verdict_of(TRIP_BMS_FAULT, 1, 0);
+        return finding_of(TRIP_BMS_FAULT, 1, 0);
     const int role = stale_role(values, now);
     if (role < BMS_ROLE_COUNT)
-        return (struct verdict){TRIP_BMS_STALE, 0, nanos_to_seconds(values->roles[role].max_age),
+        return (struct finding){TRIP_BMS_STALE, 0, nanos_to_seconds(values->roles[role].max_age),
                                 role};
     const bool disagree = fabs(bms_v - pack_v) > fmax(agreement_share * pack_v, agreement_floor_v);
-    if (spell_lasted(&memory->disagreement, disagree, now, DISAGREEMENT_BEFORE_TRIP))
-        return verdict_of(TRIP_BMS_DISAGREES, bms_v, pack_v);
-    return VERDICT_WELL;
+    if (debounce_lasted(&memory->disagreement, disagree, now, DISAGREEMENT_BEFORE_TRIP))
+        return finding_of(TRIP_BMS_DISAGREES, bms_v, pack_v);
+    return FINDING_NONE;
 }
 
 bool bms_rules_permit(const struct limits *limits, const struct bms_values *values)

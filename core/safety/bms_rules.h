@@ -8,13 +8,13 @@
 struct bms_memory {
     struct thermometer highest;
     struct thermometer lowest;
-    struct spell disagreement;
+    struct debounce disagreement;
 };
 
 // Whether every signal that a charge needs has been heard, and is fresh.
 bool bms_rules_heard(const struct bms_values *values, nanos now);
 // `pack_v` is the supply's measure of the pack, or NaN. A BMS that says stop is not judged here.
-struct verdict bms_rules_judge(struct bms_memory *memory, const struct limits *limits,
+struct finding bms_rules_judge(struct bms_memory *memory, const struct limits *limits,
                                const struct bms_values *values, double pack_v, nanos now);
 
 // False when it has withdrawn its permit, or allows no current, or no voltage that could charge.

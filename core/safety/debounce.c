@@ -1,9 +1,9 @@
 #include "core/safety/debounce.h"
 
-bool spell_lasted(struct spell *spell, bool holds, nanos now, nanos span)
+bool debounce_lasted(struct debounce *debounce, bool holds, nanos now, nanos span)
 {
-    if (!spell->holds)
-        spell->since = now;
-    spell->holds = holds;
-    return holds && now - spell->since >= span;
+    if (!debounce->holds)
+        debounce->since = now;
+    debounce->holds = holds;
+    return holds && now - debounce->since >= span;
 }

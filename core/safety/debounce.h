@@ -6,10 +6,10 @@
 #include "core/safety/nanos.h"
 
 // All zeros is a condition that does not hold.
-struct spell {
+struct debounce {
     bool holds;
     nanos since;
 };
 
 // Notes whether the condition holds now, and tells whether it has for at least `span`.
-bool spell_lasted(struct spell *spell, bool holds, nanos now, nanos span);
+bool debounce_lasted(struct debounce *debounce, bool holds, nanos now, nanos span);

@@ -24,7 +24,7 @@ static double lowest_workable_ovp(const struct supervisor *supervisor)
     return fmax(ceiling_v * ratings->ovp_ratio, ceiling_v + ratings->ovp_margin_v);
 }
 
-enum misfit gate_misfit(const struct supervisor *supervisor)
+enum mismatch gate_mismatch(const struct supervisor *supervisor)
 {
     const struct limits *limits = &supervisor->limits;
     const struct setpoint_range *voltage = range(supervisor, SETPOINT_VOLTAGE);
@@ -32,17 +32,17 @@ enum misfit gate_misfit(const struct supervisor *supervisor)
     const struct setpoint_range *ovp = range(supervisor, SETPOINT_OVP);
     const double charge_v = limits->charge_voltage_v + supervisor->diode_drop_v;
     if (limits->battery && supervisor->ratings.negative)
-        return MISFIT_NEGATIVE;
+        return MISMATCH_NEGATIVE;
     if (current->supported ? fmax(current->lowest, current->step) > limits->max_current_a
                            : limits->battery)
-        return MISFIT_NO_CURRENT;
+        return MISMATCH_NO_CURRENT;
     if (limits->battery && voltage->highest < charge_v)
-        return MISFIT_VOLTAGE_SHORT;
+        return MISMATCH_VOLTAGE_SHORT;
     if (voltage->lowest > charge_v)
-        return MISFIT_VOLTAGE_HIGH;
+        return MISMATCH_VOLTAGE_HIGH;
     if (ovp->supported && lowest_workable_ovp(supervisor) > ovp->highest)
-        return MISFIT_OVP;
-    return MISFIT_NONE;
+        return MISMATCH_OVP;
+    return MISMATCH_NONE;
 }
 
 static double within(const struct setpoint_range *range, double value)
@@ -75,7 +75,7 @@ double gate_starting_current(const struct supervisor *supervisor)
 // A wobble adds its share to the voltage at each peak.
 static double wobble_depth(const struct supervisor *supervisor)
 {
-    return fmax(supervisor->standing[SETPOINT_WOBBLE_DEPTH], 0);
+    return fmax(supervisor->readback[SETPOINT_WOBBLE_DEPTH], 0);
 }
 
 double gate_highest(const struct supervisor *supervisor, enum setpoint setpoint)
@@ -87,31 +87,31 @@ double gate_highest(const struct supervisor *supervisor, enum setpoint setpoint)
         return fmin(highest, supervisor->limits.max_current_a);
     if (setpoint == SETPOINT_OVP)
         return gate_ovp(supervisor);
-    if (setpoint == SETPOINT_WOBBLE_DEPTH && supervisor->standing[SETPOINT_VOLTAGE] > 0)
+    if (setpoint == SETPOINT_WOBBLE_DEPTH && supervisor->readback[SETPOINT_VOLTAGE] > 0)
         return fmin(highest,
-                    voltage_ceiling(supervisor) / supervisor->standing[SETPOINT_VOLTAGE] - 1);
+                    voltage_ceiling(supervisor) / supervisor->readback[SETPOINT_VOLTAGE] - 1);
     return highest;
 }
 
 bool gate_permits(const struct supervisor *supervisor, enum setpoint setpoint, double value)
 {
     const struct setpoint_range *allowed = range(supervisor, setpoint);
-    return !supervisor->verdict.trip && allowed->supported && value >= allowed->lowest &&
+    return !supervisor->finding.trip && allowed->supported && value >= allowed->lowest &&
            value <= gate_highest(supervisor, setpoint);
 }
 
 enum permission gate_permits_on(const struct supervisor *supervisor)
 {
-    if (supervisor->verdict.trip || !supervisor->obeyed || supervisor->contactor_open)
+    if (supervisor->finding.trip || !supervisor->confirmed || supervisor->contactor_open)
         return PERMISSION_DENIED;
     for (int i = SETPOINT_VOLTAGE; i <= SETPOINT_UVL; i++)
-        if (supervisor->ratings.ranges[i].supported && isnan(supervisor->standing[i]))
+        if (supervisor->ratings.ranges[i].supported && isnan(supervisor->readback[i]))
             return PERMISSION_DENIED;
     if (!supervisor->limits.battery)
         return PERMISSION_GRANTED;
     if (!supervisor->pack_seen && supervisor->diode_drop_v == 0)
         return PERMISSION_DENIED;
-    const double set_v = supervisor->standing[SETPOINT_VOLTAGE];
+    const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
     const double margin_v = tolerance_v(set_v, range(supervisor, SETPOINT_VOLTAGE)->highest);
     return supervisor->pack_v > set_v + margin_v / 2 ? PERMISSION_PACK_IS_HIGHER
                                                      : PERMISSION_GRANTED;

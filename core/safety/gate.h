@@ -4,17 +4,17 @@
 
 #include "core/safety/supervisor.h"
 
-enum misfit {
-    MISFIT_NONE,
-    MISFIT_NEGATIVE,      // a battery on a negative output
-    MISFIT_NO_CURRENT,    // it cannot be set to a current that the pack may take
-    MISFIT_VOLTAGE_SHORT, // it cannot reach the pack's charge voltage
-    MISFIT_VOLTAGE_HIGH,  // it cannot be set as low as that
-    MISFIT_OVP            // its OVP cannot be set clear of that
+enum mismatch {
+    MISMATCH_NONE,
+    MISMATCH_NEGATIVE,      // a battery on a negative output
+    MISMATCH_NO_CURRENT,    // it cannot be set to a current that the pack may take
+    MISMATCH_VOLTAGE_SHORT, // it cannot reach the pack's charge voltage
+    MISMATCH_VOLTAGE_HIGH,  // it cannot be set as low as that
+    MISMATCH_OVP            // its OVP cannot be set clear of that
 };
 
 // Whether the supply can serve the pack at all.
-enum misfit gate_misfit(const struct supervisor *supervisor);
+enum mismatch gate_mismatch(const struct supervisor *supervisor);
 
 // The protections to stand in the supply: as tight as the pack asks and the supply allows.
 double gate_ovp(const struct supervisor *supervisor);

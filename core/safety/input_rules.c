@@ -10,26 +10,26 @@
 static const double lowest_plausible_c = -55;
 static const double highest_plausible_c = 150;
 
-struct verdict surroundings_judge_interlock(struct observation interlock)
+struct finding input_rules_judge_interlock(struct observation interlock)
 {
     if (interlock.value == 1 && interlock.age <= interlock.stale_after)
-        return VERDICT_WELL;
-    return verdict_of(TRIP_INTERLOCK_OPEN, interlock.value, 1);
+        return FINDING_NONE;
+    return finding_of(TRIP_INTERLOCK_OPEN, interlock.value, 1);
 }
 
-struct verdict surroundings_judge_sensor(struct thermometer *thermometer,
-                                         const struct limits *limits, struct observation sensor,
-                                         nanos now)
+struct finding input_rules_judge_sensor(struct thermometer *thermometer,
+                                        const struct limits *limits, struct observation sensor,
+                                        nanos now)
 {
     if (sensor.age > sensor.stale_after)
-        return verdict_of(TRIP_SENSOR_STALE, nanos_to_seconds(sensor.age),
+        return finding_of(TRIP_SENSOR_STALE, nanos_to_seconds(sensor.age),
                           nanos_to_seconds(sensor.stale_after));
     const bool unreadable = isnan(sensor.value);
-    if (spell_lasted(&thermometer->unreadable, unreadable, now - sensor.age,
-                     UNREADABLE_BEFORE_TRIP))
-        return verdict_of(TRIP_SENSOR_MISSING, 0, 0);
-    return unreadable ? VERDICT_WELL
-                      : surroundings_judge_temperature(thermometer, limits, sensor.value, now);
+    if (debounce_lasted(&thermometer->unreadable, unreadable, now - sensor.age,
+                        UNREADABLE_BEFORE_TRIP))
+        return finding_of(TRIP_SENSOR_MISSING, 0, 0);
+    return unreadable ? FINDING_NONE
+                      : input_rules_judge_temperature(thermometer, limits, sensor.value, now);
 }
 
 // How far the temperature is above its lowest of the last minute.
@@ -46,28 +46,28 @@ static double rise_c(struct thermometer *thermometer, double temperature_c, nano
     return temperature_c - lowest_c;
 }
 
-struct verdict surroundings_judge_temperature(struct thermometer *thermometer,
-                                              const struct limits *limits, double temperature_c,
-                                              nanos now)
+struct finding input_rules_judge_temperature(struct thermometer *thermometer,
+                                             const struct limits *limits, double temperature_c,
+                                             nanos now)
 {
     if (!(temperature_c >= lowest_plausible_c && temperature_c <= highest_plausible_c))
-        return verdict_of(TRIP_SENSOR_IMPLAUSIBLE, temperature_c, 0);
+        return finding_of(TRIP_SENSOR_IMPLAUSIBLE, temperature_c, 0);
     if (temperature_c > limits->max_temperature_c)
-        return verdict_of(TRIP_TOO_HOT, temperature_c, limits->max_temperature_c);
+        return finding_of(TRIP_TOO_HOT, temperature_c, limits->max_temperature_c);
     if (temperature_c < limits->min_temperature_c)
-        return verdict_of(TRIP_TOO_COLD, temperature_c, limits->min_temperature_c);
+        return finding_of(TRIP_TOO_COLD, temperature_c, limits->min_temperature_c);
     const double risen_c = rise_c(thermometer, temperature_c, now);
     if (risen_c > limits->max_heating_c_per_min)
-        return verdict_of(TRIP_HEATING_TOO_FAST, risen_c, limits->max_heating_c_per_min);
-    return VERDICT_WELL;
+        return finding_of(TRIP_HEATING_TOO_FAST, risen_c, limits->max_heating_c_per_min);
+    return FINDING_NONE;
 }
 
-struct verdict surroundings_judge_totals(const struct limits *limits, double time_s,
-                                         double charge_ah)
+struct finding input_rules_judge_totals(const struct limits *limits, double time_s,
+                                        double charge_ah)
 {
     if (time_s > limits->max_time_s)
-        return verdict_of(TRIP_TOO_LONG, time_s, limits->max_time_s);
+        return finding_of(TRIP_TOO_LONG, time_s, limits->max_time_s);
     if (charge_ah > limits->max_charge_ah)
-        return verdict_of(TRIP_TOO_MUCH_CHARGE, charge_ah, limits->max_charge_ah);
-    return VERDICT_WELL;
+        return finding_of(TRIP_TOO_MUCH_CHARGE, charge_ah, limits->max_charge_ah);
+    return FINDING_NONE;
 }

@@ -13,7 +13,7 @@ struct observation {
 };
 
 // Anything but a fresh 1 is open.
-struct verdict surroundings_judge_interlock(struct observation interlock);
+struct finding input_rules_judge_interlock(struct observation interlock);
 
 enum {
     THERMOMETER_SAMPLES = 12
@@ -24,15 +24,15 @@ struct thermometer {
     double samples_c[THERMOMETER_SAMPLES]; // of the last minute
     unsigned count;
     nanos sampled_at;
-    struct spell unreadable;
+    struct debounce unreadable;
 };
 
-struct verdict surroundings_judge_sensor(struct thermometer *thermometer,
-                                         const struct limits *limits, struct observation sensor,
-                                         nanos now);
+struct finding input_rules_judge_sensor(struct thermometer *thermometer,
+                                        const struct limits *limits, struct observation sensor,
+                                        nanos now);
 // For a temperature that is known to be fresh.
-struct verdict surroundings_judge_temperature(struct thermometer *thermometer,
-                                              const struct limits *limits, double temperature_c,
-                                              nanos now);
-struct verdict surroundings_judge_totals(const struct limits *limits, double time_s,
-                                         double charge_ah);
+struct finding input_rules_judge_temperature(struct thermometer *thermometer,
+                                             const struct limits *limits, double temperature_c,
+                                             nanos now);
+struct finding input_rules_judge_totals(const struct limits *limits, double time_s,
+                                        double charge_ah);

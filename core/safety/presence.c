@@ -7,8 +7,8 @@
 // A meter's filter may spread a cliff over two readings that are this close.
 #define SMEAR MILLISECONDS(250)
 // A supply may report its fault a reading later than it loses its current.
-#define DOUBT_BEFORE_TRIP MILLISECONDS(400)
-#define EXCUSE MILLISECONDS(500)
+#define ABSENCE_BEFORE_TRIP MILLISECONDS(400)
+#define BLANKING_TIME MILLISECONDS(500)
 // An unloaded supply bleeds its capacitors slowly.
 #define SAG_WATCH SECONDS(3)
 
@@ -17,20 +17,20 @@ static const double rise_ratio = 1.02;
 static const double sag_ratio = 0.85;
 static const double hold_ratio = 0.9;
 
-void presence_excuse(struct presence *presence, nanos now)
+void presence_blank(struct presence *presence, nanos now)
 {
-    presence->excused_until = now + EXCUSE;
+    presence->blank_until = now + BLANKING_TIME;
 }
 
 // However slow the polls are, that includes the first reading after the excuse has run out.
-static bool is_excused(const struct presence *presence)
+static bool is_blanked(const struct presence *presence)
 {
-    return presence->latest_time < presence->excused_until;
+    return presence->latest_time < presence->blank_until;
 }
 
 bool presence_is_certain(const struct presence *presence)
 {
-    return !presence->doubt.holds && !presence->arriving;
+    return !presence->absence.holds && !presence->arriving;
 }
 
 bool presence_is_flowing(const struct presence *presence, double current_a, double rated_a)
@@ -78,11 +78,11 @@ static bool is_current_due(const struct presence *presence, const struct presenc
 // The current that this reading should be near, if the pack is there.
 static double expected_current(struct presence *presence, const struct presence_input *input)
 {
-    if (!presence->doubt.holds) {
+    if (!presence->absence.holds) {
         presence->cliff_top_a = presence->latest_a;
         if (input->time - presence->latest_time <= SMEAR)
             presence->cliff_top_a = fmax(presence->latest_a, presence->earlier_a);
-        if (is_excused(presence))
+        if (is_blanked(presence))
             presence->cliff_top_a = 0;
     }
     return fmin(presence->cliff_top_a, input->set_current_a);
@@ -100,7 +100,7 @@ static void follow_setpoint(struct presence *presence, const struct presence_inp
         presence->known_v = fmax(presence->known_v, input->voltage_v);
 }
 
-struct verdict presence_judge_on(struct presence *presence, const struct presence_input *input)
+struct finding presence_judge_on(struct presence *presence, const struct presence_input *input)
 {
     follow_setpoint(presence, input);
     const double noise_a = tolerance_noise_a(input->rated_a);
@@ -118,8 +118,8 @@ struct verdict presence_judge_on(struct presence *presence, const struct presenc
                                               input->voltage_v > rise_ratio * presence->known_v);
 
     presence->arriving =
-        !spell_lasted(&presence->at_ceiling, at_ceiling, input->time, SMEAR) && at_ceiling;
-    presence->earlier_a = is_excused(presence) ? 0 : presence->latest_a;
+        !debounce_lasted(&presence->at_ceiling, at_ceiling, input->time, SMEAR) && at_ceiling;
+    presence->earlier_a = is_blanked(presence) ? 0 : presence->latest_a;
     presence->latest_a = current_a;
     presence->latest_time = input->time;
     presence->idle_v = flowing ? 0 : input->voltage_v;
@@ -133,30 +133,30 @@ struct verdict presence_judge_on(struct presence *presence, const struct presenc
         presence->known_v = fmax(presence->known_v, input->voltage_v);
     }
     // Short of its voltage setpoint, it is the supply that has stopped.
-    presence->suspicion = verdict_of(at_ceiling ? TRIP_PACK_DISCONNECTED : TRIP_NOT_REGULATING,
-                                     input->current_a, fell ? expected_a : input->set_current_a);
-    if (spell_lasted(&presence->doubt, fell || rose, input->time, DOUBT_BEFORE_TRIP))
-        return presence->suspicion;
-    return VERDICT_WELL;
+    presence->pending_trip = finding_of(at_ceiling ? TRIP_PACK_DISCONNECTED : TRIP_NOT_REGULATING,
+                                        input->current_a, fell ? expected_a : input->set_current_a);
+    if (debounce_lasted(&presence->absence, fell || rose, input->time, ABSENCE_BEFORE_TRIP))
+        return presence->pending_trip;
+    return FINDING_NONE;
 }
 
-struct verdict presence_judge_off(struct presence *presence, const struct presence_input *input,
+struct finding presence_judge_off(struct presence *presence, const struct presence_input *input,
                                   bool visible)
 {
     // Doubt that was not cleared while on stands: switching off must not hide it.
-    if (presence->doubt.holds)
-        return presence->suspicion;
+    if (presence->absence.holds)
+        return presence->pending_trip;
     presence->has_flowed = presence->is_still = false;
     presence->at_ceiling.holds = presence->arriving = false;
     presence->latest_a = presence->earlier_a = 0;
     if (presence->latest_time == 0)
         presence->zero_a = fmax(input->current_a, 0);
     if (visible && input->voltage_v < sag_ratio * presence->idle_v)
-        return (struct verdict){TRIP_PACK_DISCONNECTED, input->voltage_v, presence->idle_v, 1};
+        return (struct finding){TRIP_PACK_DISCONNECTED, input->voltage_v, presence->idle_v, 1};
     if (input->time - presence->latest_time >= SAG_WATCH)
         presence->idle_v = 0;
     // What rises once the output has been on is no pack, but the supply's own capacitor.
     if (visible && (presence->latest_time == 0 || input->voltage_v < presence->known_v))
         presence->known_v = input->voltage_v;
-    return VERDICT_WELL;
+    return FINDING_NONE;
 }

@@ -35,11 +35,11 @@ struct presence {
     double earlier_a;
     nanos latest_time;
     double cliff_top_a;
-    nanos excused_until;
-    struct spell doubt;
-    struct verdict suspicion; // what the doubt would trip as
-    bool was_tapering;        // when current last flowed
-    struct spell at_ceiling;
+    nanos blank_until;
+    struct debounce absence;
+    struct finding pending_trip; // what the doubt would trip as
+    bool was_tapering;           // when current last flowed
+    struct debounce at_ceiling;
     bool arriving; // at the ceiling, too lately for a cliff to have shown
     // The voltage at the latest reading while on, if no current flowed then, until it has been seen
     // to hold with the output off; otherwise 0.
@@ -47,10 +47,10 @@ struct presence {
 };
 
 // Our own lower voltage setpoint may end the current at once.
-void presence_excuse(struct presence *presence, nanos now);
-struct verdict presence_judge_on(struct presence *presence, const struct presence_input *input);
+void presence_blank(struct presence *presence, nanos now);
+struct finding presence_judge_on(struct presence *presence, const struct presence_input *input);
 // `visible` is false behind a diode or an open contactor.
-struct verdict presence_judge_off(struct presence *presence, const struct presence_input *input,
+struct finding presence_judge_off(struct presence *presence, const struct presence_input *input,
                                   bool visible);
 // False while the latest reading could be the first of an unplugged supply.
 bool presence_is_certain(const struct presence *presence);

@@ -16,10 +16,10 @@ void supervisor_init(struct supervisor *supervisor, const struct limits *limits,
                                       .ratings = *ratings,
                                       .diode_drop_v = diode_drop_v,
                                       .contactor_open = contactor_open,
-                                      .obeyed = true,
+                                      .confirmed = true,
                                       .pack_v = NAN};
     for (int i = 0; i < SETPOINT_COUNT; i++)
-        supervisor->standing[i] = NAN;
+        supervisor->readback[i] = NAN;
     supervisor->presence.behind_diode = diode_drop_v > 0;
     // A little more than the gate's starting current.
     supervisor->presence.small_a = fmax(
@@ -31,11 +31,11 @@ static double rated(const struct supervisor *supervisor, enum setpoint setpoint)
     return supervisor->ratings.ranges[setpoint].highest;
 }
 
-static struct verdict latch(struct supervisor *supervisor, struct verdict verdict)
+static struct finding latch(struct supervisor *supervisor, struct finding finding)
 {
-    if (supervisor->verdict.trip == TRIP_NONE)
-        supervisor->verdict = verdict;
-    return supervisor->verdict;
+    if (supervisor->finding.trip == TRIP_NONE)
+        supervisor->finding = finding;
+    return supervisor->finding;
 }
 
 void supervisor_note_contactor(struct supervisor *supervisor, bool open)
@@ -45,9 +45,9 @@ void supervisor_note_contactor(struct supervisor *supervisor, bool open)
 
 void supervisor_note_switch(struct supervisor *supervisor, bool on, nanos now)
 {
-    supervisor->told_on = on;
-    supervisor->told_at = now;
-    supervisor->obeyed = false;
+    supervisor->commanded_on = on;
+    supervisor->commanded_at = now;
+    supervisor->confirmed = false;
     supervisor->too_much.holds = supervisor->too_little.holds = false;
 }
 
@@ -58,16 +58,16 @@ static bool agree(const struct supervisor *supervisor, enum setpoint setpoint, d
     return fabs(one - other) <= 1.001 * supervisor->ratings.ranges[setpoint].step;
 }
 
-struct verdict supervisor_note_setpoint(struct supervisor *supervisor, enum setpoint setpoint,
+struct finding supervisor_note_setpoint(struct supervisor *supervisor, enum setpoint setpoint,
                                         double asked, double read_back, nanos now)
 {
     if (!agree(supervisor, setpoint, asked, read_back))
         return latch(supervisor,
-                     (struct verdict){TRIP_SETPOINT_CHANGED, read_back, asked, (int)setpoint});
-    if (setpoint == SETPOINT_VOLTAGE && read_back < supervisor->standing[setpoint])
-        presence_excuse(&supervisor->presence, now);
-    supervisor->standing[setpoint] = read_back;
-    return supervisor->verdict;
+                     (struct finding){TRIP_SETPOINT_CHANGED, read_back, asked, (int)setpoint});
+    if (setpoint == SETPOINT_VOLTAGE && read_back < supervisor->readback[setpoint])
+        presence_blank(&supervisor->presence, now);
+    supervisor->readback[setpoint] = read_back;
+    return supervisor->finding;
 }
 
 static bool is_hidden(const struct supervisor *supervisor)
@@ -81,8 +81,8 @@ static struct presence_input presence_input_of(const struct supervisor *supervis
     return (struct presence_input){.time = reading->time,
                                    .voltage_v = reading->voltage_v,
                                    .current_a = reading->current_a,
-                                   .set_voltage_v = supervisor->standing[SETPOINT_VOLTAGE],
-                                   .set_current_a = supervisor->standing[SETPOINT_CURRENT],
+                                   .set_voltage_v = supervisor->readback[SETPOINT_VOLTAGE],
+                                   .set_current_a = supervisor->readback[SETPOINT_CURRENT],
                                    .rated_v = rated(supervisor, SETPOINT_VOLTAGE),
                                    .rated_a = rated(supervisor, SETPOINT_CURRENT)};
 }
@@ -101,7 +101,7 @@ double supervisor_pack_voltage(const struct supervisor *supervisor, const struct
 }
 
 // Each of these is written so that a value that is not known fails it.
-static struct verdict judge_limits(struct supervisor *supervisor, const struct reading *reading)
+static struct finding judge_limits(struct supervisor *supervisor, const struct reading *reading)
 {
     const struct limits *limits = &supervisor->limits;
     const double voltage_v = reading->voltage_v - supervisor->diode_drop_v;
@@ -110,81 +110,82 @@ static struct verdict judge_limits(struct supervisor *supervisor, const struct r
         limits->battery ? 0
                         : tolerance_v(limits->max_voltage_v, rated(supervisor, SETPOINT_VOLTAGE));
     if (!(voltage_v <= limits->max_voltage_v + margin_v))
-        return verdict_of(TRIP_OVER_VOLTAGE, voltage_v, limits->max_voltage_v);
+        return finding_of(TRIP_OVER_VOLTAGE, voltage_v, limits->max_voltage_v);
     const double margin_a = tolerance_a(limits->max_current_a, rated(supervisor, SETPOINT_CURRENT));
     if (!(fabs(reading->current_a) <= limits->max_current_a + margin_a))
-        return verdict_of(TRIP_OVER_CURRENT, reading->current_a, limits->max_current_a);
-    return VERDICT_WELL;
+        return finding_of(TRIP_OVER_CURRENT, reading->current_a, limits->max_current_a);
+    return FINDING_NONE;
 }
 
-static struct verdict judge_faults(struct supervisor *supervisor, const struct reading *reading)
+static struct finding judge_faults(struct supervisor *supervisor, const struct reading *reading)
 {
     (void)supervisor;
     if (reading->enable_open)
-        return verdict_of(TRIP_INTERLOCK_OPEN, 0, 1);
-    return reading->fault ? verdict_of(TRIP_SUPPLY_FAULT, 0, 0) : VERDICT_WELL;
+        return finding_of(TRIP_INTERLOCK_OPEN, 0, 1);
+    return reading->fault ? finding_of(TRIP_SUPPLY_FAULT, 0, 0) : FINDING_NONE;
 }
 
-static struct verdict judge_switch(struct supervisor *supervisor, const struct reading *reading)
+static struct finding judge_switch(struct supervisor *supervisor, const struct reading *reading)
 {
     const bool says_on = reading->mode != MODE_OFF;
     const bool delivers =
         reading->current_a > tolerance_gone_a(rated(supervisor, SETPOINT_CURRENT));
-    if (supervisor->told_on ? says_on : !(says_on || delivers)) {
-        supervisor->obeyed = true;
-        return VERDICT_WELL;
+    if (supervisor->commanded_on ? says_on : !(says_on || delivers)) {
+        supervisor->confirmed = true;
+        return FINDING_NONE;
     }
-    if (!supervisor->obeyed && reading->time - supervisor->told_at < SUPERVISOR_SWITCH_GRACE)
-        return VERDICT_WELL;
-    return verdict_of(supervisor->told_on ? TRIP_SUPPLY_OFF : TRIP_SUPPLY_ON, reading->current_a,
-                      0);
+    if (!supervisor->confirmed &&
+        reading->time - supervisor->commanded_at < SUPERVISOR_SWITCH_GRACE)
+        return FINDING_NONE;
+    return finding_of(supervisor->commanded_on ? TRIP_SUPPLY_OFF : TRIP_SUPPLY_ON,
+                      reading->current_a, 0);
 }
 
-static struct verdict judge_setpoints(struct supervisor *supervisor, const struct reading *reading)
+static struct finding judge_setpoints(struct supervisor *supervisor, const struct reading *reading)
 {
     for (int i = 0; i < SETPOINT_COUNT; i++) {
         const double read = reading->setpoints[i];
-        const double standing = supervisor->standing[i];
-        if (!isnan(read) && !isnan(standing) &&
-            !agree(supervisor, (enum setpoint)i, read, standing))
-            return (struct verdict){TRIP_SETPOINT_CHANGED, read, standing, i};
+        const double readback = supervisor->readback[i];
+        if (!isnan(read) && !isnan(readback) &&
+            !agree(supervisor, (enum setpoint)i, read, readback))
+            return (struct finding){TRIP_SETPOINT_CHANGED, read, readback, i};
     }
-    return VERDICT_WELL;
+    return FINDING_NONE;
 }
 
-static struct verdict judge_low_voltage(struct supervisor *supervisor,
+static struct finding judge_low_voltage(struct supervisor *supervisor,
                                         const struct reading *reading)
 {
     const struct limits *limits = &supervisor->limits;
     const double pack_v = supervisor->pack_v;
     if (!limits->battery) {
         // Its UVL guards a voltage that it has reached, and is still meant to have.
-        if (!supervisor->told_on ||
-            supervisor->standing[SETPOINT_VOLTAGE] < limits->min_voltage_v ||
+        if (!supervisor->commanded_on ||
+            supervisor->readback[SETPOINT_VOLTAGE] < limits->min_voltage_v ||
             limits->min_voltage_v <= 0)
             supervisor->pack_seen = false;
         else if (pack_v >= limits->min_voltage_v)
             supervisor->pack_seen = true;
         if (!supervisor->pack_seen)
-            return VERDICT_WELL;
+            return FINDING_NONE;
     }
     if (pack_v >= limits->min_voltage_v)
         supervisor->pack_seen = true;
     if (!(pack_v < limits->min_voltage_v))
-        return VERDICT_WELL;
+        return FINDING_NONE;
     // With the output off, the voltage of a pack that was there does not just go.
     if (supervisor->pack_seen && reading->mode == MODE_OFF)
-        return (struct verdict){TRIP_PACK_DISCONNECTED, pack_v, supervisor->presence.known_v, 1};
-    return verdict_of(TRIP_UNDER_VOLTAGE, pack_v, limits->min_voltage_v);
+        return (struct finding){TRIP_PACK_DISCONNECTED, pack_v, supervisor->presence.known_v, 1};
+    return finding_of(TRIP_UNDER_VOLTAGE, pack_v, limits->min_voltage_v);
 }
 
 // A supply that is on holds one of its setpoints, and passes neither.
-static struct verdict judge_regulation(struct supervisor *supervisor, const struct reading *reading)
+static struct finding judge_regulation(struct supervisor *supervisor, const struct reading *reading)
 {
-    if (!supervisor->told_on || !supervisor->limits.battery)
-        return VERDICT_WELL;
-    const double set_v = supervisor->standing[SETPOINT_VOLTAGE];
-    const double set_a = supervisor->standing[SETPOINT_CURRENT];
+    if (!supervisor->commanded_on || !supervisor->limits.battery)
+        return FINDING_NONE;
+    const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
+    const double set_a = supervisor->readback[SETPOINT_CURRENT];
     const double rated_a = rated(supervisor, SETPOINT_CURRENT);
     const double margin_v = 2 * tolerance_v(set_v, rated(supervisor, SETPOINT_VOLTAGE));
     const double gone_a = tolerance_gone_a(rated_a);
@@ -198,41 +199,42 @@ static struct verdict judge_regulation(struct supervisor *supervisor, const stru
     const double most_a = fmax(set_a, supervisor->former_set_a) + 2 * tolerance_a(set_a, rated_a);
     const bool past_voltage = reading->voltage_v > most_v && reading->current_a > gone_a;
     const bool past_current = reading->current_a > most_a;
-    if (spell_lasted(&supervisor->too_much, past_voltage || past_current, reading->time,
-                     TOO_MUCH_BEFORE_TRIP))
-        return past_current ? verdict_of(TRIP_NOT_REGULATING, reading->current_a, set_a)
-                            : (struct verdict){TRIP_NOT_REGULATING, reading->voltage_v, set_v, 1};
+    if (debounce_lasted(&supervisor->too_much, past_voltage || past_current, reading->time,
+                        TOO_MUCH_BEFORE_TRIP))
+        return past_current ? finding_of(TRIP_NOT_REGULATING, reading->current_a, set_a)
+                            : (struct finding){TRIP_NOT_REGULATING, reading->voltage_v, set_v, 1};
     // With no current at all, what is too low to end a step must not be too high to trip.
     const double least_v = set_v - (reading->current_a < gone_a ? margin_v / 2 : margin_v);
     const bool short_of_both =
         reading->voltage_v < least_v && set_a > gone_a && reading->current_a < set_a / 5;
-    if (spell_lasted(&supervisor->too_little, short_of_both, reading->time, TOO_LITTLE_BEFORE_TRIP))
-        return verdict_of(TRIP_NOT_REGULATING, reading->current_a, set_a);
-    return VERDICT_WELL;
+    if (debounce_lasted(&supervisor->too_little, short_of_both, reading->time,
+                        TOO_LITTLE_BEFORE_TRIP))
+        return finding_of(TRIP_NOT_REGULATING, reading->current_a, set_a);
+    return FINDING_NONE;
 }
 
-static struct verdict judge_presence(struct supervisor *supervisor, const struct reading *reading)
+static struct finding judge_presence(struct supervisor *supervisor, const struct reading *reading)
 {
-    if (!supervisor->limits.battery || !supervisor->obeyed)
-        return VERDICT_WELL;
+    if (!supervisor->limits.battery || !supervisor->confirmed)
+        return FINDING_NONE;
     const struct presence_input input = presence_input_of(supervisor, reading);
-    if (supervisor->told_on)
+    if (supervisor->commanded_on)
         return presence_judge_on(&supervisor->presence, &input);
     return presence_judge_off(&supervisor->presence, &input, !is_hidden(supervisor));
 }
 
-typedef struct verdict rule(struct supervisor *supervisor, const struct reading *reading);
+typedef struct finding rule(struct supervisor *supervisor, const struct reading *reading);
 
-static struct verdict apply(rule *const *rules, struct supervisor *supervisor,
+static struct finding apply(rule *const *rules, struct supervisor *supervisor,
                             const struct reading *reading)
 {
     supervisor->pack_v = supervisor_pack_voltage(supervisor, reading);
-    for (; *rules && !supervisor->verdict.trip; rules++)
-        supervisor->verdict = (*rules)(supervisor, reading);
-    return supervisor->verdict;
+    for (; *rules && !supervisor->finding.trip; rules++)
+        supervisor->finding = (*rules)(supervisor, reading);
+    return supervisor->finding;
 }
 
-struct verdict supervisor_judge(struct supervisor *supervisor, const struct reading *reading)
+struct finding supervisor_judge(struct supervisor *supervisor, const struct reading *reading)
 {
     // In the order in which causes explain effects, so that a trip names the cause.
     static rule *const rules[] = {
@@ -241,7 +243,7 @@ struct verdict supervisor_judge(struct supervisor *supervisor, const struct read
     return apply(rules, supervisor, reading);
 }
 
-struct verdict supervisor_judge_member(struct supervisor *supervisor, const struct reading *reading)
+struct finding supervisor_judge_member(struct supervisor *supervisor, const struct reading *reading)
 {
     static rule *const rules[] = {judge_limits,    judge_faults,     judge_switch,
                                   judge_setpoints, judge_regulation, NULL};
@@ -251,7 +253,7 @@ struct verdict supervisor_judge_member(struct supervisor *supervisor, const stru
 bool supervisor_trusts(const struct supervisor *supervisor)
 {
     const struct presence *presence = &supervisor->presence;
-    if (supervisor->verdict.trip || !supervisor->obeyed || !presence_is_certain(presence) ||
+    if (supervisor->finding.trip || !supervisor->confirmed || !presence_is_certain(presence) ||
         supervisor->too_much.holds)
         return false;
     // A pack that cannot be seen shows itself by taking current, or by being where it was.

@@ -18,19 +18,19 @@ struct supervisor {
     double diode_drop_v;
     bool contactor_open;
 
-    double standing[SETPOINT_COUNT]; // as read back; NaN until then
-    bool told_on;
-    nanos told_at;
-    bool obeyed; // it has been seen to do as last told
+    double readback[SETPOINT_COUNT]; // as read back; NaN until then
+    bool commanded_on;
+    nanos commanded_at;
+    bool confirmed; // it has been seen to do as last told
 
     bool pack_seen;
     double pack_v; // at the latest reading; NaN where the pack cannot be seen
     struct presence presence;
-    struct spell too_much;
+    struct debounce too_much;
     double former_set_v; // as they stood when that began
     double former_set_a;
-    struct spell too_little;
-    struct verdict verdict;
+    struct debounce too_little;
+    struct finding finding;
 };
 
 // For an output that has been confirmed off.
@@ -39,12 +39,12 @@ void supervisor_init(struct supervisor *supervisor, const struct limits *limits,
 void supervisor_note_contactor(struct supervisor *supervisor, bool open);
 void supervisor_note_switch(struct supervisor *supervisor, bool on, nanos now);
 // A setpoint was written as `asked`, and has been read back.
-struct verdict supervisor_note_setpoint(struct supervisor *supervisor, enum setpoint setpoint,
+struct finding supervisor_note_setpoint(struct supervisor *supervisor, enum setpoint setpoint,
                                         double asked, double read_back, nanos now);
-struct verdict supervisor_judge(struct supervisor *supervisor, const struct reading *reading);
+struct finding supervisor_judge(struct supervisor *supervisor, const struct reading *reading);
 // The same for one of several supplies in parallel, less the rules about the pack's presence: any
 // one of them may give nothing while another holds the voltage.
-struct verdict supervisor_judge_member(struct supervisor *supervisor,
+struct finding supervisor_judge_member(struct supervisor *supervisor,
                                        const struct reading *reading);
 
 // The voltage at the pack; NaN where the supply cannot see it.

@@ -1,4 +1,4 @@
-// What core/safety/ decides. It is a pure library: time and inputs in, verdict out.
+// What core/safety/ decides. It is a pure library: time and inputs in, finding out.
 #pragma once
 
 // Their codes, which never change, are in core/interface/cause.c.
@@ -38,16 +38,16 @@ enum trip {
 };
 
 // All zeros is all well.
-struct verdict {
+struct finding {
     enum trip trip;
     double value; // what was seen, and what was allowed or expected
     double limit;
     int which; // the setpoint or the BMS role concerned
 };
 
-static inline struct verdict verdict_of(enum trip trip, double value, double limit)
+static inline struct finding finding_of(enum trip trip, double value, double limit)
 {
-    return (struct verdict){trip, value, limit, 0};
+    return (struct finding){trip, value, limit, 0};
 }
 
-#define VERDICT_WELL ((struct verdict){TRIP_NONE, 0, 0, 0})
+#define FINDING_NONE ((struct finding){TRIP_NONE, 0, 0, 0})

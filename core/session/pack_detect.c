@@ -5,81 +5,82 @@
 #define CONTACTOR_TRAVEL MILLISECONDS(300)
 #define LONGEST_PROBE SECONDS(5)
 
-static void enter(struct proof *proof, enum proof_stage stage)
+static void enter(struct pack_detect *pack_detect, enum pack_detect_stage stage)
 {
-    proof->stage = stage;
-    proof->since = clock_now(proof->outputs->recorder->clock);
+    pack_detect->stage = stage;
+    pack_detect->since = clock_now(pack_detect->actuators->recorder->clock);
 }
 
-static void begin_probe(struct proof *proof)
+static void begin_probe(struct pack_detect *pack_detect)
 {
-    struct outlet *outlet = proof->outputs->outlets;
-    outlet_note_contactor(outlet, false);
-    if (!outlet->setup.limits->battery) {
-        enter(proof, PROOF_GIVEN);
+    struct output *output = pack_detect->actuators->outputs;
+    output_note_contactor(output, false);
+    if (!output->setup.limits->battery) {
+        enter(pack_detect, PACK_DETECT_DONE);
         return;
     }
-    recorder_event(proof->outputs->recorder, "info",
+    recorder_event(pack_detect->actuators->recorder, "info",
                    "Probing for the pack with %.3g A, for at most %.0f s.",
-                   gate_starting_current(&outlet->supervisor), nanos_to_seconds(LONGEST_PROBE));
-    outlet_want_on(outlet, true, "supervisor");
-    enter(proof, PROOF_PROBE);
+                   gate_starting_current(&output->supervisor), nanos_to_seconds(LONGEST_PROBE));
+    output_set_on(output, true, "supervisor");
+    enter(pack_detect, PACK_DETECT_PROBE);
 }
 
-void proof_begin_opening(struct proof *proof, struct outputs *outputs)
+void pack_detect_before(struct pack_detect *pack_detect, struct actuators *actuators)
 {
-    *proof = (struct proof){.outputs = outputs, .stage = PROOF_GIVEN};
-    if (outputs->channel->contactor) {
-        enter(proof, PROOF_CONTACTOR);
-        outputs_set_contactor(outputs, true);
-    } else if (outputs->outlets->setup.diode_drop_v > 0) {
-        begin_probe(proof);
+    *pack_detect = (struct pack_detect){.actuators = actuators, .stage = PACK_DETECT_DONE};
+    if (actuators->channel->contactor) {
+        enter(pack_detect, PACK_DETECT_CONTACTOR);
+        actuators_set_contactor(actuators, true);
+    } else if (actuators->outputs->setup.diode_drop_v > 0) {
+        begin_probe(pack_detect);
     }
 }
 
-void proof_begin_closing(struct proof *proof, struct outputs *outputs)
+void pack_detect_after(struct pack_detect *pack_detect, struct actuators *actuators)
 {
-    struct outlet *outlet = outputs->outlets;
-    *proof = (struct proof){.outputs = outputs};
-    const bool needed = outlet->setup.limits->battery && outlet->may_be_live;
-    enter(proof, needed ? PROOF_OFF : PROOF_GIVEN);
+    struct output *output = actuators->outputs;
+    *pack_detect = (struct pack_detect){.actuators = actuators};
+    const bool needed = output->setup.limits->battery && output->may_be_live;
+    enter(pack_detect, needed ? PACK_DETECT_OFF : PACK_DETECT_DONE);
     if (needed) {
-        outlet_want_on(outlet, false, "supervisor");
+        output_set_on(output, false, "supervisor");
     }
 }
 
-static void follow_probe(struct proof *proof, struct outlet *outlet)
+static void follow_probe(struct pack_detect *pack_detect, struct output *output)
 {
-    const struct supervisor *supervisor = &outlet->supervisor;
-    const bool is_over = outlet->reading.time - proof->since > LONGEST_PROBE;
+    const struct supervisor *supervisor = &output->supervisor;
+    const bool is_over = output->reading.time - pack_detect->since > LONGEST_PROBE;
     // A full pack takes no current. Unless a diode hides it, its voltage can be watched instead.
     if (((supervisor->presence.has_flowed || is_over) && supervisor_trusts(supervisor)) ||
-        outlet->pack_is_higher) {
-        recorder_event(proof->outputs->recorder, "info", "The pack is there, at %.2f V.",
+        output->pack_is_higher) {
+        recorder_event(pack_detect->actuators->recorder, "info", "The pack is there, at %.2f V.",
                        supervisor->pack_v);
-        outlet_want_on(outlet, false, "supervisor");
-        enter(proof, PROOF_OFF);
+        output_set_on(output, false, "supervisor");
+        enter(pack_detect, PACK_DETECT_OFF);
     } else if (is_over && !supervisor->presence.arriving) {
         const struct cause cause =
             cause_of_trip(TRIP_PACK_DISCONNECTED, NULL, "the probing current does not flow.");
-        proof->outputs->sink.end(proof->outputs->sink.context, &cause);
+        pack_detect->actuators->sink.end(pack_detect->actuators->sink.context, &cause);
     }
 }
 
 // Current that flowed until the end is proof enough. Without it, the voltage has to hold.
-static bool has_held(const struct outlet *outlet)
+static bool has_held(const struct output *output)
 {
-    const struct supervisor *supervisor = &outlet->supervisor;
-    return !supervisor->told_on && supervisor->obeyed && supervisor->presence.idle_v == 0;
+    const struct supervisor *supervisor = &output->supervisor;
+    return !supervisor->commanded_on && supervisor->confirmed && supervisor->presence.idle_v == 0;
 }
 
-void proof_take_reading(struct proof *proof)
+void pack_detect_take_reading(struct pack_detect *pack_detect)
 {
-    struct outlet *outlet = proof->outputs->outlets;
-    if (proof->stage == PROOF_CONTACTOR && outlet->reading.time - proof->since >= CONTACTOR_TRAVEL)
-        begin_probe(proof);
-    else if (proof->stage == PROOF_PROBE)
-        follow_probe(proof, outlet);
-    else if (proof->stage == PROOF_OFF && has_held(outlet))
-        enter(proof, PROOF_GIVEN);
+    struct output *output = pack_detect->actuators->outputs;
+    if (pack_detect->stage == PACK_DETECT_CONTACTOR &&
+        output->reading.time - pack_detect->since >= CONTACTOR_TRAVEL)
+        begin_probe(pack_detect);
+    else if (pack_detect->stage == PACK_DETECT_PROBE)
+        follow_probe(pack_detect, output);
+    else if (pack_detect->stage == PACK_DETECT_OFF && has_held(output))
+        enter(pack_detect, PACK_DETECT_DONE);
 }

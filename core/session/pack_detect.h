@@ -4,24 +4,24 @@
 
 #include "core/output/actuators.h"
 
-enum proof_stage {
-    PROOF_CONTACTOR,
-    PROOF_PROBE,
-    PROOF_OFF,
-    PROOF_GIVEN
+enum pack_detect_stage {
+    PACK_DETECT_CONTACTOR,
+    PACK_DETECT_PROBE,
+    PACK_DETECT_OFF,
+    PACK_DETECT_DONE
 };
 
 // Embedded in its session. The fields are its own.
-struct proof {
-    struct outputs *outputs;
-    enum proof_stage stage;
+struct pack_detect {
+    struct actuators *actuators;
+    enum pack_detect_stage stage;
     nanos since;
 };
 
 // Closes the contactor, if there is one, and probes with a small current for a bounded time.
-void proof_begin_opening(struct proof *proof, struct outputs *outputs);
+void pack_detect_before(struct pack_detect *pack_detect, struct actuators *actuators);
 // Switches off, and watches the voltage for long enough that the supervisor would see it fall.
-void proof_begin_closing(struct proof *proof, struct outputs *outputs);
+void pack_detect_after(struct pack_detect *pack_detect, struct actuators *actuators);
 // To be called with each judged reading of the charging output. A failure goes to the outputs'
 // sink.
-void proof_take_reading(struct proof *proof);
+void pack_detect_take_reading(struct pack_detect *pack_detect);

@@ -11,31 +11,31 @@ enum {
 };
 static const double shortest_wait_s = 0.01;
 
-bool allowance_spend(struct allowance *allowance, const struct script_call *call, nanos now,
-                     struct problem *problem)
+bool rate_limit_spend(struct rate_limit *rate_limit, const struct script_call *call, nanos now,
+                      struct problem *problem)
 {
     const enum call_kind kind = call->kind;
-    const double span_s = nanos_to_seconds(now - allowance->counted_at);
+    const double span_s = nanos_to_seconds(now - rate_limit->counted_at);
     const bool waits_for_reading = kind == CALL_READ || kind == CALL_CONTINUE;
-    allowance->counted_at = now;
-    allowance->notes = fmax(0, allowance->notes - span_s * NOTES_PER_S) + (kind == CALL_NOTE);
-    allowance->calls = fmax(0, allowance->calls - span_s * CALLS_PER_S) + !waits_for_reading;
-    allowance->changes += kind == CALL_SET || kind == CALL_OUTPUT || kind == CALL_LINE;
+    rate_limit->counted_at = now;
+    rate_limit->notes = fmax(0, rate_limit->notes - span_s * NOTES_PER_S) + (kind == CALL_NOTE);
+    rate_limit->calls = fmax(0, rate_limit->calls - span_s * CALLS_PER_S) + !waits_for_reading;
+    rate_limit->changes += kind == CALL_SET || kind == CALL_OUTPUT || kind == CALL_LINE;
     if (waits_for_reading || kind == CALL_STEP ||
         (kind == CALL_WAIT && call->value >= shortest_wait_s))
-        allowance->changes = 0;
+        rate_limit->changes = 0;
 
-    if (allowance->notes > NOTE_BURST)
+    if (rate_limit->notes > NOTE_BURST)
         return problem_set(problem,
                            "the script logs too fast: the limit is %d lines at once, then %d a "
                            "second. Log less often, or use record().",
                            NOTE_BURST, NOTES_PER_S);
-    if (allowance->changes > MOST_CHANGES_IN_A_ROW)
+    if (rate_limit->changes > MOST_CHANGES_IN_A_ROW)
         return problem_set(problem,
                            "the script sends setpoints too fast: the limit is %d in a row. Put a "
                            "wait() or a read() between them.",
                            MOST_CHANGES_IN_A_ROW);
-    if (allowance->calls > CALL_BURST)
+    if (rate_limit->calls > CALL_BURST)
         return problem_set(problem,
                            "the script calls too fast: the limit is %d calls at once, then %d a "
                            "second. Put a wait() or a read() in the loop.",

@@ -20,33 +20,33 @@ struct replay *replay_new(const struct resumption *from)
 
 // What stands.
 
-static struct script_call *find_standing(struct replay *replay, enum call_kind kind,
-                                         const char *name)
+static struct script_call *find_restore(struct replay *replay, enum call_kind kind,
+                                        const char *name)
 {
-    for (size_t i = 0; i < replay->standing_count; i++)
-        if (replay->standing[i].kind == kind && strcmp(replay->standing[i].name, name) == 0)
-            return &replay->standing[i];
+    for (size_t i = 0; i < replay->restore_count; i++)
+        if (replay->restore[i].kind == kind && strcmp(replay->restore[i].name, name) == 0)
+            return &replay->restore[i];
     return NULL;
 }
 
-static void add_standing(struct replay *replay, size_t index, const struct script_call *call)
+static void add_restore(struct replay *replay, size_t index, const struct script_call *call)
 {
     // Each was carried out once, on a channel that has no more than this.
-    if (replay->standing_count == STANDING_LIMIT)
+    if (replay->restore_count == RESTORE_LIMIT)
         return;
-    struct script_call *at = &replay->standing[index];
-    memmove(at + 1, at, (replay->standing_count++ - index) * sizeof *at);
+    struct script_call *at = &replay->restore[index];
+    memmove(at + 1, at, (replay->restore_count++ - index) * sizeof *at);
     *at = *call;
 }
 
 static void note_switch(struct replay *replay, const struct script_call *call)
 {
-    struct script_call *at = find_standing(replay, call->kind, call->name);
+    struct script_call *at = find_restore(replay, call->kind, call->name);
     if (call->flag && !at)
-        add_standing(replay, replay->standing_count, call);
+        add_restore(replay, replay->restore_count, call);
     else if (!call->flag && at)
         memmove(at, at + 1,
-                (--replay->standing_count - (size_t)(at - replay->standing)) * sizeof *at);
+                (--replay->restore_count - (size_t)(at - replay->restore)) * sizeof *at);
 }
 
 static void update(double *held, double value)
@@ -57,9 +57,9 @@ static void update(double *held, double value)
 
 static void note_setpoints(struct replay *replay, const struct script_call *call)
 {
-    struct script_call *at = find_standing(replay, CALL_SET, call->name);
+    struct script_call *at = find_restore(replay, CALL_SET, call->name);
     if (!at)
-        add_standing(replay, 0, call);
+        add_restore(replay, 0, call);
     for (int i = 0; at && i < SETPOINT_COUNT; i++)
         update(&at->setpoints[i], call->setpoints[i]);
 }
@@ -77,9 +77,9 @@ static struct script_call call_like_step(const struct replay *replay, enum call_
 // Steps.
 
 static void note_beginning(struct replay *replay, const struct script_call *call,
-                           const struct frame *frame)
+                           const struct journal_entry *item)
 {
-    replay->outset = frame->outset;
+    replay->start = item->start;
     replay->in_wait = call->kind == CALL_WAIT;
     replay->in_step = call->kind == CALL_STEP;
     if (!replay->in_step)
@@ -99,7 +99,7 @@ static void note_targets(struct replay *replay, const struct step_targets *targe
     update(&held->power_w, targets->power_w);
 }
 
-static void note_result(struct replay *replay, const struct frame *frame)
+static void note_result(struct replay *replay, const struct journal_entry *item)
 {
     const struct step_plan *plan = &replay->step_call.step;
     replay->in_step = false;
@@ -107,8 +107,8 @@ static void note_result(struct replay *replay, const struct frame *frame)
         return;
     update(&replay->ceiling_a, fabs(plan->targets.current_a));
     struct script_call left = call_like_step(replay, CALL_SET);
-    left.setpoints[SETPOINT_VOLTAGE] = frame->left_v;
-    left.setpoints[SETPOINT_CURRENT] = frame->left_a;
+    left.setpoints[SETPOINT_VOLTAGE] = item->left_v;
+    left.setpoints[SETPOINT_CURRENT] = item->left_a;
     note_setpoints(replay, &left);
     left.kind = CALL_OUTPUT;
     left.flag = true;
@@ -116,7 +116,7 @@ static void note_result(struct replay *replay, const struct frame *frame)
 }
 
 static void note_answer(struct replay *replay, const struct script_call *call,
-                        const struct frame *frame)
+                        const struct journal_entry *item)
 {
     replay->in_wait = false;
     if (call->kind == CALL_SET)
@@ -129,10 +129,10 @@ static void note_answer(struct replay *replay, const struct script_call *call,
         note_targets(replay, &call->step.targets);
     if (call->kind == CALL_MEASURE) {
         replay->measured = true;
-        replay->measurement_failed |= frame->answer.value != 1;
+        replay->measurement_failed |= item->answer.value != 1;
     }
-    if (frame->kind == FRAME_RESULT)
-        note_result(replay, frame);
+    if (item->kind == JOURNAL_RESULT)
+        note_result(replay, item);
 }
 
 static bool diverges(const struct script_call *call, struct problem *problem)
@@ -153,17 +153,17 @@ bool replay_take(struct replay *replay, const struct script_call *call,
     if (call->kind == CALL_FAIL || call->kind == CALL_REFUSE)
         return problem_set(problem, "the script failed in the replay: %s", call->text);
     while (replay->journal.size < from->journal_size) {
-        struct frame frame;
-        if (!journal_read(&replay->journal, from->journal, from->journal_size, &frame))
+        struct journal_entry item;
+        if (!journal_read(&replay->journal, from->journal, from->journal_size, &item))
             return problem_set(problem, "its logged answers are damaged. " START_ANEW);
-        if (frame.digest != journal_digest(call))
+        if (item.digest != journal_digest(call))
             return diverges(call, problem);
-        if (frame.kind != FRAME_BEGUN) {
-            note_answer(replay, call, &frame);
-            *answer = frame.answer;
+        if (item.kind != JOURNAL_BEGUN) {
+            note_answer(replay, call, &item);
+            *answer = item.answer;
             return true;
         }
-        note_beginning(replay, call, &frame);
+        note_beginning(replay, call, &item);
     }
     replay->caught_up = true;
     replay->pending = *call;
@@ -172,26 +172,25 @@ bool replay_take(struct replay *replay, const struct script_call *call,
                        replay->step_count, from->step_count);
 }
 
-static bool call_fits(struct script_call call, struct outputs *outputs, struct problem *problem)
+static bool call_fits(struct script_call call, struct actuators *actuators, struct problem *problem)
 {
     size_t line = 0;
     if (call.kind == CALL_LINE)
-        return outputs_find_line(outputs, call.name, &line, problem);
-    const struct outlet *outlet = outputs_find_outlet(outputs, call.name, problem);
-    return outlet &&
-           (call.kind != CALL_SET || wish_check_setpoints(outlet, call.setpoints, problem));
+        return actuators_find_line(actuators, call.name, &line, problem);
+    const struct output *output = actuators_find_output(actuators, call.name, problem);
+    return output && (call.kind != CALL_SET || setpoint_check_all(output, call.setpoints, problem));
 }
 
-bool replay_fits(const struct replay *replay, struct outputs *outputs, struct problem *problem)
+bool replay_fits(const struct replay *replay, struct actuators *actuators, struct problem *problem)
 {
-    for (size_t i = 0; i < replay->standing_count; i++)
-        if (!call_fits(replay->standing[i], outputs, problem))
+    for (size_t i = 0; i < replay->restore_count; i++)
+        if (!call_fits(replay->restore[i], actuators, problem))
             return false;
     if (!replay->in_step)
         return true;
     const struct step_plan *plan = &replay->step_call.step;
-    if (replay->from->active_s - replay->outset.time_s >= plan->timeout_s)
+    if (replay->from->active_s - replay->start.time_s >= plan->timeout_s)
         return problem_set(problem, "step %u has used up its timeout of %s. " START_ANEW,
                            replay->step_count, text_duration(plan->timeout_s).text);
-    return step_is_possible(plan, outputs->outlets, problem);
+    return step_is_possible(plan, actuators->outputs, problem);
 }

@@ -7,7 +7,7 @@
 #include "core/record/journal.h"
 
 enum {
-    STANDING_LIMIT = 2 * (1 + CHANNEL_LIST_LIMIT) + CHANNEL_LIST_LIMIT
+    RESTORE_LIMIT = 2 * (1 + CHANNEL_LIST_LIMIT) + CHANNEL_LIST_LIMIT
 };
 
 // Others may read the fields.
@@ -20,15 +20,15 @@ struct replay {
     unsigned step_count;
     bool in_step;
     bool in_wait;
-    struct outset outset;         // of either
+    struct step_start start;      // of either
     struct script_call step_call; // with its latest targets
     double ceiling_a;             // NaN until the script has named a current
     bool measured;
     bool measurement_failed;
 
     // For each output a CALL_SET, and then the switches that are on, in the script's order.
-    struct script_call standing[STANDING_LIMIT];
-    size_t standing_count;
+    struct script_call restore[RESTORE_LIMIT];
+    size_t restore_count;
 };
 
 // To be given to free().
@@ -39,4 +39,4 @@ struct replay *replay_new(const struct resumption *from);
 bool replay_take(struct replay *replay, const struct script_call *call,
                  struct script_answer *answer, struct problem *problem);
 // Once it has caught up and the supplies are ready: whether all that stood can stand again.
-bool replay_fits(const struct replay *replay, struct outputs *outputs, struct problem *problem);
+bool replay_fits(const struct replay *replay, struct actuators *actuators, struct problem *problem);

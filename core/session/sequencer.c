@@ -6,9 +6,9 @@
 #include "core/base/text.h"
 #include "core/output/setpoint_check.h"
 
-static struct outlet *charging(const struct sequencer *sequencer)
+static struct output *charging(const struct sequencer *sequencer)
 {
-    return sequencer->outputs->outlets;
+    return sequencer->actuators->outputs;
 }
 
 void sequencer_end_session(struct sequencer *sequencer, const struct cause *cause)
@@ -26,18 +26,18 @@ void sequencer_fail(struct sequencer *sequencer, const struct problem *problem)
 }
 
 // Logs a frame about the call in hand, with `entry` if there is one.
-static void write_frame(struct sequencer *sequencer, struct frame *frame,
-                        const struct log_entry *entry)
+static void write_journal(struct sequencer *sequencer, struct journal_entry *item,
+                          const struct log_entry *entry)
 {
-    uint8_t bytes[FRAME_SIZE_LIMIT];
-    struct log_entry framed = entry ? *entry : (struct log_entry){.kind = LOG_FRAME};
-    frame->digest = sequencer->digest;
-    framed.frame = (struct log_frame){.bytes = bytes, .position = sequencer->journal.size};
-    framed.frame.size = journal_write(&sequencer->journal, frame, bytes);
-    recorder_write(sequencer->recorder, &framed);
+    uint8_t bytes[JOURNAL_ENTRY_SIZE];
+    struct log_entry logged = entry ? *entry : (struct log_entry){.kind = LOG_JOURNAL};
+    item->digest = sequencer->digest;
+    logged.journal = (struct log_journal){.bytes = bytes, .position = sequencer->journal.size};
+    logged.journal.size = journal_write(&sequencer->journal, item, bytes);
+    recorder_write(sequencer->recorder, &logged);
 }
 
-static void answer_with(struct sequencer *sequencer, struct frame frame,
+static void answer_with(struct sequencer *sequencer, struct journal_entry item,
                         const struct log_entry *entry)
 {
     sequencer->awaited = AWAIT_NOTHING;
@@ -45,13 +45,13 @@ static void answer_with(struct sequencer *sequencer, struct frame frame,
         sequencer_restore_next(sequencer);
         return;
     }
-    write_frame(sequencer, &frame, entry);
-    sequencer->script->answer(sequencer->script, &frame.answer);
+    write_journal(sequencer, &item, entry);
+    sequencer->script->answer(sequencer->script, &item.answer);
 }
 
 static void answer_done(struct sequencer *sequencer)
 {
-    answer_with(sequencer, (struct frame){.kind = FRAME_DONE}, NULL);
+    answer_with(sequencer, (struct journal_entry){.kind = JOURNAL_DONE}, NULL);
 }
 
 // Steps.
@@ -92,12 +92,12 @@ static void leave_step(struct sequencer *sequencer, const char *ended_by)
 
 static void answer_result(struct sequencer *sequencer)
 {
-    const double *wanted = charging(sequencer)->wanted;
+    const double *requested = charging(sequencer)->requested;
     answer_with(sequencer,
-                (struct frame){.kind = FRAME_RESULT,
-                               .answer = sequencer->step_result,
-                               .left_v = wanted[SETPOINT_VOLTAGE],
-                               .left_a = wanted[SETPOINT_CURRENT]},
+                (struct journal_entry){.kind = JOURNAL_RESULT,
+                                       .answer = sequencer->step_result,
+                                       .left_v = requested[SETPOINT_VOLTAGE],
+                                       .left_a = requested[SETPOINT_CURRENT]},
                 NULL);
 }
 
@@ -147,14 +147,14 @@ static void time_is_up(void *context)
     }
 }
 
-bool sequencer_enter_step(struct sequencer *sequencer, const struct outset *outset,
+bool sequencer_enter_step(struct sequencer *sequencer, const struct step_start *start,
                           struct problem *problem)
 {
-    if (!step_begin(&sequencer->step, &sequencer->call.step, outset, charging(sequencer),
+    if (!step_begin(&sequencer->step, &sequencer->call.step, start, charging(sequencer),
                     &sequencer->ceiling_a, problem))
         return false;
     sequencer->step_call = sequencer->call;
-    sequencer->step_count += !outset;
+    sequencer->step_count += !start;
     sequencer->recorder->step = sequencer->step_count;
     sequencer->in_step = true;
     sequencer->next_shown_s = 0;
@@ -168,9 +168,10 @@ static bool begin_step(struct sequencer *sequencer, struct problem *problem)
     if (!sequencer_enter_step(sequencer, NULL, problem))
         return false;
     const struct log_entry entry = sequencer_step_entry(sequencer, LOG_STEP_BEGIN);
-    const struct outset outset = {nanos_to_seconds(step->began), step->began_ah, step->began_wh,
-                                  step->ramp_from};
-    write_frame(sequencer, &(struct frame){.kind = FRAME_BEGUN, .outset = outset}, &entry);
+    const struct step_start start = {nanos_to_seconds(step->began), step->began_ah, step->began_wh,
+                                     step->ramp_from};
+    write_journal(sequencer, &(struct journal_entry){.kind = JOURNAL_BEGUN, .start = start},
+                  &entry);
     return true;
 }
 
@@ -202,7 +203,7 @@ static void follow_step(struct sequencer *sequencer)
         return;
     sequencer->next_shown_s = shown.duration_s + step->plan.every_s;
     sequencer->showing = true;
-    answer_with(sequencer, (struct frame){.kind = FRAME_SHOWN, .answer = shown}, NULL);
+    answer_with(sequencer, (struct journal_entry){.kind = JOURNAL_SHOWN, .answer = shown}, NULL);
 }
 
 // The other calls.
@@ -210,30 +211,30 @@ static void follow_step(struct sequencer *sequencer)
 static bool set_setpoints(struct sequencer *sequencer, struct problem *problem)
 {
     double *setpoints = sequencer->call.setpoints;
-    if (!wish_check_setpoints(sequencer->outlet, setpoints, problem))
+    if (!setpoint_check_all(sequencer->output, setpoints, problem))
         return false;
     for (int i = 0; i < SETPOINT_COUNT; i++)
         if (!isnan(setpoints[i]))
-            outlet_want(sequencer->outlet, (enum setpoint)i, setpoints[i], "script");
-    if (sequencer->outlet == charging(sequencer) && !isnan(setpoints[SETPOINT_CURRENT]))
+            output_set(sequencer->output, (enum setpoint)i, setpoints[i], "script");
+    if (sequencer->output == charging(sequencer) && !isnan(setpoints[SETPOINT_CURRENT]))
         sequencer->ceiling_a = setpoints[SETPOINT_CURRENT];
     return true;
 }
 
-static bool call_outlet(struct sequencer *sequencer, struct problem *problem)
+static bool call_output(struct sequencer *sequencer, struct problem *problem)
 {
     const struct script_call *call = &sequencer->call;
-    sequencer->outlet = outputs_find_outlet(sequencer->outputs, call->name, problem);
-    if (!sequencer->outlet || (call->kind == CALL_SET && !set_setpoints(sequencer, problem)))
+    sequencer->output = actuators_find_output(sequencer->actuators, call->name, problem);
+    if (!sequencer->output || (call->kind == CALL_SET && !set_setpoints(sequencer, problem)))
         return false;
     sequencer->awaited = call->kind == CALL_READ ? AWAIT_READING : AWAIT_SETTLING;
     if (call->kind == CALL_OUTPUT)
-        outlet_want_on(sequencer->outlet, call->flag, "script");
+        output_set_on(sequencer->output, call->flag, "script");
     if (call->kind == CALL_REGISTER) {
         sequencer->awaited = AWAIT_REGISTER;
-        outlet_read_register(sequencer->outlet, call->text);
+        output_read_register(sequencer->output, call->text);
     }
-    sequencer_review(sequencer);
+    sequencer_tick(sequencer);
     return true;
 }
 
@@ -248,8 +249,10 @@ static bool begin_wait(struct sequencer *sequencer, struct problem *problem)
 {
     (void)problem;
     const nanos now = recorder_active_time(sequencer->recorder);
-    write_frame(sequencer,
-                &(struct frame){.kind = FRAME_BEGUN, .outset.time_s = nanos_to_seconds(now)}, NULL);
+    write_journal(
+        sequencer,
+        &(struct journal_entry){.kind = JOURNAL_BEGUN, .start.time_s = nanos_to_seconds(now)},
+        NULL);
     sequencer_wait_from(sequencer, now);
     return true;
 }
@@ -257,9 +260,9 @@ static bool begin_wait(struct sequencer *sequencer, struct problem *problem)
 static bool set_line(struct sequencer *sequencer, struct problem *problem)
 {
     size_t index = 0;
-    if (!outputs_find_line(sequencer->outputs, sequencer->call.name, &index, problem))
+    if (!actuators_find_line(sequencer->actuators, sequencer->call.name, &index, problem))
         return false;
-    if (outputs_set_line(sequencer->outputs, index, sequencer->call.flag, "script"))
+    if (actuators_set_line(sequencer->actuators, index, sequencer->call.flag, "script"))
         answer_done(sequencer);
     return true;
 }
@@ -274,7 +277,8 @@ static bool measure(struct sequencer *sequencer, struct problem *problem)
     const struct log_entry entry = {
         .kind = LOG_MEASUREMENT,
         .measurement = {call->name, call->value, call->lowest, call->highest, call->text, passed}};
-    answer_with(sequencer, (struct frame){.kind = FRAME_VALUE, .answer.value = passed}, &entry);
+    answer_with(sequencer, (struct journal_entry){.kind = JOURNAL_VALUE, .answer.value = passed},
+                &entry);
     return true;
 }
 
@@ -286,7 +290,7 @@ static bool write_down(struct sequencer *sequencer, struct problem *problem)
         call->kind == CALL_NOTE
             ? (struct log_entry){.kind = LOG_EVENT, .event = {"note", call->text}}
             : (struct log_entry){.kind = LOG_SIGNAL, .signal = {call->name, call->value}};
-    answer_with(sequencer, (struct frame){.kind = FRAME_DONE}, &entry);
+    answer_with(sequencer, (struct journal_entry){.kind = JOURNAL_DONE}, &entry);
     return true;
 }
 
@@ -312,9 +316,9 @@ void sequencer_carry_out(struct sequencer *sequencer)
         bool while_showing;
     } calls[CALL_KIND_COUNT] = {
         [CALL_STEP] = {begin_step, true, false},  [CALL_CONTINUE] = {continue_step, false, true},
-        [CALL_SET] = {call_outlet, true, false},  [CALL_OUTPUT] = {call_outlet, true, false},
-        [CALL_READ] = {call_outlet, true, false}, [CALL_WAIT] = {begin_wait, true, false},
-        [CALL_LINE] = {set_line, true, false},    [CALL_REGISTER] = {call_outlet, true, false},
+        [CALL_SET] = {call_output, true, false},  [CALL_OUTPUT] = {call_output, true, false},
+        [CALL_READ] = {call_output, true, false}, [CALL_WAIT] = {begin_wait, true, false},
+        [CALL_LINE] = {set_line, true, false},    [CALL_REGISTER] = {call_output, true, false},
         [CALL_NOTE] = {write_down, true, true},   [CALL_RECORD] = {write_down, true, true},
         [CALL_MEASURE] = {measure, true, true},   [CALL_FINISH] = {finish, true, false},
         [CALL_FAIL] = {finish, true, true},       [CALL_REFUSE] = {finish, true, true},
@@ -326,8 +330,8 @@ void sequencer_carry_out(struct sequencer *sequencer)
     sequencer->awaited = AWAIT_NOTHING;
     if (!in_turn && kind != CALL_FAIL)
         problem_set(&problem, "the script made a call out of turn.");
-    else if (allowance_spend(&sequencer->allowance, &sequencer->call,
-                             clock_now(sequencer->recorder->clock), &problem) &&
+    else if (rate_limit_spend(&sequencer->rate_limit, &sequencer->call,
+                              clock_now(sequencer->recorder->clock), &problem) &&
              calls[kind].carry_out(sequencer, &problem))
         return;
     sequencer_fail(sequencer, &problem);
@@ -369,15 +373,16 @@ static void configured(void *context, const char *parameters)
                    &(struct log_entry){.kind = LOG_PARAMETERS, .parameters = parameters});
 }
 
-void sequencer_start(struct sequencer *sequencer, struct script *script, struct outputs *outputs,
-                     const struct resumption *resumption, struct sequencer_listener listener)
+void sequencer_start(struct sequencer *sequencer, struct script *script,
+                     struct actuators *actuators, const struct resumption *resumption,
+                     struct sequencer_listener listener)
 {
     *sequencer = (struct sequencer){.script = script,
-                                    .outputs = outputs,
-                                    .recorder = outputs->recorder,
+                                    .actuators = actuators,
+                                    .recorder = actuators->recorder,
                                     .listener = listener,
                                     .replay = resumption ? replay_new(resumption) : NULL,
-                                    .ceiling_a = outputs->outlets->setup.limits->max_current_a};
+                                    .ceiling_a = actuators->outputs->setup.limits->max_current_a};
     timer_init(&sequencer->timer, sequencer->recorder->clock, time_is_up, sequencer);
     script->start(script, (struct script_listener){called, loaded, configured, sequencer});
 }
@@ -408,18 +413,18 @@ void sequencer_stop(struct sequencer *sequencer, const char *ended_by)
     sequencer->replay = NULL;
 }
 
-void sequencer_take_reading(struct sequencer *sequencer, const struct outlet *outlet)
+void sequencer_take_reading(struct sequencer *sequencer, const struct output *output)
 {
-    const bool is_charging = outlet == charging(sequencer);
+    const bool is_charging = output == charging(sequencer);
     if (!sequencer->running)
         return;
     if (sequencer->in_step && is_charging) {
         follow_step(sequencer);
-    } else if (sequencer->awaited == AWAIT_READING && outlet == sequencer->outlet) {
+    } else if (sequencer->awaited == AWAIT_READING && output == sequencer->output) {
         const struct sample sample =
-            is_charging ? sequencer->recorder->sample : outlet_sample(outlet);
-        answer_with(sequencer, (struct frame){.kind = FRAME_READING, .answer.sample = sample},
-                    NULL);
+            is_charging ? sequencer->recorder->sample : output_sample(output);
+        answer_with(sequencer,
+                    (struct journal_entry){.kind = JOURNAL_READING, .answer.sample = sample}, NULL);
     }
 }
 
@@ -431,14 +436,14 @@ void sequencer_take_register(struct sequencer *sequencer, const struct supply_an
         sequencer_fail(sequencer, &answer->problem);
         return;
     }
-    struct frame frame = {.kind = FRAME_VALUE, .answer.value = answer->value};
-    TEXT_COPY(frame.answer.text, answer->text);
-    answer_with(sequencer, frame, NULL);
+    struct journal_entry item = {.kind = JOURNAL_VALUE, .answer.value = answer->value};
+    TEXT_COPY(item.answer.text, answer->text);
+    answer_with(sequencer, item, NULL);
 }
 
-void sequencer_review(struct sequencer *sequencer)
+void sequencer_tick(struct sequencer *sequencer)
 {
     if (sequencer->running && sequencer->awaited == AWAIT_SETTLING &&
-        outlet_is_settled(sequencer->outlet))
+        output_is_settled(sequencer->output))
         answer_done(sequencer);
 }

@@ -26,13 +26,13 @@ enum awaited {
 // Embedded in its session, which may read the fields.
 struct sequencer {
     struct script *script;
-    struct outputs *outputs;
+    struct actuators *actuators;
     struct recorder *recorder;
     struct sequencer_listener listener;
     bool has_called;
     bool running;
     bool stopped;
-    struct allowance allowance;
+    struct rate_limit rate_limit;
 
     struct journal journal;
     struct replay *replay; // NULL but for a resumed session, until it is back where it stopped
@@ -41,7 +41,7 @@ struct sequencer {
     struct script_call call;
     uint32_t digest; // of the script's latest call, as it made it
     enum awaited awaited;
-    struct outlet *outlet; // that the call is about
+    struct output *output; // that the call is about
     nanos wait_ends;       // in active time
     struct timer timer;
 
@@ -58,14 +58,15 @@ struct sequencer {
 };
 
 // Starts the script. With a resumption, its first call is the first that has no logged answer.
-void sequencer_start(struct sequencer *sequencer, struct script *script, struct outputs *outputs,
-                     const struct resumption *resumption, struct sequencer_listener listener);
+void sequencer_start(struct sequencer *sequencer, struct script *script,
+                     struct actuators *actuators, const struct resumption *resumption,
+                     struct sequencer_listener listener);
 // While it is not running, calls wait and steps stand still. It starts that way.
 void sequencer_run(struct sequencer *sequencer, bool running);
 // Ends the script, and the step if there is one, as `ended_by`. May be called more than once.
 void sequencer_stop(struct sequencer *sequencer, const char *ended_by);
 
-// From the outlets.
-void sequencer_take_reading(struct sequencer *sequencer, const struct outlet *outlet);
+// From the outputs.
+void sequencer_take_reading(struct sequencer *sequencer, const struct output *output);
 void sequencer_take_register(struct sequencer *sequencer, const struct supply_answer *answer);
-void sequencer_review(struct sequencer *sequencer);
+void sequencer_tick(struct sequencer *sequencer);

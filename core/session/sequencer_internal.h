@@ -6,7 +6,7 @@
 // sequencer.c. Most of these are about the call in hand.
 void sequencer_carry_out(struct sequencer *sequencer);
 // `outset` is NULL for a new step. It logs nothing.
-bool sequencer_enter_step(struct sequencer *sequencer, const struct outset *outset,
+bool sequencer_enter_step(struct sequencer *sequencer, const struct step_start *start,
                           struct problem *problem);
 struct log_entry sequencer_step_entry(const struct sequencer *sequencer, enum log_kind kind);
 void sequencer_wait_from(struct sequencer *sequencer, nanos began);

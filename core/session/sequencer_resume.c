@@ -12,10 +12,10 @@ static void rejoin(struct sequencer *sequencer)
         replay->in_wait || (replay->in_step && replay->pending.kind == CALL_STEP);
     struct problem problem;
     sequencer->ceiling_a =
-        fmin(replay->ceiling_a, sequencer->outputs->outlets->setup.limits->max_current_a);
+        fmin(replay->ceiling_a, sequencer->actuators->outputs->setup.limits->max_current_a);
     if (replay->in_step) {
         sequencer->call = replay->step_call;
-        if (!sequencer_enter_step(sequencer, &replay->outset, &problem)) {
+        if (!sequencer_enter_step(sequencer, &replay->start, &problem)) {
             sequencer_fail(sequencer, &problem);
             return;
         }
@@ -25,7 +25,7 @@ static void rejoin(struct sequencer *sequencer)
     }
     sequencer->call = replay->pending;
     if (replay->in_wait)
-        sequencer_wait_from(sequencer, nanos_from_seconds(replay->outset.time_s));
+        sequencer_wait_from(sequencer, nanos_from_seconds(replay->start.time_s));
     free(replay);
     sequencer->replay = NULL;
     if (!is_under_way)
@@ -35,11 +35,11 @@ static void rejoin(struct sequencer *sequencer)
 void sequencer_restore_next(struct sequencer *sequencer)
 {
     sequencer->awaited = AWAIT_NOTHING;
-    if (sequencer->restored == sequencer->replay->standing_count) {
+    if (sequencer->restored == sequencer->replay->restore_count) {
         rejoin(sequencer);
         return;
     }
-    sequencer->call = sequencer->replay->standing[sequencer->restored++];
+    sequencer->call = sequencer->replay->restore[sequencer->restored++];
     sequencer_carry_out(sequencer);
 }
 

@@ -11,17 +11,17 @@
 #include "core/session/shutdown.h"
 
 struct session {
-    struct parts parts;
+    struct session_setup setup;
     void (*ended)(void *context);
     void *context;
     enum session_state state;
 
     struct recorder recorder;
-    struct outputs outputs;
-    struct watch watch;
+    struct actuators actuators;
+    struct monitor monitor;
     struct sequencer sequencer;
-    struct proof proof;
-    struct descent descent;
+    struct pack_detect pack_detect;
+    struct ramp_down ramp_down;
     struct shutdown shutdown;
     double power_limit_w;
     bool has_probed;
@@ -34,9 +34,9 @@ struct session {
     unsigned long retries_before;
 };
 
-static struct outlet *charging(const struct session *session)
+static struct output *charging(const struct session *session)
 {
-    return session->outputs.outlets;
+    return session->actuators.outputs;
 }
 
 // Ending.
@@ -45,9 +45,9 @@ static void count_traffic(const struct session *session, unsigned long *exchange
                           unsigned long *retries)
 {
     *exchanges = *retries = 0;
-    for (size_t i = 0; i < session->outputs.outlet_count; i++) {
-        *exchanges += session->outputs.outlets[i].setup.supply->exchanges;
-        *retries += session->outputs.outlets[i].setup.supply->retries;
+    for (size_t i = 0; i < session->actuators.output_count; i++) {
+        *exchanges += session->actuators.outputs[i].setup.supply->exchanges;
+        *retries += session->actuators.outputs[i].setup.supply->retries;
     }
 }
 
@@ -106,21 +106,22 @@ static void take_next_turn(void *context)
     const bool tripped = cause->outcome == OUTCOME_TRIPPED;
     if (tripped)
         recorder_event(&session->recorder, "trip", "%s", cause->what.text);
-    if (session->parts.bms)
-        session->parts.bms->charger = (struct charger_state){NAN, 0, tripped};
+    if (session->setup.bms)
+        session->setup.bms->charger = (struct charger_state){NAN, 0, tripped};
     sequencer_stop(&session->sequencer, outcome_name(cause->outcome));
-    watch_stop(&session->watch);
-    shutdown_start(&session->shutdown, &session->outputs, session->cause_at, tripped, shutdown_over,
-                   session);
+    monitor_stop(&session->monitor);
+    shutdown_start(&session->shutdown, &session->actuators, session->cause_at, tripped,
+                   shutdown_over, session);
 }
 
 void session_end(struct session *session, const struct cause *cause)
 {
     if (session->state >= SESSION_ENDING)
         return;
-    outlet_cut(charging(session), cause->outcome == OUTCOME_STOPPED ? "operator" : "supervisor");
+    output_switch_off(charging(session),
+                      cause->outcome == OUTCOME_STOPPED ? "operator" : "supervisor");
     session->cause = *cause;
-    session->cause_at = clock_now(session->parts.clock);
+    session->cause_at = clock_now(session->setup.clock);
     // A failed pre-start check is a refusal, and nothing is one after that.
     const bool has_begun = session->state > SESSION_PREPARING;
     if (!has_begun && cause->outcome == OUTCOME_TRIPPED)
@@ -130,7 +131,7 @@ void session_end(struct session *session, const struct cause *cause)
         session->cause.outcome = OUTCOME_FAILED;
     session->state = SESSION_ENDING;
     sequencer_run(&session->sequencer, false);
-    descent_stop(&session->descent);
+    ramp_down_stop(&session->ramp_down);
     timer_start(&session->next_turn, 0);
 }
 
@@ -138,7 +139,7 @@ static void end_by(void *context, const struct cause *cause)
 {
     struct session *session = context;
     // An auxiliary output can still trip while it is brought down, and a line can fail.
-    if (session->shutdown.outputs)
+    if (session->shutdown.actuators)
         recorder_event(&session->recorder, "warning", "%s", cause->what.text);
     session_end(session, cause);
 }
@@ -152,7 +153,7 @@ static void stop_ramped(void *context)
 
 void session_stop(struct session *session, const char *reason)
 {
-    const struct channel_config *config = session->parts.channel->config;
+    const struct channel_config *config = session->setup.channel->config;
     const struct cause cause = cause_of(OUTCOME_STOPPED, "%s", reason);
     const bool by_current = config->stop_rate_a_per_s > 0;
     const double rate = by_current ? config->stop_rate_a_per_s : config->stop_rate_v_per_s;
@@ -165,9 +166,9 @@ void session_stop(struct session *session, const char *reason)
     sequencer_stop(&session->sequencer, outcome_name(OUTCOME_STOPPED));
     recorder_event(&session->recorder, "info", "Ramping down at %g %s.", rate,
                    by_current ? "A/s" : "V/s");
-    descent_start(&session->descent, charging(session),
-                  by_current ? SETPOINT_CURRENT : SETPOINT_VOLTAGE, rate, "operator", stop_ramped,
-                  session);
+    ramp_down_start(&session->ramp_down, charging(session),
+                    by_current ? SETPOINT_CURRENT : SETPOINT_VOLTAGE, rate, "operator", stop_ramped,
+                    session);
 }
 
 // Running.
@@ -175,25 +176,25 @@ void session_stop(struct session *session, const char *reason)
 static void apply_caps(void *context)
 {
     struct session *session = context;
-    struct outlet_caps caps = {INFINITY, INFINITY, session->power_limit_w};
-    const struct bms *bms = session->parts.bms;
+    struct output_caps caps = {INFINITY, INFINITY, session->power_limit_w};
+    const struct bms *bms = session->setup.bms;
     if (bms) {
         caps.bms_voltage_v = fmin(caps.bms_voltage_v, bms->values.roles[BMS_VOLTAGE_LIMIT].value);
         caps.bms_current_a = fmin(caps.bms_current_a, bms->values.roles[BMS_CURRENT_LIMIT].value);
     }
-    outlet_set_caps(charging(session), caps);
+    output_set_caps(charging(session), caps);
 }
 
 // The last checks of a session that is being resumed.
 static bool may_resume(struct session *session)
 {
-    const struct resumption *resumption = session->parts.resumption;
+    const struct resumption *resumption = session->setup.resumption;
     struct recorder *recorder = &session->recorder;
     const double pack_v =
         isnan(recorder->trusted_v) ? recorder->sample.voltage_v : recorder->trusted_v;
     struct cause refusal = {.outcome = OUTCOME_REFUSED};
-    if (!resumption_fits_voltage(resumption, session->parts.pack, pack_v, &refusal.what) ||
-        !replay_fits(session->sequencer.replay, &session->outputs, &refusal.what)) {
+    if (!resumption_fits_voltage(resumption, session->setup.pack, pack_v, &refusal.what) ||
+        !replay_fits(session->sequencer.replay, &session->actuators, &refusal.what)) {
         session_end(session, &refusal);
         return false;
     }
@@ -206,7 +207,7 @@ static bool may_resume(struct session *session)
 
 static void begin_running(struct session *session)
 {
-    if (session->parts.resumption && !may_resume(session))
+    if (session->setup.resumption && !may_resume(session))
         return;
     session->state = SESSION_RUNNING;
     session->has_run = true;
@@ -214,28 +215,28 @@ static void begin_running(struct session *session)
 }
 
 // Moves on from each state whose work is done.
-static void review(void *context)
+static void tick(void *context)
 {
     struct session *session = context;
-    if (session->state == SESSION_PREPARING && watch_is_ready(&session->watch) &&
-        outputs_reached(&session->outputs, OUTLET_READY)) {
+    if (session->state == SESSION_PREPARING && monitor_is_ready(&session->monitor) &&
+        actuators_reached(&session->actuators, OUTPUT_READY)) {
         session->state = SESSION_PROBING;
         apply_caps(session);
-        proof_begin_opening(&session->proof, &session->outputs);
-        session->has_probed = session->proof.stage != PROOF_GIVEN;
+        pack_detect_before(&session->pack_detect, &session->actuators);
+        session->has_probed = session->pack_detect.stage != PACK_DETECT_DONE;
     }
-    if (session->state == SESSION_PROBING && session->proof.stage == PROOF_GIVEN)
+    if (session->state == SESSION_PROBING && session->pack_detect.stage == PACK_DETECT_DONE)
         begin_running(session);
     if (session->state == SESSION_RUNNING)
-        sequencer_review(&session->sequencer);
+        sequencer_tick(&session->sequencer);
     if (session->state == SESSION_PAUSED)
-        outputs_suspend_lines(&session->outputs);
-    if (session->state == SESSION_CLOSING && session->proof.stage == PROOF_GIVEN) {
+        actuators_suspend_lines(&session->actuators);
+    if (session->state == SESSION_CLOSING && session->pack_detect.stage == PACK_DETECT_DONE) {
         const struct cause cause = cause_of(OUTCOME_COMPLETED, "the profile ran to its end.");
         session_end(session, &cause);
     }
     if (session->state == SESSION_ENDING)
-        shutdown_review(&session->shutdown);
+        shutdown_tick(&session->shutdown);
 }
 
 static void script_loaded(void *context)
@@ -244,57 +245,57 @@ static void script_loaded(void *context)
     if (session->state != SESSION_LOADING)
         return;
     session->state = SESSION_PREPARING;
-    for (size_t i = 0; i < session->outputs.outlet_count; i++)
-        outlet_start(&session->outputs.outlets[i]);
-    watch_start(&session->watch, &session->parts, &session->recorder,
-                (struct cause_sink){end_by, session}, apply_caps);
+    for (size_t i = 0; i < session->actuators.output_count; i++)
+        output_start(&session->actuators.outputs[i]);
+    monitor_start(&session->monitor, &session->setup, &session->recorder,
+                  (struct cause_sink){end_by, session}, apply_caps);
 }
 
 static void script_finished(void *context)
 {
     struct session *session = context;
     session->state = SESSION_CLOSING;
-    proof_begin_closing(&session->proof, &session->outputs);
-    review(session);
+    pack_detect_after(&session->pack_detect, &session->actuators);
+    tick(session);
 }
 
-static void measured(void *context, struct outlet *outlet, const struct reading *reading)
+static void measured(void *context, struct output *output, const struct reading *reading)
 {
     struct session *session = context;
-    struct sample sample = outlet_sample(outlet);
-    if (outlet != charging(session)) {
+    struct sample sample = output_sample(output);
+    if (output != charging(session)) {
         char name[2 * NAME_SIZE];
-        TEXT_FORMAT(name, "%s.voltage", outlet->setup.name);
+        TEXT_FORMAT(name, "%s.voltage", output->setup.name);
         recorder_signal(&session->recorder, name, sample.voltage_v);
-        TEXT_FORMAT(name, "%s.current", outlet->setup.name);
+        TEXT_FORMAT(name, "%s.current", output->setup.name);
         recorder_signal(&session->recorder, name, sample.current_a);
         return;
     }
-    if (session->parts.bms) {
-        session->parts.bms->charger.voltage_v = sample.voltage_v;
-        session->parts.bms->charger.current_a = sample.current_a;
+    if (session->setup.bms) {
+        session->setup.bms->charger.voltage_v = sample.voltage_v;
+        session->setup.bms->charger.current_a = sample.current_a;
     }
-    watch_complete_sample(&session->watch, &sample);
+    monitor_complete_sample(&session->monitor, &sample);
     recorder_reading(&session->recorder, reading->time, &sample);
 }
 
-static void judged(void *context, struct outlet *outlet, const struct reading *reading)
+static void judged(void *context, struct output *output, const struct reading *reading)
 {
     struct session *session = context;
-    if (outlet == charging(session)) {
-        if (reading->mode != MODE_OFF && supervisor_trusts(&outlet->supervisor))
-            watch_note_charging(&session->watch, &session->recorder.sample);
-        if (!watch_judge(&session->watch))
+    if (output == charging(session)) {
+        if (reading->mode != MODE_OFF && supervisor_trusts(&output->supervisor))
+            monitor_note_charging(&session->monitor, &session->recorder.sample);
+        if (!monitor_judge(&session->monitor))
             return;
-        outputs_beat(&session->outputs);
-        if (supervisor_trusts(&outlet->supervisor) && !isnan(session->recorder.sample.voltage_v))
+        actuators_beat(&session->actuators);
+        if (supervisor_trusts(&output->supervisor) && !isnan(session->recorder.sample.voltage_v))
             session->recorder.trusted_v = session->recorder.sample.voltage_v;
         if (session->state == SESSION_PROBING || session->state == SESSION_CLOSING)
-            proof_take_reading(&session->proof);
+            pack_detect_take_reading(&session->pack_detect);
     }
     // No step or script may take the first readings of an unplugged supply for a full pack.
-    if (presence_is_certain(&outlet->supervisor.presence))
-        sequencer_take_reading(&session->sequencer, outlet);
+    if (presence_is_certain(&output->supervisor.presence))
+        sequencer_take_reading(&session->sequencer, output);
 }
 
 static void register_read(void *context, const struct supply_answer *answer)
@@ -307,13 +308,13 @@ bool session_pause(struct session *session, bool paused)
 {
     if (session->state != (paused ? SESSION_RUNNING : SESSION_PAUSED))
         return false;
-    if (!paused && !outputs_restore_lines(&session->outputs))
+    if (!paused && !actuators_restore_lines(&session->actuators))
         return false; // it has tripped
     session->state = paused ? SESSION_PAUSED : SESSION_RUNNING;
     recorder_event(&session->recorder, "info", paused ? "Paused." : "Resumed.");
     recorder_pause(&session->recorder, paused);
-    for (size_t i = 0; i < session->outputs.outlet_count; i++)
-        outlet_pause(&session->outputs.outlets[i], paused);
+    for (size_t i = 0; i < session->actuators.output_count; i++)
+        output_pause(&session->actuators.outputs[i], paused);
     sequencer_run(&session->sequencer, !paused);
     return true;
 }
@@ -326,36 +327,36 @@ void session_limit_power(struct session *session, double power_w)
 
 bool session_keeps_power_limit(const struct session *session)
 {
-    return outlet_keeps_power_cap(charging(session));
+    return output_keeps_power_cap(charging(session));
 }
 
-struct session *session_start(const struct parts *parts, void (*ended)(void *context),
+struct session *session_start(const struct session_setup *setup, void (*ended)(void *context),
                               void *context)
 {
     struct session *session = memory_new(1, sizeof *session);
-    const struct channel *channel = parts->channel;
+    const struct channel_hardware *channel = setup->channel;
     const struct cause_sink sink = {end_by, session};
-    session->parts = *parts;
+    session->setup = *setup;
     session->ended = ended;
     session->context = context;
     session->power_limit_w = INFINITY;
-    timer_init(&session->next_turn, parts->clock, take_next_turn, session);
-    recorder_init(&session->recorder, parts->clock, parts->log);
-    if (parts->resumption)
-        recorder_resume(&session->recorder, parts->resumption);
-    outputs_init(&session->outputs, &session->parts, &session->recorder, sink,
-                 (struct outlet_listener){measured, judged, review, register_read, session});
+    timer_init(&session->next_turn, setup->clock, take_next_turn, session);
+    recorder_init(&session->recorder, setup->clock, setup->log);
+    if (setup->resumption)
+        recorder_resume(&session->recorder, setup->resumption);
+    actuators_init(&session->actuators, &session->setup, &session->recorder, sink,
+                   (struct output_listener){measured, judged, tick, register_read, session});
     count_traffic(session, &session->exchanges_before, &session->retries_before);
     struct log_entry entry = {
         .kind = LOG_BEGIN,
         .begin = {.channel = channel->config->label.name,
-                  .pack = parts->pack,
-                  .profile = parts->profile,
+                  .pack = setup->pack,
+                  .profile = setup->profile,
                   .simulated = channel->simulated,
-                  .resumption = parts->resumption,
+                  .resumption = setup->resumption,
                   .poll_s = nanos_to_seconds(charging(session)->setup.config->poll)}};
     recorder_write(&session->recorder, &entry);
-    sequencer_start(&session->sequencer, parts->script, &session->outputs, parts->resumption,
+    sequencer_start(&session->sequencer, setup->script, &session->actuators, setup->resumption,
                     (struct sequencer_listener){script_loaded, script_finished, sink});
     return session;
 }
@@ -364,10 +365,10 @@ void session_free(struct session *session)
 {
     timer_stop(&session->next_turn);
     sequencer_stop(&session->sequencer, outcome_name(OUTCOME_INTERRUPTED));
-    watch_stop(&session->watch);
-    descent_stop(&session->descent);
+    monitor_stop(&session->monitor);
+    ramp_down_stop(&session->ramp_down);
     shutdown_destroy(&session->shutdown);
-    outputs_destroy(&session->outputs);
+    actuators_destroy(&session->actuators);
     free(session);
 }
 

@@ -23,7 +23,7 @@ enum session_state {
 };
 
 // `ended` is called from a timer, and may free the session.
-struct session *session_start(const struct parts *parts, void (*ended)(void *context),
+struct session *session_start(const struct session_setup *setup, void (*ended)(void *context),
                               void *context);
 // Before it has ended, only when its supplies are being torn down too.
 void session_free(struct session *session);

@@ -7,23 +7,23 @@
 
 // Embedded in its session. All zeros is one that has not started.
 struct shutdown {
-    struct outputs *outputs;
+    struct actuators *actuators;
     nanos began;
     bool alarming;
     size_t action;
     bool action_begun;
     bool off_logged;
     bool releasing;
-    struct descent descent;
+    struct ramp_down ramp_down;
     struct timer deadline;
-    struct timer nag;
+    struct timer reminder;
     void (*over)(void *context);
     void *context;
 };
 
 // Times in the log count from `began`. `alarming` raises the alarm line in its turn.
-void shutdown_start(struct shutdown *shutdown, struct outputs *outputs, nanos began, bool alarming,
-                    void (*over)(void *context), void *context);
-// To be called whenever an outlet has changed.
-void shutdown_review(struct shutdown *shutdown);
+void shutdown_start(struct shutdown *shutdown, struct actuators *actuators, nanos began,
+                    bool alarming, void (*over)(void *context), void *context);
+// To be called whenever an output has changed.
+void shutdown_tick(struct shutdown *shutdown);
 void shutdown_destroy(struct shutdown *shutdown);

@@ -19,9 +19,9 @@ static const double power_deadband = 0.002;
 
 static const char origin[] = "step";
 
-static nanos active_time(const struct outlet *outlet)
+static nanos active_time(const struct output *output)
 {
-    return recorder_active_time(outlet->setup.recorder);
+    return recorder_active_time(output->setup.recorder);
 }
 
 static double ramp_value(const struct step *step, nanos time)
@@ -34,44 +34,44 @@ static double ramp_value(const struct step *step, nanos time)
     return step->ramp_from + (to - step->ramp_from) * share;
 }
 
-static double current_for_power(const struct step *step, const struct outlet *outlet)
+static double current_for_power(const struct step *step, const struct output *output)
 {
     const struct step_targets *targets = &step->plan.targets;
-    const struct supervisor *supervisor = &outlet->supervisor;
+    const struct supervisor *supervisor = &output->supervisor;
     const bool is_measured =
-        supervisor->pack_v > 0 && (supervisor->limits.battery || outlet->delivering);
+        supervisor->pack_v > 0 && (supervisor->limits.battery || output->delivering);
     double current_a = targets->power_w / (is_measured ? supervisor->pack_v : targets->voltage_v);
     // A resistor's voltage follows its current, so the plain quotient would swing for ever.
-    if (is_measured && !supervisor->limits.battery && outlet->reading.current_a > 0)
-        current_a = sqrt(current_a * outlet->reading.current_a);
+    if (is_measured && !supervisor->limits.battery && output->reading.current_a > 0)
+        current_a = sqrt(current_a * output->reading.current_a);
     current_a = fmin(current_a, targets->current_a);
-    const double present_a = outlet->wanted[SETPOINT_CURRENT];
+    const double present_a = output->requested[SETPOINT_CURRENT];
     const bool near = fabs(current_a - present_a) < power_deadband * current_a;
     return near && present_a <= targets->current_a ? present_a : current_a;
 }
 
-static void apply(struct step *step, struct outlet *outlet)
+static void apply(struct step *step, struct output *output)
 {
     const struct step_plan *plan = &step->plan;
     double values[] = {
         [SETPOINT_VOLTAGE] = plan->targets.voltage_v, [SETPOINT_CURRENT] = plan->targets.current_a};
     if (plan->kind == STEP_CP)
-        values[SETPOINT_CURRENT] = current_for_power(step, outlet);
+        values[SETPOINT_CURRENT] = current_for_power(step, output);
     if (plan->kind == STEP_RAMP) {
-        const nanos time = active_time(outlet);
+        const nanos time = active_time(output);
         const nanos stair = nanos_from_seconds(plan->over_s / FEWEST_RAMP_STAIRS);
         step->ramp_due = time + (stair < LONGEST_RAMP_STAIR ? stair : LONGEST_RAMP_STAIR);
         values[plan->ramped] = ramp_value(step, time);
     }
-    outlet_want(outlet, SETPOINT_VOLTAGE, values[SETPOINT_VOLTAGE], origin);
-    outlet_want(outlet, SETPOINT_CURRENT, values[SETPOINT_CURRENT], origin);
+    output_set(output, SETPOINT_VOLTAGE, values[SETPOINT_VOLTAGE], origin);
+    output_set(output, SETPOINT_CURRENT, values[SETPOINT_CURRENT], origin);
 }
 
 // An end that nothing measures, or that lies beyond the ceiling, would never come.
-static bool check_ends(const struct step_plan *plan, const struct outlet *outlet,
+static bool check_ends(const struct step_plan *plan, const struct output *output,
                        struct problem *problem)
 {
-    const struct sample *sample = &outlet->setup.recorder->sample;
+    const struct sample *sample = &output->setup.recorder->sample;
     const double sources[TILL_COUNT] = {[TILL_TEMPERATURE] = sample->temperature_c,
                                         [TILL_CELL_VOLTAGE] = sample->bms[BMS_CELL_VOLTAGE],
                                         [TILL_SOC] = sample->bms[BMS_SOC]};
@@ -101,57 +101,56 @@ static bool check_ends(const struct step_plan *plan, const struct outlet *outlet
 }
 
 // Checks a plan, and turns it into magnitudes, with its voltage ceiling filled in.
-static bool complete_plan(struct step_plan *plan, const struct outlet *outlet,
+static bool complete_plan(struct step_plan *plan, const struct output *output,
                           struct problem *problem)
 {
-    const struct supervisor *supervisor = &outlet->supervisor;
-    if (!wish_check_targets(outlet, &plan->targets, problem))
+    const struct supervisor *supervisor = &output->supervisor;
+    if (!setpoint_check_targets(output, &plan->targets, problem))
         return false;
     plan->till[TILL_VOLTAGE] = fabs(plan->till[TILL_VOLTAGE]);
     plan->till[TILL_CURRENT] = fabs(plan->till[TILL_CURRENT]);
     if (isnan(plan->targets.voltage_v))
         plan->targets.voltage_v =
             fmin(supervisor->limits.charge_voltage_v, gate_highest(supervisor, SETPOINT_VOLTAGE));
-    return check_ends(plan, outlet, problem);
+    return check_ends(plan, output, problem);
 }
 
-bool step_is_possible(const struct step_plan *plan, const struct outlet *outlet,
+bool step_is_possible(const struct step_plan *plan, const struct output *output,
                       struct problem *problem)
 {
     struct step_plan copy = *plan;
-    return complete_plan(&copy, outlet, problem);
+    return complete_plan(&copy, output, problem);
 }
 
-bool step_begin(struct step *step, const struct step_plan *plan, const struct outset *outset,
-                struct outlet *outlet, double *ceiling_a, struct problem *problem)
+bool step_begin(struct step *step, const struct step_plan *plan, const struct step_start *start,
+                struct output *output, double *ceiling_a, struct problem *problem)
 {
-    const struct sample *sample = &outlet->setup.recorder->sample;
-    *step =
-        (struct step){.plan = *plan,
-                      .began = outset ? nanos_from_seconds(outset->time_s) : active_time(outlet),
-                      .began_ah = outset ? outset->charge_ah : sample->charge_ah,
-                      .began_wh = outset ? outset->energy_wh : sample->energy_wh,
-                      .settled_at = NEVER};
+    const struct sample *sample = &output->setup.recorder->sample;
+    *step = (struct step){.plan = *plan,
+                          .began = start ? nanos_from_seconds(start->time_s) : active_time(output),
+                          .began_ah = start ? start->charge_ah : sample->charge_ah,
+                          .began_wh = start ? start->energy_wh : sample->energy_wh,
+                          .settled_at = NEVER};
     struct step_targets *targets = &step->plan.targets;
-    if (!complete_plan(&step->plan, outlet, problem))
+    if (!complete_plan(&step->plan, output, problem))
         return false;
     if (isnan(targets->current_a))
         targets->current_a = *ceiling_a;
     if (plan->kind == STEP_RAMP)
-        step->ramp_from = outset ? outset->ramp_from : outlet_present(outlet, plan->ramped);
+        step->ramp_from = start ? start->ramp_from : output_present(output, plan->ramped);
     if (plan->kind != STEP_REST) {
         *ceiling_a = targets->current_a;
-        apply(step, outlet);
+        apply(step, output);
     }
-    outlet_want_on(outlet, plan->kind != STEP_REST, origin);
+    output_set_on(output, plan->kind != STEP_REST, origin);
     return true;
 }
 
-bool step_retarget(struct step *step, struct step_targets targets, struct outlet *outlet,
+bool step_retarget(struct step *step, struct step_targets targets, struct output *output,
                    double *ceiling_a, struct problem *problem)
 {
     struct step_targets *held = &step->plan.targets;
-    if (!wish_check_targets(outlet, &targets, problem))
+    if (!setpoint_check_targets(output, &targets, problem))
         return false;
     if (!isnan(targets.voltage_v))
         held->voltage_v = targets.voltage_v;
@@ -160,32 +159,32 @@ bool step_retarget(struct step *step, struct step_targets targets, struct outlet
     if (!isnan(targets.power_w))
         held->power_w = targets.power_w;
     if (step->plan.kind == STEP_CC || step->plan.kind == STEP_CV)
-        apply(step, outlet);
+        apply(step, output);
     return true;
 }
 
 // Whether the output is holding its voltage setpoint, within the supply's tolerance.
-static bool is_at_ceiling(const struct outlet *outlet)
+static bool is_at_ceiling(const struct output *output)
 {
-    const struct supervisor *supervisor = &outlet->supervisor;
-    const double set_v = supervisor->standing[SETPOINT_VOLTAGE];
+    const struct supervisor *supervisor = &output->supervisor;
+    const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
     const double rated_v = supervisor->ratings.ranges[SETPOINT_VOLTAGE].highest;
-    return outlet->reading.voltage_v >= set_v - tolerance_v(set_v, rated_v);
+    return output->reading.voltage_v >= set_v - tolerance_v(set_v, rated_v);
 }
 
-static bool reached_voltage(const struct step *step, const struct outlet *outlet)
+static bool reached_voltage(const struct step *step, const struct output *output)
 {
-    const struct supervisor *supervisor = &outlet->supervisor;
-    const struct reading *reading = &outlet->reading;
+    const struct supervisor *supervisor = &output->supervisor;
+    const struct reading *reading = &output->reading;
     const double end_v = step->plan.till[TILL_VOLTAGE];
     if (supervisor->pack_v >= end_v)
         return true;
     // A meter that reads low never shows the ceiling, and a BMS may have lowered it. The supply is
     // there when it has stopped giving all the current that it may. Its CV flag alone proves
     // nothing.
-    const double set_a = supervisor->standing[SETPOINT_CURRENT];
+    const double set_a = supervisor->readback[SETPOINT_CURRENT];
     const double rated_v = supervisor->ratings.ranges[SETPOINT_VOLTAGE].highest;
-    const double effective_v = fmin(end_v, outlet->caps.bms_voltage_v);
+    const double effective_v = fmin(end_v, output->caps.bms_voltage_v);
     // Against a CC flag, a shortfall has to be more than the meter's noise.
     const double rated_a = supervisor->ratings.ranges[SETPOINT_CURRENT].highest;
     const double least_a =
@@ -193,48 +192,48 @@ static bool reached_voltage(const struct step *step, const struct outlet *outlet
     const bool is_limited = reading->mode == MODE_CV || !(reading->current_a >= least_a);
     return reading->voltage_v - supervisor->diode_drop_v >=
                effective_v - tolerance_v(effective_v, rated_v) &&
-           is_at_ceiling(outlet) && is_limited;
+           is_at_ceiling(output) && is_limited;
 }
 
-static bool is_tapered(const struct step *step, const struct outlet *outlet)
+static bool is_tapered(const struct step *step, const struct output *output)
 {
-    const double current_a = outlet->reading.current_a - outlet->supervisor.presence.zero_a;
-    if (outlet->pack_is_higher)
+    const double current_a = output->reading.current_a - output->supervisor.presence.zero_a;
+    if (output->pack_is_higher)
         return true;
     // A current that is held down by its own setpoint has not tapered, unless the BMS tapered that.
     // The supply is then not regulating the voltage, so its tolerance is no excuse for a shortfall.
-    const double *standing = outlet->supervisor.standing;
-    const bool is_bms_taper = outlet->caps.bms_current_a <= step->plan.till[TILL_CURRENT] &&
-                              outlet->reading.voltage_v >= 0.9985 * standing[SETPOINT_VOLTAGE];
-    const bool is_held_down = current_a >= 0.97 * standing[SETPOINT_CURRENT] && !is_bms_taper;
-    return outlet->delivering && is_at_ceiling(outlet) &&
+    const double *readback = output->supervisor.readback;
+    const bool is_bms_taper = output->caps.bms_current_a <= step->plan.till[TILL_CURRENT] &&
+                              output->reading.voltage_v >= 0.9985 * readback[SETPOINT_VOLTAGE];
+    const bool is_held_down = current_a >= 0.97 * readback[SETPOINT_CURRENT] && !is_bms_taper;
+    return output->delivering && is_at_ceiling(output) &&
            current_a <= step->plan.till[TILL_CURRENT] && !is_held_down;
 }
 
-const char *step_follow(struct step *step, struct outlet *outlet)
+const char *step_follow(struct step *step, struct output *output)
 {
-    const struct sample *sample = &outlet->setup.recorder->sample;
+    const struct sample *sample = &output->setup.recorder->sample;
     const double *till = step->plan.till;
-    const nanos time = active_time(outlet);
-    if (step->settled_at == NEVER && outlet_is_settled(outlet))
+    const nanos time = active_time(output);
+    if (step->settled_at == NEVER && output_is_settled(output))
         step->settled_at = time;
     if (step->plan.kind == STEP_CP || (step->plan.kind == STEP_RAMP && time >= step->ramp_due))
-        apply(step, outlet);
+        apply(step, output);
 
     const bool trusted =
-        time - step->settled_at >= METER_LAG && supervisor_trusts(&outlet->supervisor);
-    const bool tapered = trusted && !isnan(till[TILL_CURRENT]) && is_tapered(step, outlet);
+        time - step->settled_at >= METER_LAG && supervisor_trusts(&output->supervisor);
+    const bool tapered = trusted && !isnan(till[TILL_CURRENT]) && is_tapered(step, output);
     // A lead that is open for a moment shows the ceiling too, in one reading. There is no hurry
     // then, as the voltage can rise no further.
     const bool reached =
-        step->settled_at != NEVER && !isnan(till[TILL_VOLTAGE]) && reached_voltage(step, outlet);
+        step->settled_at != NEVER && !isnan(till[TILL_VOLTAGE]) && reached_voltage(step, output);
     const bool has_reached =
-        spell_lasted(&step->reached, reached, time, is_at_ceiling(outlet) ? 1 : 0);
+        debounce_lasted(&step->reached, reached, time, is_at_ceiling(output) ? 1 : 0);
     // A BMS's last report may be from the step before, at a higher current.
     const bool cell_is_new = trusted && time - step->settled_at >= METER_LAG + sample->cell_age;
     const bool met[TILL_COUNT] = {
         [TILL_VOLTAGE] = trusted && has_reached,
-        [TILL_CURRENT] = spell_lasted(&step->tapered, tapered, time, TAPER_HOLD),
+        [TILL_CURRENT] = debounce_lasted(&step->tapered, tapered, time, TAPER_HOLD),
         [TILL_CHARGE] = sample->charge_ah - step->began_ah >= till[TILL_CHARGE],
         [TILL_ENERGY] = sample->energy_wh - step->began_wh >= till[TILL_ENERGY],
         [TILL_TEMPERATURE] = sample->temperature_c >= till[TILL_TEMPERATURE],
@@ -264,8 +263,8 @@ nanos step_timeout(const struct step *step)
     return after(step, step->plan.timeout_s);
 }
 
-void step_finish_ramp(const struct step *step, struct outlet *outlet)
+void step_finish_ramp(const struct step *step, struct output *output)
 {
     if (step->plan.kind == STEP_RAMP)
-        outlet_want(outlet, step->plan.ramped, ramp_value(step, active_time(outlet)), origin);
+        output_set(output, step->plan.ramped, ramp_value(step, active_time(output)), origin);
 }

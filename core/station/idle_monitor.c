@@ -10,170 +10,170 @@
 
 static void answered(void *context, const struct supply_answer *answer);
 
-static void ask(struct standby *standby, enum supply_operation operation)
+static void ask(struct idle_monitor *monitor, enum supply_operation operation)
 {
-    standby->busy = true;
-    standby->operation = operation;
-    standby->supply->listener = (struct supply_listener){.answered = answered, .context = standby};
-    standby->supply->submit(standby->supply,
-                            &(struct supply_request){.operation = operation, .impatient = true});
+    monitor->busy = true;
+    monitor->operation = operation;
+    monitor->supply->listener = (struct supply_listener){.answered = answered, .context = monitor};
+    monitor->supply->submit(monitor->supply,
+                            &(struct supply_request){.operation = operation, .fail_fast = true});
 }
 
 static void look(void *context)
 {
-    struct standby *standby = context;
-    if (!standby->holding || standby->busy)
+    struct idle_monitor *monitor = context;
+    if (!monitor->holding || monitor->busy)
         return;
-    standby->clearing = standby->inspecting;
-    standby->inspecting = false;
-    ask(standby, standby->identified ? SUPPLY_POLL : SUPPLY_IDENTIFY);
+    monitor->clearing = monitor->inspecting;
+    monitor->inspecting = false;
+    ask(monitor, monitor->identified ? SUPPLY_POLL : SUPPLY_IDENTIFY);
 }
 
-static void rest(struct standby *standby, nanos span)
+static void rest(struct idle_monitor *monitor, nanos span)
 {
-    standby->busy = false;
-    timer_start(&standby->timer, standby->inspecting ? 0 : span);
+    monitor->busy = false;
+    timer_start(&monitor->timer, monitor->inspecting ? 0 : span);
 }
 
-static void note_trouble(struct standby *standby, const char *text)
+static void note_problem(struct idle_monitor *monitor, const char *text)
 {
-    problem_set(&standby->problem, "%s: %s", standby->config->label.name, text);
-    standby->is_off = false;
+    problem_set(&monitor->problem, "%s: %s", monitor->config->label.name, text);
+    monitor->is_off = false;
 }
 
-static void take_reading(struct standby *standby, const struct reading *reading)
+static void take_reading(struct idle_monitor *monitor, const struct reading *reading)
 {
-    standby->reading = *reading;
-    standby->read_at = clock_real_now();
-    standby->problem.text[0] = '\0';
-    if (reading->mode == MODE_OFF || standby->may_be_live)
+    monitor->reading = *reading;
+    monitor->read_at = clock_real_now();
+    monitor->problem.text[0] = '\0';
+    if (reading->mode == MODE_OFF || monitor->may_be_live)
         return;
     char message[MESSAGE_SIZE];
     TEXT_FORMAT(message, "%s was found live, at %.2f V and %.2f A, and is being switched off.",
-                standby->config->label.name, reading->voltage_v, reading->current_a);
-    standby->may_be_live = true;
-    standby->listener.found_live(standby->listener.context, message);
+                monitor->config->label.name, reading->voltage_v, reading->current_a);
+    monitor->may_be_live = true;
+    monitor->listener.found_live(monitor->listener.context, message);
 }
 
 static void off_progressed(void *context, const struct supply_request *request,
                            const struct supply_answer *answer)
 {
-    struct standby *standby = context;
+    struct idle_monitor *monitor = context;
     if (request->operation != SUPPLY_POLL)
         return;
     if (answer->status == SUPPLY_DONE)
-        take_reading(standby, &answer->reading);
-    if (standby->may_be_live)
-        note_trouble(standby, "OFF IS NOT CONFIRMED, and it may be live. Switch it off by hand.");
+        take_reading(monitor, &answer->reading);
+    if (monitor->may_be_live)
+        note_problem(monitor, "OFF IS NOT CONFIRMED, and it may be live. Switch it off by hand.");
     else if (answer->status != SUPPLY_DONE)
-        note_trouble(standby, answer->problem.text);
+        note_problem(monitor, answer->problem.text);
 }
 
 static void off_confirmed(void *context)
 {
-    struct standby *standby = context;
-    standby->switching_off = standby->may_be_live = false;
-    standby->is_off = true;
-    standby->problem.text[0] = '\0';
-    rest(standby, STANDBY_POLL);
+    struct idle_monitor *monitor = context;
+    monitor->switching_off = monitor->may_be_live = false;
+    monitor->is_off = true;
+    monitor->problem.text[0] = '\0';
+    rest(monitor, IDLE_POLL);
 }
 
 static void off_given_up(void *context)
 {
-    struct standby *standby = context;
-    standby->switching_off = standby->identified = false;
-    rest(standby, SILENT_POLL);
+    struct idle_monitor *monitor = context;
+    monitor->switching_off = monitor->identified = false;
+    rest(monitor, SILENT_POLL);
 }
 
-void standby_cut(struct standby *standby)
+void idle_monitor_switch_off(struct idle_monitor *monitor)
 {
-    const struct setpoint_range *current = &standby->identity.ratings.ranges[SETPOINT_CURRENT];
-    if (standby->switching_off)
-        switch_off_abandon(&standby->switch_off);
-    standby->busy = standby->switching_off = true;
-    standby->is_off = false;
-    switch_off_start(&standby->switch_off, standby->timer.clock, standby->supply,
-                     standby->identified && current->supported ? current->highest : NAN,
-                     (struct switch_off_listener){off_progressed, off_confirmed, standby,
-                                                  standby->may_be_live ? NULL : off_given_up});
+    const struct setpoint_range *current = &monitor->identity.ratings.ranges[SETPOINT_CURRENT];
+    if (monitor->switching_off)
+        switch_off_abandon(&monitor->switch_off);
+    monitor->busy = monitor->switching_off = true;
+    monitor->is_off = false;
+    switch_off_start(&monitor->switch_off, monitor->timer.clock, monitor->supply,
+                     monitor->identified && current->supported ? current->highest : NAN,
+                     (struct switch_off_listener){off_progressed, off_confirmed, monitor,
+                                                  monitor->may_be_live ? NULL : off_given_up});
 }
 
-static void take_identity(struct standby *standby, const struct supply_identity *identity)
+static void take_identity(struct idle_monitor *monitor, const struct supply_identity *identity)
 {
-    const char *serial = standby->config->serial;
+    const char *serial = monitor->config->serial;
     if (serial[0] && strcmp(serial, identity->serial) != 0) {
         char text[MESSAGE_SIZE];
         TEXT_FORMAT(text, "its serial number is \"%s\", not \"%s\", so it is left alone.",
                     identity->serial, serial);
-        note_trouble(standby, text);
-        rest(standby, SILENT_POLL);
+        note_problem(monitor, text);
+        rest(monitor, SILENT_POLL);
         return;
     }
-    standby->identity = *identity;
-    standby->identified = true;
-    ask(standby, SUPPLY_POLL);
+    monitor->identity = *identity;
+    monitor->identified = true;
+    ask(monitor, SUPPLY_POLL);
 }
 
-static void take_poll(struct standby *standby, const struct reading *reading)
+static void take_poll(struct idle_monitor *monitor, const struct reading *reading)
 {
-    take_reading(standby, reading);
-    if (standby->may_be_live) {
-        standby_cut(standby);
-    } else if (standby->clearing && reading->fault) {
-        standby->clearing = false;
-        ask(standby, SUPPLY_PREPARE);
+    take_reading(monitor, reading);
+    if (monitor->may_be_live) {
+        idle_monitor_switch_off(monitor);
+    } else if (monitor->clearing && reading->fault) {
+        monitor->clearing = false;
+        ask(monitor, SUPPLY_PREPARE);
     } else {
-        standby->is_off = !standby->inspecting;
-        rest(standby, STANDBY_POLL);
+        monitor->is_off = !monitor->inspecting;
+        rest(monitor, IDLE_POLL);
     }
 }
 
 static void answered(void *context, const struct supply_answer *answer)
 {
-    struct standby *standby = context;
+    struct idle_monitor *monitor = context;
     if (answer->status != SUPPLY_DONE) {
-        note_trouble(standby, answer->problem.text);
-        standby->identified = false; // it may be another by the time that it answers
-        rest(standby, SILENT_POLL);
-    } else if (standby->operation == SUPPLY_IDENTIFY) {
-        take_identity(standby, answer->identity);
-    } else if (standby->operation == SUPPLY_POLL) {
-        take_poll(standby, &answer->reading);
+        note_problem(monitor, answer->problem.text);
+        monitor->identified = false; // it may be another by the time that it answers
+        rest(monitor, SILENT_POLL);
+    } else if (monitor->operation == SUPPLY_IDENTIFY) {
+        take_identity(monitor, answer->identity);
+    } else if (monitor->operation == SUPPLY_POLL) {
+        take_poll(monitor, &answer->reading);
     } else {
-        ask(standby, standby->operation == SUPPLY_PREPARE ? SUPPLY_RELEASE : SUPPLY_POLL);
+        ask(monitor, monitor->operation == SUPPLY_PREPARE ? SUPPLY_RELEASE : SUPPLY_POLL);
     }
 }
 
-void standby_take(struct standby *standby)
+void idle_monitor_take(struct idle_monitor *monitor)
 {
-    standby->holding = true;
-    standby->is_off = false;
-    timer_start(&standby->timer, 0);
+    monitor->holding = true;
+    monitor->is_off = false;
+    timer_start(&monitor->timer, 0);
 }
 
-bool standby_yield(struct standby *standby)
+bool idle_monitor_yield(struct idle_monitor *monitor)
 {
-    standby->holding = false;
-    return !standby->busy;
+    monitor->holding = false;
+    return !monitor->busy;
 }
 
-void standby_inspect(struct standby *standby)
+void idle_monitor_inspect(struct idle_monitor *monitor)
 {
-    standby->inspecting = true;
-    standby_take(standby);
+    monitor->inspecting = true;
+    idle_monitor_take(monitor);
 }
 
-void standby_init(struct standby *standby, struct clock *clock, struct supply *supply,
-                  const struct supply_config *config, struct standby_listener listener)
+void idle_monitor_init(struct idle_monitor *monitor, struct clock *clock, struct supply *supply,
+                       const struct supply_config *config, struct idle_monitor_listener listener)
 {
-    *standby = (struct standby){
+    *monitor = (struct idle_monitor){
         .config = config, .reading = reading_unknown(), .supply = supply, .listener = listener};
-    timer_init(&standby->timer, clock, look, standby);
+    timer_init(&monitor->timer, clock, look, monitor);
 }
 
-void standby_destroy(struct standby *standby)
+void idle_monitor_destroy(struct idle_monitor *monitor)
 {
-    timer_stop(&standby->timer);
-    if (standby->switching_off)
-        switch_off_abandon(&standby->switch_off);
+    timer_stop(&monitor->timer);
+    if (monitor->switching_off)
+        switch_off_abandon(&monitor->switch_off);
 }

@@ -5,15 +5,15 @@
 #include "core/config/station_config.h"
 #include "core/output/switch_off.h"
 
-#define STANDBY_POLL SECONDS(1)
+#define IDLE_POLL SECONDS(1)
 
-struct standby_listener {
+struct idle_monitor_listener {
     void (*found_live)(void *context, const char *message);
     void *context;
 };
 
 // Embedded in its owner. Others may read the fields up to `supply`.
-struct standby {
+struct idle_monitor {
     const struct supply_config *config;
     struct supply_identity identity;
     struct reading reading; // the latest
@@ -23,7 +23,7 @@ struct standby {
     struct problem problem; // empty while all is well
 
     struct supply *supply;
-    struct standby_listener listener;
+    struct idle_monitor_listener listener;
     struct timer timer;
     struct switch_off switch_off;
     enum supply_operation operation; // in hand, or the last
@@ -35,16 +35,16 @@ struct standby {
     bool clearing;
 };
 
-void standby_init(struct standby *standby, struct clock *clock, struct supply *supply,
-                  const struct supply_config *config, struct standby_listener listener);
+void idle_monitor_init(struct idle_monitor *monitor, struct clock *clock, struct supply *supply,
+                       const struct supply_config *config, struct idle_monitor_listener listener);
 // Only along with the supply.
-void standby_destroy(struct standby *standby);
+void idle_monitor_destroy(struct idle_monitor *monitor);
 
-// Takes the supply, which has no request in hand, or takes back a standby_yield().
-void standby_take(struct standby *standby);
+// Takes the supply, which has no request in hand, or takes back an idle_monitor_yield().
+void idle_monitor_take(struct idle_monitor *monitor);
 // Asks nothing more. Returns whether the supply is free, and is called again until it is.
-bool standby_yield(struct standby *standby);
+bool idle_monitor_yield(struct idle_monitor *monitor);
 // Commands off at once, and confirms it.
-void standby_cut(struct standby *standby);
+void idle_monitor_switch_off(struct idle_monitor *monitor);
 // Reads it afresh, after clearing a fault that the supply itself has latched.
-void standby_inspect(struct standby *standby);
+void idle_monitor_inspect(struct idle_monitor *monitor);

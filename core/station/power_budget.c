@@ -6,12 +6,12 @@
 static const double slack = 1e-9;
 
 // The share of each claim that could use more than it gets.
-static double fair_level_w(const struct claim *claims, size_t count, double budget_w)
+static double fair_level_w(const struct power_claim *claims, size_t count, double budget_w)
 {
     for (double level_w = 0;;) {
         double left_w = budget_w;
         double hungry = 0;
-        for (const struct claim *claim = claims; claim < claims + count; claim++) {
+        for (const struct power_claim *claim = claims; claim < claims + count; claim++) {
             if (claim->is_stuck)
                 left_w -= claim->held_w;
             else if (claim->demand_w <= level_w)
@@ -25,13 +25,13 @@ static double fair_level_w(const struct claim *claims, size_t count, double budg
     }
 }
 
-void power_share(struct claim *claims, size_t count, double budget_w)
+void power_share(struct power_claim *claims, size_t count, double budget_w)
 {
     const double level_w = fair_level_w(claims, count, budget_w);
     double free_w = budget_w * (1 + slack);
     for (size_t i = 0; i < count; i++)
         free_w -= claims[i].held_w;
-    for (struct claim *claim = claims; claim < claims + count; claim++) {
+    for (struct power_claim *claim = claims; claim < claims + count; claim++) {
         const double share_w = fmin(claim->demand_w, level_w);
         const double more_w = fmax(share_w - claim->held_w, 0);
         if (claim->is_stuck || (more_w > 0 && more_w > free_w))

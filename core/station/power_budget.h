@@ -6,7 +6,7 @@
 #include <stddef.h>
 
 // All zeros is a channel that wants nothing.
-struct claim {
+struct power_claim {
     double demand_w; // the most that it could use
     double limit_w;  // what it is to keep to
     double held_w;   // what it may still be using: its owner lowers this to the limit, once sure
@@ -14,4 +14,4 @@ struct claim {
 };
 
 // Shares are equal, but what one cannot use goes to the others.
-void power_share(struct claim *claims, size_t count, double budget_w);
+void power_share(struct power_claim *claims, size_t count, double budget_w);

@@ -21,17 +21,18 @@ static const char event_sql[] =
                                                   " FROM events JOIN sessions ON sessions.id = "
                                                   "session WHERE session = ? AND events.rowid = ?";
 
-bool news_find_place(const char *path, const char *reader, int64_t *place, struct problem *problem)
+bool event_feed_find_place(const char *path, const char *subscriber, int64_t *place,
+                           struct problem *problem)
 {
-    struct review review = review_open(path);
+    struct log_reader reader = log_reader_open(path);
     *place = 0;
-    if (!review.failed &&
-        !sql_get_integer(review.file->db,
+    if (!reader.failed &&
+        !sql_get_integer(reader.file->db,
                          "SELECT coalesce((SELECT place FROM news_readers WHERE name = ?),"
                          " (SELECT max(id) FROM news))",
-                         SQL_VALUES(sql_text(reader)), place))
-        review_fail(&review);
-    return review_close(&review, problem);
+                         SQL_VALUES(sql_text(subscriber)), place))
+        log_reader_fail(&reader);
+    return log_reader_close(&reader, problem);
 }
 
 struct change {
@@ -56,15 +57,17 @@ static bool make_change(const char *path, struct change change, struct problem *
     return made;
 }
 
-bool news_keep_place(const char *path, const char *reader, int64_t place, struct problem *problem)
+bool event_feed_keep_place(const char *path, const char *subscriber, int64_t place,
+                           struct problem *problem)
 {
-    const struct change change = {"INSERT OR REPLACE INTO news_readers (name, place) VALUES (?, ?)",
-                                  SQL_VALUES(sql_text(reader), sql_integer(place))};
+    const struct change change = {
+        "INSERT OR REPLACE INTO news_readers (name, place) VALUES (?, ?)",
+        SQL_VALUES(sql_text(subscriber), sql_integer(place))};
     return make_change(path, change, problem);
 }
 
-bool news_add_warning(const char *path, int64_t session, const char *message,
-                      struct problem *problem)
+bool event_feed_add_warning(const char *path, int64_t session, const char *message,
+                            struct problem *problem)
 {
     const struct change change = {"INSERT INTO events (session, t_s, kind, message)"
                                   " SELECT id, duration_s, 'warning', ? FROM sessions WHERE id = ?",
@@ -79,7 +82,7 @@ static json_t *first_object(struct rows rows)
     size_t size = 0;
     FILE *stream = open_memstream(&text, &size);
     if (!stream) {
-        review_refuse(rows.review, "there is no memory to read it.");
+        log_reader_refuse(rows.reader, "there is no memory to read it.");
         rows_end(&rows);
         return NULL;
     }
@@ -95,32 +98,31 @@ static json_t *first_object(struct rows rows)
 // An item whose session has been pruned is left out.
 static void add_item(json_t *items, const struct rows *row)
 {
-    const struct session session = {.id = (int64_t)rows_number(row, "session")};
+    const struct logged_session session = {.id = (int64_t)rows_number(row, "session")};
     const double event = rows_number(row, "event");
     json_t *object = first_object(
-        isnan(event)
-            ? session_summary(row->review, &session)
-            : review_query(row->review, event_sql,
-                           SQL_VALUES(sql_integer(session.id), sql_integer((int64_t)event))));
+        isnan(event) ? session_summary(row->reader, &session)
+                     : log_query(row->reader, event_sql,
+                                 SQL_VALUES(sql_integer(session.id), sql_integer((int64_t)event))));
     if (!object)
         return;
     json_object_set_new(object, "message_id", json_string(rows_text(row, "message_id")));
     json_array_append_new(items, json_pack("{so}", isnan(event) ? "session" : "event", object));
 }
 
-json_t *news_read(const char *path, int64_t *place, int64_t most, struct problem *problem)
+json_t *event_feed_read(const char *path, int64_t *place, int64_t most, struct problem *problem)
 {
-    struct review review = review_open(path);
+    struct log_reader reader = log_reader_open(path);
     json_t *items = json_array();
     int64_t last = *place;
     struct rows rows =
-        review_query(&review, items_sql, SQL_VALUES(sql_integer(last), sql_integer(most)));
+        log_query(&reader, items_sql, SQL_VALUES(sql_integer(last), sql_integer(most)));
     while (rows_next(&rows)) {
         last = (int64_t)rows_number(&rows, "id");
         if (rows_number(&rows, "outdated") == 0)
             add_item(items, &rows);
     }
-    if (!review_close(&review, problem)) {
+    if (!log_reader_close(&reader, problem)) {
         json_decref(items);
         return NULL;
     }

@@ -15,7 +15,7 @@ struct line_buffer {
 
 struct exporter {
     FILE *out;
-    const struct session *session;
+    const struct logged_session *session;
     bool started;
     struct line_buffer line;
     // For BDF.
@@ -156,7 +156,7 @@ static bool write_bdf(void *context, const struct logged_reading *reading)
     return send_line(exporter);
 }
 
-void export_readings(FILE *out, struct review *review, const struct session *session,
+void export_readings(FILE *out, struct log_reader *reader, const struct logged_session *session,
                      enum export_format format)
 {
     static const struct {
@@ -169,11 +169,11 @@ void export_readings(FILE *out, struct review *review, const struct session *ses
         [EXPORT_BDF] = {bdf_heading, write_bdf, ""},
     };
     struct exporter exporter = {.out = out, .session = session, .step = {.type = ""}};
-    exporter.steps = session_rows(review, session, PART_STEPS);
+    exporter.steps = session_rows(reader, session, PART_STEPS);
     (void)fputs(formats[format].head, out);
-    readings_scan(review, session, formats[format].write, &exporter);
+    readings_scan(reader, session, formats[format].write, &exporter);
     rows_end(&exporter.steps);
-    if (!review->failed)
+    if (!reader->failed)
         (void)fputs(formats[format].tail, out);
 }
 

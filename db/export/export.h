@@ -12,7 +12,7 @@ enum export_format {
     EXPORT_BDF // the Battery Data Format, which is for readings only
 };
 
-void export_readings(FILE *out, struct review *review, const struct session *session,
+void export_readings(FILE *out, struct log_reader *reader, const struct logged_session *session,
                      enum export_format format);
 // As CSV. Text that a spreadsheet would take for a formula gets an apostrophe in front.
 void export_rows(FILE *out, struct rows rows);

@@ -102,17 +102,17 @@ void json_write_rows(FILE *out, struct rows rows)
         put(out, "}");
     }
     rows_end(&rows);
-    if (!rows.review->failed) // so that no parser takes a part for the whole
+    if (!rows.reader->failed) // so that no parser takes a part for the whole
         put(out, "]");
 }
 
-void json_write_session(FILE *out, struct review *review, const struct session *session,
+void json_write_session(FILE *out, struct log_reader *reader, const struct logged_session *session,
                         int64_t most_rows)
 {
-    for (struct rows summary = session_summary(review, session); rows_next(&summary);)
+    for (struct rows summary = session_summary(reader, session); rows_next(&summary);)
         write_members(out, &summary);
     for (enum session_part part = 0; part < PART_SETPOINTS; part++) {
-        struct rows rows = session_rows(review, session, part);
+        struct rows rows = session_rows(reader, session, part);
         if (most_rows)
             rows_abridge(&rows, most_rows);
         if (rows.left_out)

@@ -11,5 +11,5 @@ void json_write_text(FILE *out, const char *text);
 void json_write_rows(FILE *out, struct rows rows);
 // The members of an object: the session's columns, and an array for each part of its description.
 // Unless `most_rows` is 0, long arrays are abridged, and `NAME_left_out` says by how many.
-void json_write_session(FILE *out, struct review *review, const struct session *session,
+void json_write_session(FILE *out, struct log_reader *reader, const struct logged_session *session,
                         int64_t most_rows);

@@ -30,17 +30,17 @@ static void write_points(FILE *out, const struct curve *curve)
     }
 }
 
-void report_write_curves(FILE *out, struct review *review, const struct session *session,
+void report_write_curves(FILE *out, struct log_reader *reader, const struct logged_session *session,
                          unsigned slices)
 {
-    struct trace trace = trace_load(review, session, slices);
+    struct curves curves = curves_load(reader, session, slices);
     for (enum curve_kind kind = 0; kind < CURVE_COUNT; kind++) {
         (void)fprintf(out, "%s\n\"%s\":[", kind ? "," : "{", curve_name(kind));
-        write_points(out, &trace.curves[kind]);
+        write_points(out, &curves.curves[kind]);
         (void)fputs("]", out);
     }
     (void)fputs("}", out);
-    trace_free(&trace);
+    curves_free(&curves);
 }
 
 // `name` is one of the files, and ends at a brace or with the text.
@@ -85,34 +85,35 @@ static unsigned share(unsigned whole, size_t count, unsigned least)
     return whole / count > least ? (unsigned)(whole / count) : least;
 }
 
-void report_write_data(FILE *out, struct review *review, const struct session *sessions,
+void report_write_data(FILE *out, struct log_reader *reader, const struct logged_session *sessions,
                        size_t count)
 {
     (void)fputs("{\"sessions\":[", out);
     for (size_t i = 0; i < count; i++) {
         (void)fputs(i ? ",\n{" : "\n{", out);
-        json_write_session(out, review, &sessions[i], share(ROWS, count, LEAST_ROWS));
+        json_write_session(out, reader, &sessions[i], share(ROWS, count, LEAST_ROWS));
         (void)fputs(",\"curves\":", out);
-        report_write_curves(out, review, &sessions[i], share(SLICES, count, LEAST_SLICES));
+        report_write_curves(out, reader, &sessions[i], share(SLICES, count, LEAST_SLICES));
         (void)fputs("}", out);
     }
     (void)fputs("]}", out);
 }
 
-void report_sessions(FILE *out, struct review *review, const struct session *sessions, size_t count)
+void report_sessions(FILE *out, struct log_reader *reader, const struct logged_session *sessions,
+                     size_t count)
 {
     const char *rest = write_page(out, text_of("page.html"));
-    report_write_data(out, review, sessions, count);
+    report_write_data(out, reader, sessions, count);
     write_page(out, rest);
 }
 
-void report_history(FILE *out, struct review *review, const char *pack)
+void report_history(FILE *out, struct log_reader *reader, const char *pack)
 {
     const char *rest = write_page(out, text_of("page.html"));
     (void)fputs("{\"pack\":", out);
     json_write_text(out, pack);
     (void)fputs(",\"history\":", out);
-    json_write_rows(out, sessions_history(review, pack));
+    json_write_rows(out, sessions_history(reader, pack));
     (void)fputs("}", out);
     write_page(out, rest);
 }

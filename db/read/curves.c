@@ -127,12 +127,12 @@ static bool add_reading(void *context, const struct logged_reading *reading)
     return true;
 }
 
-static void add_setpoints(struct review *review, const struct session *session,
+static void add_setpoints(struct log_reader *reader, const struct logged_session *session,
                           struct thinner *thinners)
 {
     static const char sql[] = "SELECT name = 'voltage', t_s, value FROM setpoints WHERE session = ?"
                               " AND name IN ('voltage', 'current') AND result = 'ok' ORDER BY t_s";
-    struct rows rows = review_query(review, sql, SQL_VALUES(sql_integer(session->id)));
+    struct rows rows = log_query(reader, sql, SQL_VALUES(sql_integer(session->id)));
     while (rows_next(&rows)) {
         const bool is_voltage = sqlite3_column_int(rows.statement, 0);
         add(&thinners[is_voltage ? CURVE_SET_VOLTAGE : CURVE_SET_CURRENT],
@@ -141,11 +141,12 @@ static void add_setpoints(struct review *review, const struct session *session,
     }
 }
 
-static void add_bms(struct review *review, const struct session *session, struct thinner *thinners)
+static void add_bms(struct log_reader *reader, const struct logged_session *session,
+                    struct thinner *thinners)
 {
     static const char sql[] = "SELECT name, t_s, value FROM signals WHERE session = ? AND name "
                               "GLOB 'bms.*' ORDER BY rowid";
-    struct rows rows = review_query(review, sql, SQL_VALUES(sql_integer(session->id)));
+    struct rows rows = log_query(reader, sql, SQL_VALUES(sql_integer(session->id)));
     while (rows_next(&rows)) {
         for (enum curve_kind kind = CURVE_BMS_CELL_VOLTAGE; kind < CURVE_COUNT; kind++) {
             if (strcmp(sql_column_text(rows.statement, 0), curve_name(kind)) == 0)
@@ -155,7 +156,8 @@ static void add_bms(struct review *review, const struct session *session, struct
     }
 }
 
-struct trace trace_load(struct review *review, const struct session *session, unsigned slices)
+struct curves curves_load(struct log_reader *reader, const struct logged_session *session,
+                          unsigned slices)
 {
     const struct slicing measured = {
         .width_s = session->duration_s / slices,
@@ -175,19 +177,19 @@ struct trace trace_load(struct review *review, const struct session *session, un
                                           .short_gaps = slices / 8};
     for (int kind = CURVE_BMS_CELL_VOLTAGE; kind < CURVE_COUNT; kind++)
         thinners[kind].slicing = &told;
-    readings_scan(review, session, add_reading, thinners);
-    add_bms(review, session, thinners);
-    add_setpoints(review, session, thinners);
-    struct trace trace;
+    readings_scan(reader, session, add_reading, thinners);
+    add_bms(reader, session, thinners);
+    add_setpoints(reader, session, thinners);
+    struct curves curves;
     for (int kind = 0; kind < CURVE_COUNT; kind++) {
         end_slice(&thinners[kind]);
-        trace.curves[kind] = thinners[kind].curve;
+        curves.curves[kind] = thinners[kind].curve;
     }
-    return trace;
+    return curves;
 }
 
-void trace_free(struct trace *trace)
+void curves_free(struct curves *curves)
 {
     for (int kind = 0; kind < CURVE_COUNT; kind++)
-        free(trace->curves[kind].points);
+        free(curves->curves[kind].points);
 }

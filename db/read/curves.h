@@ -37,11 +37,12 @@ enum curve_kind {
 // "voltage", "set_voltage", and for the BMS the signal's name in the log: "bms.soc".
 const char *curve_name(enum curve_kind kind);
 
-struct trace {
+struct curves {
     struct curve curves[CURVE_COUNT];
 };
 
 // The session is cut into `slices`, and the half minute around a trip into a quarter as many more.
 // A curve has at most 7 points for each of the `slices`.
-struct trace trace_load(struct review *review, const struct session *session, unsigned slices);
-void trace_free(struct trace *trace);
+struct curves curves_load(struct log_reader *reader, const struct logged_session *session,
+                          unsigned slices);
+void curves_free(struct curves *curves);

@@ -19,53 +19,53 @@ static const char setup[] =
     "PRAGMA query_only = ON;"
     "BEGIN";
 
-struct review review_open(const char *path)
+struct log_reader log_reader_open(const char *path)
 {
-    struct review review = {0};
-    review.file = logfile_open(path, LOGFILE_READ, &review.problem);
-    if (!review.file)
-        review.failed = true;
-    else if (!owner_define_function(review.file->db) ||
-             sqlite3_exec(review.file->db, setup, NULL, NULL, NULL) != SQLITE_OK)
-        review_fail(&review);
-    return review;
+    struct log_reader reader = {0};
+    reader.file = logfile_open(path, LOGFILE_READ, &reader.problem);
+    if (!reader.file)
+        reader.failed = true;
+    else if (!owner_define_function(reader.file->db) ||
+             sqlite3_exec(reader.file->db, setup, NULL, NULL, NULL) != SQLITE_OK)
+        log_reader_fail(&reader);
+    return reader;
 }
 
-bool review_close(struct review *review, struct problem *problem)
+bool log_reader_close(struct log_reader *reader, struct problem *problem)
 {
-    logfile_close(review->file);
-    review->file = NULL;
-    if (review->failed)
-        *problem = review->problem;
-    return !review->failed;
+    logfile_close(reader->file);
+    reader->file = NULL;
+    if (reader->failed)
+        *problem = reader->problem;
+    return !reader->failed;
 }
 
-void review_fail(struct review *review)
+void log_reader_fail(struct log_reader *reader)
 {
-    if (!review->failed)
-        logfile_explain(review->file, &review->problem);
-    review->failed = true;
+    if (!reader->failed)
+        logfile_explain(reader->file, &reader->problem);
+    reader->failed = true;
 }
 
-void review_refuse(struct review *review, const char *format, ...)
+void log_reader_refuse(struct log_reader *reader, const char *format, ...)
 {
-    if (review->failed)
+    if (reader->failed)
         return;
     va_list arguments;
     va_start(arguments, format);
-    text_vformat(review->problem.text, sizeof review->problem.text, format, arguments);
+    text_vformat(reader->problem.text, sizeof reader->problem.text, format, arguments);
     va_end(arguments);
-    problem_locate(&review->problem, "%s", review->file->path);
-    review->failed = true;
+    problem_locate(&reader->problem, "%s", reader->file->path);
+    reader->failed = true;
 }
 
-struct rows review_query(struct review *review, const char *sql, const struct sql_value *values)
+struct rows log_query(struct log_reader *reader, const char *sql, const struct sql_value *values)
 {
-    struct rows rows = {.review = review};
-    if (!review->failed)
-        rows.statement = sql_prepare(review->file->db, sql, values);
+    struct rows rows = {.reader = reader};
+    if (!reader->failed)
+        rows.statement = sql_prepare(reader->file->db, sql, values);
     if (!rows.statement)
-        review_fail(review);
+        log_reader_fail(reader);
     return rows;
 }
 
@@ -75,7 +75,7 @@ static bool step(struct rows *rows)
         return false;
     const int code = sqlite3_step(rows->statement);
     if (code != SQLITE_ROW && code != SQLITE_DONE)
-        review_fail(rows->review);
+        log_reader_fail(rows->reader);
     return code == SQLITE_ROW;
 }
 

@@ -61,7 +61,7 @@ static void visit_row(sqlite3_context *call, int count, sqlite3_value **values)
 }
 
 // The rows go to a function, which takes half the time that handing each one out does.
-void readings_scan(struct review *review, const struct session *session,
+void readings_scan(struct log_reader *reader, const struct logged_session *session,
                    bool (*visit)(void *context, const struct logged_reading *reading),
                    void *context)
 {
@@ -69,17 +69,17 @@ void readings_scan(struct review *review, const struct session *session,
         "SELECT 1 FROM packed_readings WHERE session = ?"
         " AND visit(t_s, step, voltage_uv, current_a, temperature_mc, mode) ORDER BY t_s";
     struct scan scan = {.visit = visit, .context = context, .counted_s = NAN};
-    if (review->failed ||
-        sqlite3_create_function(review->file->db, "visit", 6, SQLITE_UTF8 | SQLITE_DIRECTONLY,
+    if (reader->failed ||
+        sqlite3_create_function(reader->file->db, "visit", 6, SQLITE_UTF8 | SQLITE_DIRECTONLY,
                                 &scan, visit_row, NULL, NULL) != SQLITE_OK) {
-        review_fail(review);
+        log_reader_fail(reader);
         return;
     }
-    scan.resumes = review_query(
-        review, "SELECT t_s FROM events WHERE session = ? AND kind = 'resume' ORDER BY t_s",
+    scan.resumes = log_query(
+        reader, "SELECT t_s FROM events WHERE session = ? AND kind = 'resume' ORDER BY t_s",
         SQL_VALUES(sql_integer(session->id)));
     find_next_resume(&scan);
-    struct rows stop = review_query(review, sql, SQL_VALUES(sql_integer(session->id)));
+    struct rows stop = log_query(reader, sql, SQL_VALUES(sql_integer(session->id)));
     rows_next(&stop);
     rows_end(&stop);
     rows_end(&scan.resumes);

@@ -17,6 +17,6 @@ struct logged_reading {
 };
 
 // `visit` returns false to stop there.
-void readings_scan(struct review *review, const struct session *session,
+void readings_scan(struct log_reader *reader, const struct logged_session *session,
                    bool (*visit)(void *context, const struct logged_reading *reading),
                    void *context);

@@ -12,43 +12,45 @@
 #define CANNOT "session %" PRId64 " cannot be resumed: "
 
 // 0 if there is none.
-static int64_t find_id(struct review *review, const char *id, const char *channel)
+static int64_t find_id(struct log_reader *reader, const char *id, const char *channel)
 {
-    struct session session = {0};
+    struct logged_session session = {0};
     if (strcmp(id, "last") != 0)
-        return session_find(review, id, &session) ? session.id : 0;
-    struct rows row = review_query(review,
-                                   "SELECT id FROM sessions WHERE outcome IS NOT 'refused'"
-                                   " AND channel = coalesce(?, channel) ORDER BY id DESC",
-                                   SQL_VALUES(sql_text(channel)));
+        return session_find(reader, id, &session) ? session.id : 0;
+    struct rows row = log_query(reader,
+                                "SELECT id FROM sessions WHERE outcome IS NOT 'refused'"
+                                " AND channel = coalesce(?, channel) ORDER BY id DESC",
+                                SQL_VALUES(sql_text(channel)));
     if (rows_next(&row))
         session.id = sqlite3_column_int64(row.statement, 0);
     else
-        review_refuse(review, "there is no session to resume%s%s. Start a new charge.",
-                      channel ? " on " : "", channel ? channel : "");
+        log_reader_refuse(reader, "there is no session to resume%s%s. Start a new charge.",
+                          channel ? " on " : "", channel ? channel : "");
     rows_end(&row);
     return session.id;
 }
 
-static void check(struct review *review, const struct rows *row, int64_t id, const char *channel)
+static void check(struct log_reader *reader, const struct rows *row, int64_t id,
+                  const char *channel)
 {
     const char *outcome = rows_text(row, "outcome");
     const bool was_cut_short = strcmp(outcome, "interrupted") == 0 ||
                                strcmp(outcome, "tripped") == 0 || strcmp(outcome, "stopped") == 0;
     if (!outcome[0])
-        review_refuse(review, CANNOT "it is still running.", id);
+        log_reader_refuse(reader, CANNOT "it is still running.", id);
     else if (!was_cut_short)
-        review_refuse(review, CANNOT "it ended as %s. Start a new charge.", id, outcome);
+        log_reader_refuse(reader, CANNOT "it ended as %s. Start a new charge.", id, outcome);
     else if (channel && strcmp(channel, rows_text(row, "channel")) != 0)
-        review_refuse(review, CANNOT "it ran on %s, not on %s. Resume it there.", id,
-                      rows_text(row, "channel"), channel);
+        log_reader_refuse(reader, CANNOT "it ran on %s, not on %s. Resume it there.", id,
+                          rows_text(row, "channel"), channel);
     else if (rows_text(row, "later")[0])
-        review_refuse(review,
-                      CANNOT "its pack has been charged since, in session %s. Resume that one, or "
-                             "start a new charge.",
-                      id, rows_text(row, "later"));
+        log_reader_refuse(reader,
+                          CANNOT
+                          "its pack has been charged since, in session %s. Resume that one, or "
+                          "start a new charge.",
+                          id, rows_text(row, "later"));
     else if (rows_number(row, "has_begun") != 1)
-        review_refuse(review, CANNOT "it ended before it had begun. Start a new charge.", id);
+        log_reader_refuse(reader, CANNOT "it ended before it had begun. Start a new charge.", id);
 }
 
 static void take_row(const struct rows *row, struct resumable *resumable)
@@ -68,22 +70,22 @@ static void take_row(const struct rows *row, struct resumable *resumable)
     TEXT_COPY(resumable->profile, rows_text(row, "profile"));
     resumable->simulated = rows_number(row, "simulated") == 1;
     resumable->simulated_soc = fmax(rows_number(row, "simulated_soc"), 0);
-    resumable->terms = memory_copy_text(rows_text(row, "terms"));
+    resumable->snapshot = memory_copy_text(rows_text(row, "terms"));
 }
 
-static void read_journal(struct review *review, struct resumption *resumption)
+static void read_journal(struct log_reader *reader, struct resumption *resumption)
 {
-    struct rows pieces = review_query(
-        review, "SELECT position, bytes FROM answers WHERE session = ? ORDER BY position",
-        SQL_VALUES(sql_integer(resumption->session)));
+    struct rows pieces =
+        log_query(reader, "SELECT position, bytes FROM answers WHERE session = ? ORDER BY position",
+                  SQL_VALUES(sql_integer(resumption->session)));
     size_t room = 0;
     while (rows_next(&pieces)) {
         const void *bytes = sqlite3_column_blob(pieces.statement, 1);
         const size_t size = (size_t)sqlite3_column_bytes(pieces.statement, 1);
         if (!bytes || rows_number(&pieces, "position") != (double)resumption->journal_size) {
-            review_refuse(review,
-                          CANNOT "some of its logged answers are missing. Start a new charge.",
-                          resumption->session);
+            log_reader_refuse(reader,
+                              CANNOT "some of its logged answers are missing. Start a new charge.",
+                              resumption->session);
             break;
         }
         if (resumption->journal_size + size > room) {
@@ -96,7 +98,7 @@ static void read_journal(struct review *review, struct resumption *resumption)
     rows_end(&pieces);
 }
 
-bool resumable_find(struct review *review, const char *id, const char *channel,
+bool resumable_find(struct log_reader *reader, const char *id, const char *channel,
                     struct resumable *resumable)
 {
     static const char sql[] =
@@ -110,44 +112,44 @@ bool resumable_find(struct review *review, const char *id, const char *channel,
         " terms NOT NULL AND EXISTS (SELECT 1 FROM sources WHERE session = ?1"
         " AND role = 'profile') AS has_begun,"
         " " SQL_UNIX("updated_at") " AS updated_unix_s FROM sessions AS this WHERE id = ?1";
-    const int64_t session = find_id(review, id, channel);
+    const int64_t session = find_id(reader, id, channel);
     *resumable = (struct resumable){.resumption.session = session};
-    struct rows row = review_query(review, sql, SQL_VALUES(sql_integer(session)));
+    struct rows row = log_query(reader, sql, SQL_VALUES(sql_integer(session)));
     if (rows_next(&row)) {
         take_row(&row, resumable);
-        check(review, &row, session, channel);
+        check(reader, &row, session, channel);
     }
     rows_end(&row);
-    read_journal(review, &resumable->resumption);
-    return !review->failed;
+    read_journal(reader, &resumable->resumption);
+    return !reader->failed;
 }
 
 void resumable_free(struct resumable *resumable)
 {
     free(resumable->resumption.journal);
-    free(resumable->terms);
+    free(resumable->snapshot);
 }
 
 // Retelling. Each of these makes the entries of one row.
 
-struct listener {
+struct entry_sink {
     void (*take)(void *context, const struct log_entry *entry);
     void *context;
 };
 
-static void tell(struct listener listener, struct log_entry entry)
+static void tell(struct entry_sink listener, struct log_entry entry)
 {
     listener.take(listener.context, &entry);
 }
 
-static void tell_source(struct listener listener, const struct rows *row)
+static void tell_source(struct entry_sink listener, const struct rows *row)
 {
     tell(listener, (struct log_entry){.kind = LOG_SOURCE,
                                       .source = {rows_text(row, "role"), rows_text(row, "name"),
                                                  rows_text(row, "text")}});
 }
 
-static void tell_reading(struct listener listener, const struct rows *row)
+static void tell_reading(struct entry_sink listener, const struct rows *row)
 {
     tell(listener,
          (struct log_entry){.kind = LOG_READING,
@@ -158,7 +160,7 @@ static void tell_reading(struct listener listener, const struct rows *row)
                                         .energy_wh = rows_number(row, "energy_wh")}});
 }
 
-static void tell_step(struct listener listener, const struct rows *row)
+static void tell_step(struct entry_sink listener, const struct rows *row)
 {
     enum step_kind kind = 0;
     while (kind < STEP_REST && strcmp(step_kind_name(kind), rows_text(row, "kind")) != 0)
@@ -175,7 +177,7 @@ static void tell_step(struct listener listener, const struct rows *row)
                        .kind = LOG_STEP_END, .t_s = rows_number(row, "ended_s"), .step = step});
 }
 
-static void tell_measurement(struct listener listener, const struct rows *row)
+static void tell_measurement(struct entry_sink listener, const struct rows *row)
 {
     tell(listener, (struct log_entry){
                        .kind = LOG_MEASUREMENT,
@@ -190,7 +192,7 @@ static void tell_measurement(struct listener listener, const struct rows *row)
 #define TOTALS \
     " NULL AS current_a, NULL AS temperature_c, charge_ah, energy_wh FROM sessions WHERE id = ?"
 
-void resumable_retell(struct review *review, const struct resumable *resumable,
+void resumable_retell(struct log_reader *reader, const struct resumable *resumable,
                       void (*take)(void *context, const struct log_entry *entry), void *context)
 {
     static const char steps[] =
@@ -203,7 +205,7 @@ void resumable_retell(struct review *review, const struct resumable *resumable,
                          " WHERE session = ?1 ORDER BY number";
     static const struct {
         const char *sql;
-        void (*tell)(struct listener listener, const struct rows *row);
+        void (*tell)(struct entry_sink listener, const struct rows *row);
     } parts[] = {
         {"SELECT * FROM sources WHERE session = ? ORDER BY rowid", tell_source},
         {"SELECT start_voltage_v AS voltage_v," TOTALS, tell_reading},
@@ -212,9 +214,9 @@ void resumable_retell(struct review *review, const struct resumable *resumable,
         {"SELECT NULL AS voltage_v," TOTALS, tell_reading},
     };
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
-        struct rows rows = review_query(review, parts[i].sql,
-                                        SQL_VALUES(sql_integer(resumable->resumption.session)));
+        struct rows rows =
+            log_query(reader, parts[i].sql, SQL_VALUES(sql_integer(resumable->resumption.session)));
         while (rows_next(&rows))
-            parts[i].tell((struct listener){take, context}, &rows);
+            parts[i].tell((struct entry_sink){take, context}, &rows);
     }
 }

@@ -10,16 +10,16 @@ struct resumable {
     char profile[PATH_SIZE];
     bool simulated;
     double simulated_soc; // 0 for a real pack
-    char *terms;
+    char *snapshot;
 };
 
 // `id` is a number, or "last": the latest that was not refused. `channel` may be NULL. The review
 // fails unless the session can be resumed. It is to be freed either way.
-bool resumable_find(struct review *review, const char *id, const char *channel,
+bool resumable_find(struct log_reader *reader, const char *id, const char *channel,
                     struct resumable *resumable);
 void resumable_free(struct resumable *resumable);
 
 // Tells its story again in brief: its profile and modules, its first reading at rest, each step
 // with one reading of its peaks, its measurements, and a reading with its totals.
-void resumable_retell(struct review *review, const struct resumable *resumable,
+void resumable_retell(struct log_reader *reader, const struct resumable *resumable,
                       void (*take)(void *context, const struct log_entry *entry), void *context);

@@ -8,7 +8,7 @@
 
 extern const struct embedded history_query[];
 
-struct rows sessions_list(struct review *review, struct session_filter filter)
+struct rows sessions_list(struct log_reader *reader, struct session_filter filter)
 {
     static const char sql[] =
         "SELECT id, started_at, ended_at, channel, pack, profile, outcome, reason, charge_ah,"
@@ -18,16 +18,16 @@ struct rows sessions_list(struct review *review, struct session_filter filter)
         " AND (?4 IS NULL OR started_at >= " SQL_TIME(
             "?4") ")"
                   " AND (?5 IS NULL OR started_at < " SQL_TIME("?5") ") ORDER BY id DESC LIMIT ?6";
-    return review_query(review, sql,
-                        SQL_VALUES(sql_text(filter.pack), sql_text(filter.channel),
-                                   sql_text(filter.outcome), sql_real(filter.since_unix_s),
-                                   sql_real(filter.before_unix_s),
-                                   sql_integer(filter.limit ? filter.limit : -1)));
+    return log_query(reader, sql,
+                     SQL_VALUES(sql_text(filter.pack), sql_text(filter.channel),
+                                sql_text(filter.outcome), sql_real(filter.since_unix_s),
+                                sql_real(filter.before_unix_s),
+                                sql_integer(filter.limit ? filter.limit : -1)));
 }
 
-static void check_pack(struct review *review, const char *pack)
+static void check_pack(struct log_reader *reader, const char *pack)
 {
-    struct rows packs = review_query(review, "SELECT DISTINCT pack FROM sessions", NULL);
+    struct rows packs = log_query(reader, "SELECT DISTINCT pack FROM sessions", NULL);
     struct nearest nearest = {.word = pack};
     char suggestion[MESSAGE_SIZE] = "`chargehand sessions` lists what there is.";
     while (rows_next(&packs)) {
@@ -41,13 +41,13 @@ static void check_pack(struct review *review, const char *pack)
         if (nearest.best && (!before.best || nearest.distance < before.distance))
             TEXT_FORMAT(suggestion, "Did you mean %s?", known);
     }
-    review_refuse(review, "there is no session of the pack \"%s\". %s", pack, suggestion);
+    log_reader_refuse(reader, "there is no session of the pack \"%s\". %s", pack, suggestion);
 }
 
-struct rows sessions_history(struct review *review, const char *pack)
+struct rows sessions_history(struct log_reader *reader, const char *pack)
 {
-    check_pack(review, pack);
-    return review_query(review, history_query[0].text, SQL_VALUES(sql_text(pack)));
+    check_pack(reader, pack);
+    return log_query(reader, history_query[0].text, SQL_VALUES(sql_text(pack)));
 }
 
 // -1 for what is no number, which no session has.
@@ -57,20 +57,20 @@ static int64_t parse_id(const char *text)
     return digits > 0 && digits < 19 && !text[digits] ? strtoll(text, NULL, 10) : -1;
 }
 
-static void explain_missing(struct review *review, const char *id)
+static void explain_missing(struct log_reader *reader, const char *id)
 {
-    struct rows last = review_query(review, "SELECT id FROM sessions ORDER BY id DESC", NULL);
+    struct rows last = log_query(reader, "SELECT id FROM sessions ORDER BY id DESC", NULL);
     if (rows_next(&last))
-        review_refuse(
-            review,
+        log_reader_refuse(
+            reader,
             "there is no session %.40s. The last is %s, and `chargehand sessions` lists them.", id,
             rows_text(&last, "id"));
     else
-        review_refuse(review, "there is no session in this log yet.");
+        log_reader_refuse(reader, "there is no session in this log yet.");
     rows_end(&last);
 }
 
-bool session_find(struct review *review, const char *id, struct session *session)
+bool session_find(struct log_reader *reader, const char *id, struct logged_session *session)
 {
     // A bus may be slower than its poll, so the mean time between readings counts too.
     static const char sql[] =
@@ -83,12 +83,12 @@ bool session_find(struct review *review, const char *id, struct session *session
                                              "coalesce(?, (SELECT max(id) FROM sessions))";
     const struct sql_value wanted =
         strcmp(id, "last") == 0 ? sql_null() : sql_integer(parse_id(id));
-    struct rows row = review_query(review, sql, SQL_VALUES(wanted));
+    struct rows row = log_query(reader, sql, SQL_VALUES(wanted));
     if (!rows_next(&row)) {
-        explain_missing(review, id);
+        explain_missing(reader, id);
         return false;
     }
-    *session = (struct session){
+    *session = (struct logged_session){
         .id = sqlite3_column_int64(row.statement, 0),
         .started_unix_s = rows_number(&row, "started"),
         .duration_s = rows_number(&row, "duration_s"),
@@ -136,17 +136,17 @@ const char *session_part_name(enum session_part part)
     return parts[part].name;
 }
 
-struct rows session_rows(struct review *review, const struct session *session,
+struct rows session_rows(struct log_reader *reader, const struct logged_session *session,
                          enum session_part part)
 {
     const bool around_cause = part == PART_TRIP_READINGS || part == PART_TRIP_SETPOINTS;
     const struct sql_value cause =
         around_cause ? sql_real(session->cause_s) : (struct sql_value){0};
-    return review_query(review, parts[part].sql, SQL_VALUES(sql_integer(session->id), cause));
+    return log_query(reader, parts[part].sql, SQL_VALUES(sql_integer(session->id), cause));
 }
 
-struct rows session_summary(struct review *review, const struct session *session)
+struct rows session_summary(struct log_reader *reader, const struct logged_session *session)
 {
-    return review_query(review, "SELECT * FROM shown_sessions WHERE id = ?",
-                        SQL_VALUES(sql_integer(session->id)));
+    return log_query(reader, "SELECT * FROM shown_sessions WHERE id = ?",
+                     SQL_VALUES(sql_integer(session->id)));
 }

@@ -14,11 +14,11 @@ struct session_filter {
 };
 
 // Newest first.
-struct rows sessions_list(struct review *review, struct session_filter filter);
+struct rows sessions_list(struct log_reader *reader, struct session_filter filter);
 // A row for each of the pack's sessions, oldest first. The review fails if there is none.
-struct rows sessions_history(struct review *review, const char *pack);
+struct rows sessions_history(struct log_reader *reader, const char *pack);
 
-struct session {
+struct logged_session {
     int64_t id;
     double started_unix_s;
     double duration_s;
@@ -27,7 +27,7 @@ struct session {
 };
 
 // `id` is a number, or "last". The review fails if there is no such session.
-bool session_find(struct review *review, const char *id, struct session *session);
+bool session_find(struct log_reader *reader, const char *id, struct logged_session *session);
 
 enum session_part {
     PART_STEPS,
@@ -46,7 +46,7 @@ enum session_part {
 };
 
 const char *session_part_name(enum session_part part);
-struct rows session_rows(struct review *review, const struct session *session,
+struct rows session_rows(struct log_reader *reader, const struct logged_session *session,
                          enum session_part part);
 // Its one row of `shown_sessions`.
-struct rows session_summary(struct review *review, const struct session *session);
+struct rows session_summary(struct log_reader *reader, const struct logged_session *session);

@@ -58,8 +58,8 @@ static void keep(struct space *space, const char **text)
 
 static void keep_referents(struct space *space, struct log_entry *entry)
 {
-    if (entry->frame.size)
-        entry->frame.bytes = copy(space, entry->frame.bytes, entry->frame.size);
+    if (entry->journal.size)
+        entry->journal.bytes = copy(space, entry->journal.bytes, entry->journal.size);
     switch (entry->kind) {
     case LOG_BEGIN:
         entry->begin.pack = copy(space, entry->begin.pack, sizeof *entry->begin.pack);
@@ -69,8 +69,8 @@ static void keep_referents(struct space *space, struct log_entry *entry)
             entry->begin.resumption =
                 copy(space, entry->begin.resumption, sizeof *entry->begin.resumption);
         break;
-    case LOG_TERMS:
-        keep(space, &entry->terms);
+    case LOG_SNAPSHOT:
+        keep(space, &entry->snapshot);
         break;
     case LOG_SOURCE:
         keep(space, &entry->source.role);
@@ -90,7 +90,7 @@ static void keep_referents(struct space *space, struct log_entry *entry)
         keep(space, &entry->step.ended_by);
         break;
     case LOG_RESUME:
-    case LOG_FRAME:
+    case LOG_JOURNAL:
     case LOG_READING:
         break;
     case LOG_SETPOINT:

@@ -64,12 +64,12 @@ bool recovery_interrupt(const char *path, pid_t controller, struct interruption 
     return logfile_change(path, store_record, &record, problem);
 }
 
-void recovery_list(struct review *review, pid_t controller,
+void recovery_list(struct log_reader *reader, pid_t controller,
                    void (*take)(void *context, const struct rows *session), void *context)
 {
     const struct owner self = owner_self();
-    struct rows sessions = review_query(
-        review, "SELECT * FROM sessions" CUT_OFF " ORDER BY id",
+    struct rows sessions = log_query(
+        reader, "SELECT * FROM sessions" CUT_OFF " ORDER BY id",
         SQL_VALUES(sql_integer(controller), sql_text(self.boot), sql_integer(self.pid_namespace)));
     while (rows_next(&sessions))
         take(context, &sessions);

@@ -18,7 +18,7 @@ bool recovery_interrupt(const char *path, pid_t controller, struct interruption 
                         struct problem *problem);
 
 // Gives each of those sessions as its row, whether or not it could be marked.
-void recovery_list(struct review *review, pid_t controller,
+void recovery_list(struct log_reader *reader, pid_t controller,
                    void (*take)(void *context, const struct rows *session), void *context);
 
 // The reason of a session whose controller is gone, where no guardian has given a better one.

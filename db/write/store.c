@@ -77,7 +77,7 @@ static bool store_limits(struct store *store, int64_t session, const struct limi
     return true;
 }
 
-static bool store_begin(struct store *store, struct tally *tally, const struct record *record)
+static bool store_begin(struct store *store, struct session_row *row, const struct record *record)
 {
     static const char sql[] =
         "INSERT INTO sessions (started_at, updated_at, channel, pack, profile, simulated, poll_s,"
@@ -86,9 +86,9 @@ static bool store_begin(struct store *store, struct tally *tally, const struct r
         " FROM (SELECT " SQL_TIME("?1") " AS now)";
     const struct log_begin *begin = &record->entry.begin;
     const struct owner *owner = &store->owner;
-    tally->start_voltage_v = tally->peak_temperature_c = tally->trusted_v = NAN;
+    row->start_voltage_v = row->peak_temperature_c = row->trusted_v = NAN;
     if (begin->resumption) {
-        reopen_ask(tally, begin->resumption);
+        reopen_ask(row, begin->resumption);
         return true;
     }
     struct pack pack = *begin->pack;
@@ -101,8 +101,8 @@ static bool store_begin(struct store *store, struct tally *tally, const struct r
                         sql_integer(owner->start), sql_text(owner->boot),
                         sql_integer(owner->pid_namespace))))
         return false;
-    tally->session = sqlite3_last_insert_rowid(store->db);
-    return store_limits(store, tally->session, &pack.limits);
+    row->session = sqlite3_last_insert_rowid(store->db);
+    return store_limits(store, row->session, &pack.limits);
 }
 
 // Text that is not UTF-8 is stored as a blob, which keeps it exact and breaks no reader.
@@ -120,7 +120,7 @@ static struct sql_value exact_text(const char *text)
 }
 
 // A resumed session gains a source, or a supply, only where that is new to it.
-static bool store_source(struct store *store, const struct tally *tally,
+static bool store_source(struct store *store, const struct session_row *row,
                          const struct log_source *source)
 {
     return run(
@@ -128,11 +128,11 @@ static bool store_source(struct store *store, const struct tally *tally,
         "INSERT INTO sources (session, role, name, text) SELECT ?1, ?2, ?3, ?4 WHERE NOT ?5"
         " OR NOT EXISTS (SELECT 1 FROM sources WHERE session = ?1 AND role = ?2 AND text = ?4"
         " AND (name = ?3 OR role != 'module'))",
-        SQL_VALUES(sql_integer(tally->session), sql_text(source->role), sql_text(source->name),
-                   exact_text(source->text), sql_integer(tally->resumed)));
+        SQL_VALUES(sql_integer(row->session), sql_text(source->role), sql_text(source->name),
+                   exact_text(source->text), sql_integer(row->resumed)));
 }
 
-static bool store_identity(struct store *store, const struct tally *tally,
+static bool store_identity(struct store *store, const struct session_row *row,
                            struct supply_identity identity)
 {
     text_make_valid(identity.model);
@@ -142,9 +142,9 @@ static bool store_identity(struct store *store, const struct tally *tally,
                "INSERT INTO supplies (session, model, serial, firmware) SELECT ?1, ?2, ?3, ?4"
                " WHERE NOT ?5 OR NOT EXISTS (SELECT 1 FROM supplies"
                " WHERE session = ?1 AND model = ?2 AND serial = ?3 AND firmware = ?4)",
-               SQL_VALUES(sql_integer(tally->session), sql_text(identity.model),
+               SQL_VALUES(sql_integer(row->session), sql_text(identity.model),
                           sql_text(identity.serial), sql_text(identity.firmware),
-                          sql_integer(tally->resumed)));
+                          sql_integer(row->resumed)));
 }
 
 static enum mode mode_of_step(const char *kind)
@@ -154,20 +154,20 @@ static enum mode mode_of_step(const char *kind)
     return kind && strcmp(kind, "cv") == 0 ? MODE_CV : MODE_ON;
 }
 
-static bool store_step_begin(struct store *store, struct tally *tally,
+static bool store_step_begin(struct store *store, struct session_row *row,
                              const struct log_entry *entry)
 {
     const struct log_step *step = &entry->step;
-    tally->step.number = step->number;
-    tally->step.mode = mode_of_step(step->kind);
-    tally->step.charge_before_ah = tally->charge_ah - (step->resumed ? step->charge_ah : 0);
-    tally->step.energy_before_wh = tally->energy_wh - (step->resumed ? step->energy_wh : 0);
+    row->step.number = step->number;
+    row->step.mode = mode_of_step(step->kind);
+    row->step.charge_before_ah = row->charge_ah - (step->resumed ? step->charge_ah : 0);
+    row->step.energy_before_wh = row->energy_wh - (step->resumed ? step->energy_wh : 0);
     if (step->resumed)
         return true; // its row is opened again with the totals
     return run(store,
                "INSERT OR REPLACE INTO steps (session, number, kind, started_s, name, line)"
                " VALUES (?, ?, ?, ?, ?, nullif(?, 0))",
-               SQL_VALUES(sql_integer(tally->session), sql_integer(step->number),
+               SQL_VALUES(sql_integer(row->session), sql_integer(step->number),
                           sql_text(step->kind), sql_real(entry->t_s), sql_text(step->name),
                           sql_integer(step->line)));
 }
@@ -184,55 +184,56 @@ static bool update_step(struct store *store, int64_t session, double ended_s,
                           sql_real(step->energy_wh)));
 }
 
-static bool update_open_step(struct store *store, const struct tally *tally, double ended_s,
+static bool update_open_step(struct store *store, const struct session_row *row, double ended_s,
                              const char *ended_by)
 {
     const struct log_step step = {
-        .number = tally->step.number,
+        .number = row->step.number,
         .ended_by = ended_by,
-        .charge_ah = tally->charge_ah - tally->step.charge_before_ah,
-        .energy_wh = tally->energy_wh - tally->step.energy_before_wh,
+        .charge_ah = row->charge_ah - row->step.charge_before_ah,
+        .energy_wh = row->energy_wh - row->step.energy_before_wh,
     };
-    return step.number == 0 || update_step(store, tally->session, ended_s, &step);
+    return step.number == 0 || update_step(store, row->session, ended_s, &step);
 }
 
-static void count_totals(struct tally *tally, double charge_ah, double energy_wh)
+static void count_totals(struct session_row *row, double charge_ah, double energy_wh)
 {
     if (isfinite(charge_ah))
-        tally->charge_ah = charge_ah;
+        row->charge_ah = charge_ah;
     if (isfinite(energy_wh))
-        tally->energy_wh = energy_wh;
+        row->energy_wh = energy_wh;
 }
 
-static void count_reading(struct tally *tally, double t_s, const struct log_reading *reading)
+static void count_reading(struct session_row *row, double t_s, const struct log_reading *reading)
 {
-    const double span_s = tally->reading_count++ ? t_s - tally->last_reading_s : 0;
+    const double span_s = row->reading_count++ ? t_s - row->last_reading_s : 0;
     // Where the supply does not say which limit it is at, the step does.
-    const bool by_step = reading->mode == MODE_ON && tally->step.number;
-    const enum mode mode = by_step ? tally->step.mode : reading->mode;
-    tally->cc_s += mode == MODE_CC ? span_s : 0;
-    tally->cv_s += mode == MODE_CV ? span_s : 0;
-    if (isnan(tally->start_voltage_v) && reading->mode == MODE_OFF && tally->charge_ah == 0)
-        tally->start_voltage_v = reading->voltage_v;
-    tally->peak_temperature_c = fmax(tally->peak_temperature_c, reading->temperature_c);
-    tally->last_reading_s = t_s;
-    tally->active_s = reading->active_s;
-    tally->trusted_v = isnan(reading->trusted_v) ? tally->trusted_v : reading->trusted_v;
-    tally->simulated_soc = reading->simulated_soc;
-    count_totals(tally, reading->charge_ah, reading->energy_wh);
+    const bool by_step = reading->mode == MODE_ON && row->step.number;
+    const enum mode mode = by_step ? row->step.mode : reading->mode;
+    row->cc_s += mode == MODE_CC ? span_s : 0;
+    row->cv_s += mode == MODE_CV ? span_s : 0;
+    if (isnan(row->start_voltage_v) && reading->mode == MODE_OFF && row->charge_ah == 0)
+        row->start_voltage_v = reading->voltage_v;
+    row->peak_temperature_c = fmax(row->peak_temperature_c, reading->temperature_c);
+    row->last_reading_s = t_s;
+    row->active_s = reading->active_s;
+    row->trusted_v = isnan(reading->trusted_v) ? row->trusted_v : reading->trusted_v;
+    row->simulated_soc = reading->simulated_soc;
+    count_totals(row, reading->charge_ah, reading->energy_wh);
 }
 
-static bool store_reading(struct store *store, struct tally *tally, const struct log_entry *entry)
+static bool store_reading(struct store *store, struct session_row *row,
+                          const struct log_entry *entry)
 {
     // As the view `readings` has them. SQLite stores 0 and 1 in no bytes at all.
     static const int mode_codes[] = {[MODE_CC] = 0, [MODE_CV] = 1, [MODE_OFF] = 2, [MODE_ON] = 3};
     const struct log_reading *reading = &entry->reading;
     // Time is the key, so a reading at the same instant as the last goes just after it.
-    const double earliest_s = tally->reading_count ? nextafter(tally->last_reading_s, INFINITY) : 0;
+    const double earliest_s = row->reading_count ? nextafter(row->last_reading_s, INFINITY) : 0;
     const double t_s = fmax(entry->t_s, earliest_s);
-    count_reading(tally, t_s, reading);
+    count_reading(row, t_s, reading);
     return run(store, "INSERT INTO packed_readings VALUES (?, ?, ?, ?, ?, ?, ?)",
-               SQL_VALUES(sql_integer(tally->session), sql_real(t_s),
+               SQL_VALUES(sql_integer(row->session), sql_real(t_s),
                           reading->step ? sql_integer(reading->step) : sql_null(),
                           sql_real(round(reading->voltage_v * 1e6)), sql_real(reading->current_a),
                           sql_real(round(reading->temperature_c * 1e3)),
@@ -262,79 +263,80 @@ static bool store_measurement(struct store *store, int64_t session, const struct
                           sql_integer(measured->passed)));
 }
 
-static bool store_end(struct store *store, struct tally *tally, const struct record *record)
+static bool store_end(struct store *store, struct session_row *row, const struct record *record)
 {
     static const char sql[] =
         "UPDATE sessions SET outcome = ?2, reason = ?3, trip = ?4, verdict = ?5, cause_s = ?6,"
         " off_s = ?7, exchanges = coalesce(exchanges, 0) + ?8, retries = coalesce(retries, 0) + ?9,"
         " ended_at = " SQL_TIME("?10") " WHERE id = ?1";
     const struct log_end *end = &record->entry.end;
-    count_totals(tally, end->charge_ah, end->energy_wh);
-    if (!update_open_step(store, tally, record->entry.t_s, outcome_name(end->outcome)))
+    count_totals(row, end->charge_ah, end->energy_wh);
+    if (!update_open_step(store, row, record->entry.t_s, outcome_name(end->outcome)))
         return false;
-    tally->step.number = 0;
+    row->step.number = 0;
     return run(store, sql,
-               SQL_VALUES(sql_integer(tally->session), sql_text(outcome_name(end->outcome)),
+               SQL_VALUES(sql_integer(row->session), sql_text(outcome_name(end->outcome)),
                           sql_text(end->reason), sql_text(end->trip), sql_text(end->verdict),
                           sql_real(end->cause_s), sql_real(end->off_s),
                           sql_integer((int64_t)end->exchanges), sql_integer((int64_t)end->retries),
                           sql_real(record->unix_s)));
 }
 
-static bool store_piece(struct store *store, struct tally *tally)
+static bool store_piece(struct store *store, struct session_row *row)
 {
-    const bool changed = tally->piece.changed;
-    tally->piece.changed = false;
+    const bool changed = row->piece.changed;
+    row->piece.changed = false;
     return !changed ||
            run(store, "INSERT OR REPLACE INTO answers (session, position, bytes) VALUES (?, ?, ?)",
-               SQL_VALUES(sql_integer(tally->session), sql_integer((int64_t)tally->piece.position),
-                          sql_blob(tally->piece.bytes, tally->piece.size)));
+               SQL_VALUES(sql_integer(row->session), sql_integer((int64_t)row->piece.position),
+                          sql_blob(row->piece.bytes, row->piece.size)));
 }
 
-static bool store_frame(struct store *store, struct tally *tally, const struct log_frame *frame)
+static bool store_frame(struct store *store, struct session_row *row,
+                        const struct log_journal *journal)
 {
-    _Static_assert((int)FRAME_SIZE_LIMIT <= (int)ANSWER_PIECE_SIZE, "a frame fits a piece");
-    if (frame->position != tally->piece.position + tally->piece.size ||
-        tally->piece.size + frame->size > ANSWER_PIECE_SIZE) {
-        if (!store_piece(store, tally))
+    _Static_assert((int)JOURNAL_ENTRY_SIZE <= (int)ANSWER_PIECE_SIZE, "a frame fits a piece");
+    if (journal->position != row->piece.position + row->piece.size ||
+        row->piece.size + journal->size > ANSWER_PIECE_SIZE) {
+        if (!store_piece(store, row))
             return false;
-        tally->piece.position = frame->position;
-        tally->piece.size = 0;
+        row->piece.position = journal->position;
+        row->piece.size = 0;
     }
-    memcpy(tally->piece.bytes + tally->piece.size, frame->bytes, frame->size);
-    tally->piece.size += frame->size;
-    tally->piece.changed = true;
+    memcpy(row->piece.bytes + row->piece.size, journal->bytes, journal->size);
+    row->piece.size += journal->size;
+    row->piece.changed = true;
     return true;
 }
 
-static bool store_entry(struct store *store, struct tally *tally, const struct record *record)
+static bool store_entry(struct store *store, struct session_row *row, const struct record *record)
 {
     const struct log_entry *entry = &record->entry;
-    const int64_t session = tally->session;
+    const int64_t session = row->session;
     switch (entry->kind) {
     case LOG_BEGIN:
-        return store_begin(store, tally, record);
-    case LOG_TERMS:
+        return store_begin(store, row, record);
+    case LOG_SNAPSHOT:
         return run(store, "UPDATE sessions SET terms = ?2 WHERE id = ?1",
-                   SQL_VALUES(sql_integer(session), sql_text(entry->terms)));
+                   SQL_VALUES(sql_integer(session), sql_text(entry->snapshot)));
     case LOG_RESUME:
-        return reopen_claim(store->db, &store->owner, tally, entry->t_s);
-    case LOG_FRAME:
+        return reopen_claim(store->db, &store->owner, row, entry->t_s);
+    case LOG_JOURNAL:
         return true;
     case LOG_SOURCE:
-        return store_source(store, tally, &entry->source);
+        return store_source(store, row, &entry->source);
     case LOG_PARAMETERS:
         return run(store, "UPDATE sessions SET parameters = ?2 WHERE id = ?1",
                    SQL_VALUES(sql_integer(session), sql_text(entry->parameters)));
     case LOG_IDENTITY:
-        return store_identity(store, tally, *entry->identity);
+        return store_identity(store, row, *entry->identity);
     case LOG_STEP_BEGIN:
-        return store_step_begin(store, tally, entry);
+        return store_step_begin(store, row, entry);
     case LOG_STEP_END:
-        tally->step.number = 0;
+        row->step.number = 0;
         return update_step(store, session, entry->t_s, &entry->step);
     case LOG_READING:
-        return store_reading(store, tally, entry);
+        return store_reading(store, row, entry);
     case LOG_SETPOINT:
         return store_setpoint(store, session, entry);
     case LOG_SIGNAL:
@@ -348,45 +350,44 @@ static bool store_entry(struct store *store, struct tally *tally, const struct r
     case LOG_MEASUREMENT:
         return store_measurement(store, session, entry);
     case LOG_END:
-        return store_end(store, tally, record);
+        return store_end(store, row, record);
     }
     return true;
 }
 
-bool store_record(struct store *store, struct tally *tally, const struct record *record)
+bool store_record(struct store *store, struct session_row *row, const struct record *record)
 {
     const struct log_entry *entry = &record->entry;
     // Without a session, its LOG_BEGIN found no room in the queue, and was reported as lost.
-    if ((!tally->session && entry->kind != LOG_BEGIN) || tally->standing == STANDING_LOST)
+    if ((!row->session && entry->kind != LOG_BEGIN) || row->ownership == OWNERSHIP_LOST)
         return true;
-    if (tally->standing == STANDING_ASKING && entry->kind == LOG_READING)
+    if (row->ownership == OWNERSHIP_ASKING && entry->kind == LOG_READING)
         return true;
-    if (tally->standing == STANDING_ASKING && entry->kind == LOG_END)
-        return reopen_give_up(store->db, tally, entry);
-    tally->changed = true;
-    tally->updated_unix_s = record->unix_s;
-    tally->duration_s = fmax(tally->duration_s, entry->t_s);
-    return (!entry->frame.size || store_frame(store, tally, &entry->frame)) &&
-           store_entry(store, tally, record);
+    if (row->ownership == OWNERSHIP_ASKING && entry->kind == LOG_END)
+        return reopen_give_up(store->db, row, entry);
+    row->changed = true;
+    row->updated_unix_s = record->unix_s;
+    row->duration_s = fmax(row->duration_s, entry->t_s);
+    return (!entry->journal.size || store_frame(store, row, &entry->journal)) &&
+           store_entry(store, row, record);
 }
 
-bool store_totals(struct store *store, struct tally *tally)
+bool store_totals(struct store *store, struct session_row *row)
 {
     static const char sql[] =
         "UPDATE sessions SET duration_s = ?2, charge_ah = ?3, energy_wh = ?4, cc_s = ?5, cv_s = ?6,"
         " start_voltage_v = ?7, peak_temperature_c = ?8, reading_count = ?9,"
         " active_s = ?11, trusted_voltage_v = ?12, simulated_soc = nullif(?13, 0),"
         " updated_at = " SQL_TIME("?10") " WHERE id = ?1";
-    if (!tally->changed || tally->standing != STANDING_OWN)
+    if (!row->changed || row->ownership != OWNERSHIP_OWN)
         return true;
-    tally->changed = false;
-    return store_piece(store, tally) && update_open_step(store, tally, NAN, NULL) &&
+    row->changed = false;
+    return store_piece(store, row) && update_open_step(store, row, NAN, NULL) &&
            run(store, sql,
-               SQL_VALUES(sql_integer(tally->session), sql_real(tally->duration_s),
-                          sql_real(tally->charge_ah), sql_real(tally->energy_wh),
-                          sql_real(tally->cc_s), sql_real(tally->cv_s),
-                          sql_real(tally->start_voltage_v), sql_real(tally->peak_temperature_c),
-                          sql_integer(tally->reading_count), sql_real(tally->updated_unix_s),
-                          sql_real(tally->active_s), sql_real(tally->trusted_v),
-                          sql_real(tally->simulated_soc)));
+               SQL_VALUES(sql_integer(row->session), sql_real(row->duration_s),
+                          sql_real(row->charge_ah), sql_real(row->energy_wh), sql_real(row->cc_s),
+                          sql_real(row->cv_s), sql_real(row->start_voltage_v),
+                          sql_real(row->peak_temperature_c), sql_integer(row->reading_count),
+                          sql_real(row->updated_unix_s), sql_real(row->active_s),
+                          sql_real(row->trusted_v), sql_real(row->simulated_soc)));
 }

@@ -8,16 +8,16 @@ enum {
     ANSWER_PIECE_SIZE = 1000 // four fill a page
 };
 
-enum standing {
-    STANDING_OWN,
-    STANDING_ASKING, // to be resumed: it is added to, and nothing of it is changed
-    STANDING_LOST    // another controller has resumed it first, or it has been pruned
+enum ownership {
+    OWNERSHIP_OWN,
+    OWNERSHIP_ASKING, // to be resumed: it is added to, and nothing of it is changed
+    OWNERSHIP_LOST    // another controller has resumed it first, or it has been pruned
 };
 
 // What is known of a session so far. Its caller goes back to a copy when a transaction fails.
-struct tally {
+struct session_row {
     int64_t session; // 0 before its LOG_BEGIN
-    enum standing standing;
+    enum ownership ownership;
     bool resumed;
     bool changed; // since it was last stored
     double updated_unix_s;
@@ -53,6 +53,6 @@ struct store;
 struct store *store_new(sqlite3 *db);
 void store_free(struct store *store);
 
-bool store_record(struct store *store, struct tally *tally, const struct record *record);
+bool store_record(struct store *store, struct session_row *row, const struct record *record);
 // Brings the rows of the session and of its open step up to date, if they have changed.
-bool store_totals(struct store *store, struct tally *tally);
+bool store_totals(struct store *store, struct session_row *row);

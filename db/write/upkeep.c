@@ -8,30 +8,30 @@
 
 #define TURN MILLISECONDS(50) // for which a prune keeps the controller from committing
 
-static bool is_sound(struct review *review, const char *path, struct problem *problem)
+static bool is_sound(struct log_reader *reader, const char *path, struct problem *problem)
 {
-    struct review copy = review_open(path);
-    struct rows check = review_query(&copy, "PRAGMA quick_check(1)", NULL);
+    struct log_reader copy = log_reader_open(path);
+    struct rows check = log_query(&copy, "PRAGMA quick_check(1)", NULL);
     const bool sound = rows_next(&check) && strcmp(rows_text(&check, "quick_check"), "ok") == 0;
     rows_end(&check);
-    review_close(&copy, problem);
+    log_reader_close(&copy, problem);
     return sound || problem_set(problem,
                                 "%s: the log is damaged, so no backup was made. Rescue what is "
                                 "left with sqlite3's .recover command.",
-                                review->file->path);
+                                reader->file->path);
 }
 
-bool upkeep_backup(struct review *review, const char *path, struct problem *problem)
+bool upkeep_backup(struct log_reader *reader, const char *path, struct problem *problem)
 {
     sqlite3 *copy = NULL;
     const bool copied = sqlite3_open_v2(path, &copy, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
-                        logfile_copy(review->file, copy) &&
+                        logfile_copy(reader->file, copy) &&
                         sql_run(copy, "PRAGMA journal_mode = DELETE", NULL);
     const bool damaged = sqlite3_errcode(copy) == SQLITE_CORRUPT;
     if (!copied)
         problem_set(problem, "cannot write the backup: %s.", sqlite3_errmsg(copy));
     sqlite3_close(copy);
-    return (copied || damaged) && is_sound(review, path, problem) && copied;
+    return (copied || damaged) && is_sound(reader, path, problem) && copied;
 }
 
 struct note {

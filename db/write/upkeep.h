@@ -5,7 +5,7 @@
 
 // Copies the review's snapshot into the empty file `path`, and checks the copy. It needs no -wal
 // file, so it can be read from anywhere.
-bool upkeep_backup(struct review *review, const char *path, struct problem *problem);
+bool upkeep_backup(struct log_reader *reader, const char *path, struct problem *problem);
 bool upkeep_add_note(const char *path, int64_t session, const char *text, struct problem *problem);
 // Deletes the sessions, and gives their room back. They go all at once; their rows go in short
 // transactions, and any that are left by an interruption go with the next prune.

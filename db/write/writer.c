@@ -38,9 +38,9 @@ struct session_log {
     uint64_t ended_in;    // likewise
     bool has_ended;
     size_t dropped; // entries that found no room
-    struct tally committed;
+    struct session_row committed;
     // The thread's.
-    struct tally pending;
+    struct session_row pending;
 };
 
 struct writer {
@@ -283,7 +283,7 @@ static bool is_full(struct log *log, struct problem *problem)
     const nanos now = clock_real_now();
     const bool stalled =
         writer->filling.used >= writer->settings.queue_bytes || now >= overdue_at(writer);
-    const bool lost = session->committed.standing == STANDING_LOST;
+    const bool lost = session->committed.ownership == OWNERSHIP_LOST;
     const bool full = stalled || lost || session->dropped;
     if (lost)
         problem_set(problem, "another command has resumed or deleted this session meanwhile.");
@@ -335,9 +335,9 @@ void writer_release_log(struct log *log)
     pthread_mutex_unlock(&writer->lock);
 }
 
-bool writer_catch_up(struct writer *writer, nanos patience, struct problem *problem)
+bool writer_catch_up(struct writer *writer, nanos timeout, struct problem *problem)
 {
-    const nanos deadline = clock_real_now() + patience;
+    const nanos deadline = clock_real_now() + timeout;
     pthread_mutex_lock(&writer->lock);
     writer->hurried = true;
     pthread_cond_broadcast(&writer->changed);

@@ -35,7 +35,7 @@ bool writer_has_ended(struct log *log);
 void writer_release_log(struct log *log);
 
 // Blocks for at most `patience`. False if something is not yet committed, with why.
-bool writer_catch_up(struct writer *writer, nanos patience, struct problem *problem);
+bool writer_catch_up(struct writer *writer, nanos timeout, struct problem *problem);
 // Blocks until all that was written is committed, or the bounds run out. False if anything is not
 // stored, with what and why.
 bool writer_drain(struct writer *writer, struct problem *problem);

@@ -10,7 +10,7 @@
 #define LONG_AGO (-NEVER)
 
 // The latest of one source.
-struct sample {
+struct role_sample {
     double value; // NaN until it has been heard
     nanos time;
     bool has_frame; // with its identifier, whether that brought a value or not
@@ -19,7 +19,7 @@ struct sample {
 
 struct bms_decoder {
     const struct bms_layout *layout;
-    struct sample *samples; // one for each of the layout's sources
+    struct role_sample *samples; // one for each of the layout's sources
     struct bms_values values;
     nanos value_time;
     nanos own_identity_time;
@@ -32,7 +32,7 @@ struct bms_decoder *bms_decoder_new(const struct bms_layout *layout)
     decoder->layout = layout;
     decoder->samples = memory_new(layout->source_count, sizeof *decoder->samples);
     for (size_t i = 0; i < layout->source_count; i++)
-        decoder->samples[i] = (struct sample){.value = NAN, .time = LONG_AGO};
+        decoder->samples[i] = (struct role_sample){.value = NAN, .time = LONG_AGO};
     for (enum bms_role role = 0; role < BMS_ROLE_COUNT; role++)
         decoder->values.roles[role] = (struct bms_signal){.required = layout->required[role],
                                                           .value = NAN,
@@ -63,7 +63,7 @@ static double read_source(const struct bms_source *source, const struct can_mess
 
 // A DBC's role needs each of its signals. A built-in protocol's needs any, as makers differ in the
 // frames that they send.
-static bool is_needed(const struct bms_decoder *decoder, const struct sample *sample)
+static bool is_needed(const struct bms_decoder *decoder, const struct role_sample *sample)
 {
     return decoder->layout->config.protocol == BMS_PROTOCOL_DBC || !isnan(sample->value);
 }
@@ -76,7 +76,7 @@ static void merge_role(struct bms_decoder *decoder, enum bms_role role)
     nanos time = NEVER;
     const char *name = NULL;
     for (size_t i = 0; i < layout->source_count; i++) {
-        const struct sample *sample = &decoder->samples[i];
+        const struct role_sample *sample = &decoder->samples[i];
         if (layout->sources[i].role != role || !is_needed(decoder, sample))
             continue;
         if (isnan(sample->value))
@@ -122,7 +122,7 @@ bool bms_decoder_feed(struct bms_decoder *decoder, const struct can_message *mes
         const struct bms_source *source = &layout->sources[i];
         if (!can_signal_has_id(&source->signal, message))
             continue;
-        struct sample *sample = &decoder->samples[i];
+        struct role_sample *sample = &decoder->samples[i];
         sample->has_frame = true;
         sample->frame_length = message->length;
         const double value = read_source(source, message);
@@ -161,9 +161,9 @@ void bms_decoder_explain(const struct bms_decoder *decoder, enum bms_role role, 
 {
     const struct bms_layout *layout = decoder->layout;
     const bool is_heard = !isnan(decoder->values.roles[role].value);
-    const struct sample *oldest = NULL;
+    const struct role_sample *oldest = NULL;
     for (size_t i = 0; i < layout->source_count; i++) {
-        const struct sample *sample = &decoder->samples[i];
+        const struct role_sample *sample = &decoder->samples[i];
         if (layout->sources[i].role == role && (!is_heard || is_needed(decoder, sample)) &&
             (!oldest || sample->time < oldest->time))
             oldest = sample;

@@ -20,7 +20,7 @@ struct bms_source {
 };
 
 struct bms_layout {
-    struct pack_bms config;
+    struct bms_config config;
     bool required[BMS_ROLE_COUNT];
     struct bms_source *sources; // those of a DBC are in the order of their roles
     size_t source_count;

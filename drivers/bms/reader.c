@@ -17,7 +17,7 @@ struct beat {
 struct bms_reader {
     struct bms bms;
     struct clock *clock;
-    const struct pack_bms *config;
+    const struct bms_config *config;
     struct bms_decoder *decoder;
     struct can_link *link;
     struct timer charger_timer;

@@ -38,7 +38,7 @@ struct unit {
 enum task {
     TASK_NONE,
     TASK_SELECT,
-    TASK_FENCE,
+    TASK_RESYNC,
     TASK_JOB,
     TASK_ORPHAN
 };
@@ -51,7 +51,7 @@ struct bus {
     struct unit *unit; // whose turn it is
     unsigned jobs_left;
     enum task task;
-    struct cursor aside; // in the select or the fence
+    struct cursor aside; // in the select or the resync
     struct unit *selected;
     bool selection_sure;
     bool out_of_step;
@@ -87,13 +87,13 @@ static void lose_step(struct bus *bus)
     bus->out_of_step = true;
 }
 
-// The exchange has failed, for the reason in the supply's `trouble`.
+// The exchange has failed, for the reason in the supply's `problem`.
 static void retry(struct bus *bus, bool may_have_run)
 {
     struct unit *unit = bus->unit;
-    const struct question *question = &bus->link.question;
+    const struct request *request = &bus->link.request;
     const nanos now = clock_now(bus->clock);
-    unit->job.answer.problem = unit->supply.trouble;
+    unit->job.answer.problem = unit->supply.problem;
     if (is_off(unit)) {
         unit->job.answer.status = SUPPLY_UNANSWERED;
         move_on(cursor_in_use(bus));
@@ -101,9 +101,9 @@ static void retry(struct bus *bus, bool may_have_run)
     }
     if (unit->stalled_at == NEVER)
         unit->stalled_at = now;
-    if (bus->task == TASK_JOB && question->restart)
+    if (bus->task == TASK_JOB && request->restart)
         unit->cursor.turn = 0;
-    if ((question->once && may_have_run) || (unit->job.request.impatient && !unit->has_moved) ||
+    if ((request->once && may_have_run) || (unit->job.request.fail_fast && !unit->has_moved) ||
         now - unit->stalled_at >= unit->job.config->link_timeout)
         end_early(unit, SUPPLY_UNANSWERED);
     unit->has_moved = false;
@@ -117,7 +117,7 @@ static void describe_silence(const struct bus *bus, struct unit *unit)
 {
     const struct supply_config *config = unit->job.config;
     const struct protocol *protocol = bus->protocol;
-    char *text = unit->supply.trouble.text;
+    char *text = unit->supply.problem.text;
     text_format(text, MESSAGE_SIZE, "no answer from a %s supply", config->driver);
     if (protocol->highest_address > protocol->lowest_address)
         text_append(text, MESSAGE_SIZE,
@@ -138,7 +138,7 @@ static void link_failed(void *context, const struct problem *problem)
     if (bus->task == TASK_ORPHAN)
         return;
     if (problem)
-        unit->supply.trouble = *problem;
+        unit->supply.problem = *problem;
     else
         describe_silence(bus, unit);
     if (++unit->silences >= SILENCES_TO_DEAD && unit->next != unit)
@@ -146,18 +146,18 @@ static void link_failed(void *context, const struct problem *problem)
     retry(bus, true);
 }
 
-static void accept_reply(struct bus *bus, enum reply verdict)
+static void accept_reply(struct bus *bus, enum reply_status status)
 {
     struct unit *unit = bus->unit;
     struct cursor *cursor = cursor_in_use(bus);
-    unit->supply.trouble.text[0] = '\0';
-    const bool is_new = verdict != REPLY_AGAIN || cursor->turn == cursor->furthest_turn;
+    unit->supply.problem.text[0] = '\0';
+    const bool is_new = status != REPLY_AGAIN || cursor->turn == cursor->furthest_turn;
     if (bus->task == TASK_JOB && is_new)
         unit->stalled_at = NEVER;
-    if (verdict == REPLY_AGAIN) {
+    if (status == REPLY_AGAIN) {
         cursor->turn++;
         cursor->furthest_turn += is_new;
-    } else if (verdict == REPLY_NEXT) {
+    } else if (status == REPLY_NEXT) {
         move_on(cursor);
     } else if (is_off(unit)) {
         unit->job.answer.status = SUPPLY_REFUSED;
@@ -175,23 +175,23 @@ static bool link_heard(void *context, const struct frame *reply)
     struct unit *unit = bus->unit;
     const struct cursor *cursor = cursor_in_use(bus);
     unit->job.turn = cursor->turn;
-    const enum reply verdict =
-        cursor->row->hear ? cursor->row->hear(&unit->job, cursor->row, reply) : REPLY_NEXT;
-    const bool spoilt = verdict == REPLY_CORRUPT || verdict == REPLY_REJECTED;
+    const enum reply_status status =
+        cursor->row->decode ? cursor->row->decode(&unit->job, cursor->row, reply) : REPLY_NEXT;
+    const bool spoilt = status == REPLY_CORRUPT || status == REPLY_REJECTED;
     // While out of step, a spoilt reply may be an old one, with ours still to come.
-    const bool may_be_old = spoilt && bus->out_of_step && bus->protocol->fence;
-    if (reply->length > 0 && (verdict == REPLY_UNRELATED || may_be_old))
+    const bool may_be_old = spoilt && bus->out_of_step && bus->protocol->resync;
+    if (reply->length > 0 && (status == REPLY_UNRELATED || may_be_old))
         return false;
     if (reply->length > 0)
         unit->silences = 0;
     if (!spoilt) {
         unit->has_moved |= bus->task == TASK_JOB && reply->length > 0;
-        accept_reply(bus, verdict);
+        accept_reply(bus, status);
         return true;
     }
-    problem_set(&unit->supply.trouble, "the replies on %s are corrupt.", unit->job.config->port);
+    problem_set(&unit->supply.problem, "the replies on %s are corrupt.", unit->job.config->port);
     lose_step(bus);
-    retry(bus, verdict == REPLY_CORRUPT);
+    retry(bus, status == REPLY_CORRUPT);
     return true;
 }
 
@@ -210,7 +210,7 @@ static void link_attention(void *context, uint32_t addresses)
 
 static bool is_finished(const struct unit *unit)
 {
-    return unit->over || !unit->cursor.row->ask;
+    return unit->over || !unit->cursor.row->encode;
 }
 
 // Higher goes first, and 0 does not go.
@@ -280,10 +280,10 @@ static bool needs_select(const struct bus *bus, const struct unit *unit)
 // Decides which table the next exchange comes from.
 static void choose_task(struct bus *bus, struct unit *unit)
 {
-    if (bus->task == TASK_SELECT || bus->task == TASK_FENCE) {
-        if (bus->aside.row->ask)
+    if (bus->task == TASK_SELECT || bus->task == TASK_RESYNC) {
+        if (bus->aside.row->encode)
             return;
-        if (bus->task == TASK_FENCE) {
+        if (bus->task == TASK_RESYNC) {
             bus->out_of_step = false;
         } else {
             bus->selected = unit;
@@ -295,13 +295,13 @@ static void choose_task(struct bus *bus, struct unit *unit)
     if (needs_select(bus, unit)) {
         bus->task = TASK_SELECT;
         bus->aside = (struct cursor){.row = bus->protocol->select};
-    } else if (bus->out_of_step && bus->protocol->fence && !is_off(unit)) {
-        bus->task = TASK_FENCE;
-        bus->aside = (struct cursor){.row = bus->protocol->fence};
+    } else if (bus->out_of_step && bus->protocol->resync && !is_off(unit)) {
+        bus->task = TASK_RESYNC;
+        bus->aside = (struct cursor){.row = bus->protocol->resync};
     }
 }
 
-static void send_question(struct bus *bus, struct unit *unit)
+static void send_request(struct bus *bus, struct unit *unit)
 {
     const struct supply_config *config = unit->job.config;
     nanos gap = is_off(unit) ? 0 : config->gap;
@@ -332,11 +332,11 @@ static void proceed(void *context)
         struct cursor *cursor = cursor_in_use(bus);
         unit->job.turn = cursor->turn;
         unit->job.resyncs = bus->resyncs;
-        const enum ask ask =
-            cursor->row->ask(&unit->job, cursor->row, link_new_question(&bus->link));
-        if (ask == ASK_SEND)
-            send_question(bus, unit);
-        else if (ask == ASK_SKIP)
+        const enum encode encode =
+            cursor->row->encode(&unit->job, cursor->row, link_new_request(&bus->link));
+        if (encode == ENCODE_SEND)
+            send_request(bus, unit);
+        else if (encode == ENCODE_SKIP)
             move_on(cursor);
         else
             end_early(unit, SUPPLY_REFUSED);

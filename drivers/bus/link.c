@@ -10,7 +10,7 @@
 enum {
     USUAL_REQUEST_BYTES = 10
 };
-#define JOIN_PATIENCE MILLISECONDS(300)
+#define JOIN_TIMEOUT MILLISECONDS(300)
 
 static nanos later(nanos one, nanos other)
 {
@@ -32,7 +32,7 @@ static void end_exchange(struct link *link)
 {
     timer_stop(&link->timer);
     link->state = LINK_IDLE;
-    link->paused_until = later(link->paused_until, clock_now(link->clock) + link->question.pause);
+    link->paused_until = later(link->paused_until, clock_now(link->clock) + link->request.pause);
 }
 
 static void fail(struct link *link, const struct problem *problem)
@@ -54,7 +54,7 @@ static void port_lost(void *context, const struct problem *problem)
 
 static void offer(struct link *link, const struct frame *reply)
 {
-    if (link->state != LINK_WAITING_TO_HEAR || link->question.reply_length == 0)
+    if (link->state != LINK_WAITING_FOR_REPLY || link->request.reply_length == 0)
         return;
     if (link->listener.heard(link->listener.context, reply))
         end_exchange(link);
@@ -66,12 +66,12 @@ static void receive_stream(struct link *link, const uint8_t *bytes, size_t lengt
         const size_t taken = receiver_add(&link->receiver, bytes, length);
         bytes += taken;
         length -= taken;
-        struct cut cut;
-        while (receiver_cut(&link->receiver, link->protocol, &cut)) {
-            if (cut.reply.length > 0)
-                offer(link, &cut.reply);
-            if (cut.attention)
-                link->listener.attention(link->listener.context, cut.attention);
+        struct framing framing;
+        while (receiver_next(&link->receiver, link->protocol, &framing)) {
+            if (framing.reply.length > 0)
+                offer(link, &framing.reply);
+            if (framing.attention)
+                link->listener.attention(link->listener.context, framing.attention);
         }
     }
 }
@@ -79,9 +79,9 @@ static void receive_stream(struct link *link, const uint8_t *bytes, size_t lengt
 static void port_received(void *context, const uint8_t *bytes, size_t length)
 {
     struct link *link = context;
-    const bool was_waiting = link->state == LINK_WAITING_TO_HEAR;
+    const bool was_waiting = link->state == LINK_WAITING_FOR_REPLY;
     tap(link, false, bytes, length);
-    if (link->protocol->cut) {
+    if (link->protocol->framer) {
         link->last_traffic = clock_now(link->clock);
         receive_stream(link, bytes, length);
     } else if (length <= FRAME_SIZE) {
@@ -90,7 +90,7 @@ static void port_received(void *context, const uint8_t *bytes, size_t length)
         message.bytes[message.length = length] = '\0';
         offer(link, &message);
     }
-    // Only now, so that nothing that arrived before a question can pass for its answer.
+    // Only now, so that nothing that arrived before a request can pass for its answer.
     if (was_waiting && link->state == LINK_IDLE)
         link->listener.idle(link->listener.context);
 }
@@ -102,30 +102,30 @@ bool link_open(struct link *link, struct problem *problem)
     return link->open;
 }
 
-static void write_question(struct link *link, nanos now)
+static void write_request(struct link *link, nanos now)
 {
-    const struct question *question = &link->question;
+    const struct request *request = &link->request;
     struct problem problem;
     if (!link_open(link, &problem) ||
-        !link->port->methods->write(link->port, question->frame.bytes, question->frame.length,
+        !link->port->methods->write(link->port, request->frame.bytes, request->frame.length,
                                     &problem)) {
         port_lost(link, &problem);
         return;
     }
-    tap(link, true, question->frame.bytes, question->frame.length);
+    tap(link, true, request->frame.bytes, request->frame.length);
     ++*link->sent_count;
     if (now - link->last_traffic > ADAPTER_LATENCY + wire_time(link, 2))
         link->receiver.length = 0; // noise that was never part of anything
-    receiver_sent(&link->receiver, question);
+    receiver_sent(&link->receiver, request);
 
-    link->last_traffic = now + wire_time(link, question->frame.length);
-    nanos deadline = link->last_traffic + wire_time(link, question->reply_length);
+    link->last_traffic = now + wire_time(link, request->frame.length);
+    nanos deadline = link->last_traffic + wire_time(link, request->reply_length);
     link->usual_end = deadline + link->protocol->turnaround + ADAPTER_LATENCY;
-    if (question->reply_length > 0)
+    if (request->reply_length > 0)
         deadline = link->hurried ? link->usual_end
-                                 : deadline + link->config->reply_timeout + question->patience;
+                                 : deadline + link->config->reply_timeout + request->extra_timeout;
     link->joined = -NEVER;
-    link->state = LINK_WAITING_TO_HEAR;
+    link->state = LINK_WAITING_FOR_REPLY;
     timer_start_at(&link->timer, deadline);
 }
 
@@ -135,7 +135,7 @@ static nanos earliest_send(const struct link *link, nanos now)
     nanos silence = later(link->gap, protocol->least_silence);
     if (protocol->silence_tenths)
         silence = later(silence, wire_time(link, protocol->silence_tenths) / 10);
-    if (now - link->joined < JOIN_PATIENCE)
+    if (now - link->joined < JOIN_TIMEOUT)
         silence = later(silence, wire_time(link, USUAL_REQUEST_BYTES) + protocol->turnaround);
     return later(link->last_traffic + silence, link->paused_until);
 }
@@ -144,12 +144,12 @@ static void send_when_quiet(struct link *link, bool has_waited)
 {
     const nanos now = clock_now(link->clock);
     const nanos earliest = earliest_send(link, now);
-    // A line that never falls silent must not hold a question back for ever.
-    const bool still_joining = now - link->joined < JOIN_PATIENCE;
+    // A line that never falls silent must not hold a request back for ever.
+    const bool still_joining = now - link->joined < JOIN_TIMEOUT;
     if (earliest > now && (!has_waited || still_joining))
         timer_start_at(&link->timer, earliest);
     else
-        write_question(link, now);
+        write_request(link, now);
 }
 
 static void timer_fired(void *context)
@@ -157,7 +157,7 @@ static void timer_fired(void *context)
     struct link *link = context;
     if (link->state == LINK_WAITING_TO_SEND) {
         send_when_quiet(link, true);
-    } else if (link->question.reply_length > 0) {
+    } else if (link->request.reply_length > 0) {
         fail(link, NULL);
     } else {
         static const struct frame nothing;
@@ -191,11 +191,11 @@ void link_join(struct link *link)
     link->joined = link->last_traffic = clock_now(link->clock);
 }
 
-struct question *link_new_question(struct link *link)
+struct request *link_new_request(struct link *link)
 {
     link->hurried = false;
-    memset(&link->question, 0, sizeof link->question);
-    return &link->question;
+    memset(&link->request, 0, sizeof link->request);
+    return &link->request;
 }
 
 void link_hurry(struct link *link)
@@ -218,7 +218,7 @@ bool link_make_way(struct link *link)
     if (link->state == LINK_WAITING_TO_SEND) {
         timer_stop(&link->timer);
         link->state = LINK_IDLE;
-    } else if (link->state == LINK_WAITING_TO_HEAR && link->usual_end < link->timer.due) {
+    } else if (link->state == LINK_WAITING_FOR_REPLY && link->usual_end < link->timer.due) {
         timer_start_at(&link->timer, link->usual_end);
     }
     return link->state == LINK_IDLE;

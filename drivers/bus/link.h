@@ -1,4 +1,4 @@
-// One exchange at a time over a port: it keeps the line's silences, sends a question, and reports
+// One exchange at a time over a port: it keeps the line's silences, sends a request, and reports
 // the reply or its absence. It knows nothing of units or operations.
 #pragma once
 
@@ -6,7 +6,7 @@
 #include "drivers/bus/receiver.h"
 
 struct link_listener {
-    // Returns false to drop this reply and go on waiting. A question that expects none gets an
+    // Returns false to drop this reply and go on waiting. A request that expects none gets an
     // empty one once it has gone out.
     bool (*heard)(void *context, const struct frame *reply);
     // No reply was accepted in time (`problem` is NULL), or the port failed.
@@ -26,7 +26,7 @@ struct link_tap {
 enum link_state {
     LINK_IDLE,
     LINK_WAITING_TO_SEND,
-    LINK_WAITING_TO_HEAR
+    LINK_WAITING_FOR_REPLY
 };
 
 // Embedded in its bus. The fields are the link's own, but for `tap`.
@@ -41,7 +41,7 @@ struct link {
     struct timer timer;
     struct receiver receiver;
     const struct supply_config *config; // of the unit asked last
-    struct question question;
+    struct request request;
     unsigned long *sent_count;
     bool hurried;
     nanos gap;
@@ -56,17 +56,17 @@ void link_init(struct link *link, struct clock *clock, const struct protocol *pr
                struct port *port, struct link_listener listener);
 void link_destroy(struct link *link);
 bool link_open(struct link *link, struct problem *problem);
-// Makes the next question wait out an exchange that may be on the wire.
+// Makes the next request wait out an exchange that may be on the wire.
 void link_join(struct link *link);
 
-// An empty question, to fill in before link_send(). The link must be idle.
-struct question *link_new_question(struct link *link);
+// An empty request, to fill in before link_send(). The link must be idle.
+struct request *link_new_request(struct link *link);
 // Sends it once the line has been quiet for `gap`, opening the port if need be, and adds one to
 // `*sent_count` then. The listener may be called from within this.
 void link_send(struct link *link, const struct supply_config *config, nanos gap,
                unsigned long *sent_count);
-// Clears the way for an off: withdraws a question that has not gone out, or else waits for its
+// Clears the way for an off: withdraws a request that has not gone out, or else waits for its
 // reply no longer than a healthy unit needs. Returns whether the link is idle now.
 bool link_make_way(struct link *link);
-// The next question waits for its reply no longer than a healthy unit needs.
+// The next request waits for its reply no longer than a healthy unit needs.
 void link_hurry(struct link *link);

@@ -27,27 +27,27 @@ struct job {
     struct supply_request request;
     struct supply_answer answer; // the reading starts unknown; the bus gives it its time
     unsigned turn;               // how often the present row has returned REPLY_AGAIN
-    unsigned resyncs;            // how often this bus has lost step, to vary the fence by
+    unsigned resyncs;            // how often this bus has lost step, to vary the resync by
 };
 
 // What a row's ask() fills in. All of it starts zeroed.
-struct question {
+struct request {
     struct frame frame;
     size_t reply_length; // the usual one, for the timeout; 0 if no reply will come
-    nanos patience;      // more time for the reply, where the unit is slow to carry this out
+    nanos extra_timeout; // more time for the reply, where the unit is slow to carry this out
     nanos pause;         // silence afterwards, which the unit needs
     bool once;           // not repeated after a lost or corrupt reply: the job is then unanswered
     bool mirrored;       // the reply may be the same bytes as the request, so it is no echo
     bool restart;        // a retry goes back to turn 0, as a segmented transfer must
 };
 
-enum ask {
-    ASK_SEND,
-    ASK_SKIP,  // on to the next row
-    ASK_REFUSE // with `answer.problem` set
+enum encode {
+    ENCODE_SEND,
+    ENCODE_SKIP,  // on to the next row
+    ENCODE_REFUSE // with `answer.problem` set
 };
 
-enum reply {
+enum reply_status {
     REPLY_NEXT,     // on to the next row
     REPLY_AGAIN,    // this row again, with the next turn
     REPLY_REFUSED,  // with `answer.problem` set
@@ -59,17 +59,18 @@ enum reply {
 // One row of an operation. A table ends with a row of zeros.
 struct exchange {
     // Called again for each retry.
-    enum ask (*ask)(struct job *job, const struct exchange *row, struct question *question);
+    enum encode (*encode)(struct job *job, const struct exchange *row, struct request *request);
     // Where no reply will come, this is called with an empty one once the request has gone out. It
     // may then be NULL, which is REPLY_NEXT.
-    enum reply (*hear)(struct job *job, const struct exchange *row, const struct frame *reply);
+    enum reply_status (*decode)(struct job *job, const struct exchange *row,
+                                const struct frame *reply);
     // For those two to use as they like.
     const char *text;
     unsigned code;
 };
 
 // What a protocol finds at the start of the bytes received so far.
-struct cut {
+struct framing {
     size_t used;        // bytes to drop; 0 waits for more
     struct frame reply; // empty unless those bytes held one
     uint32_t attention; // a bit for each address that asked for service in them
@@ -120,7 +121,7 @@ struct protocol {
 
     size_t state_size;
     // NULL on CAN and I²C, where each message is a frame. `cut` starts with its counts at zero.
-    void (*cut)(const uint8_t *bytes, size_t length, struct cut *cut);
+    void (*framer)(const uint8_t *bytes, size_t length, struct framing *framing);
     // Addresses the unit. The bus runs it before a job when another unit was addressed last, and
     // after a silence. NULL where each request carries the address.
     const struct exchange *select;
@@ -128,7 +129,7 @@ struct protocol {
     // reply looks like that of no ordinary request, and calls all else unrelated. A unit answers in
     // order, so when that reply has come, no late one is still on its way. NULL where replies
     // cannot be late.
-    const struct exchange *fence;
+    const struct exchange *resync;
     // An operation left NULL is refused, except that a missing SUPPLY_RELEASE is done. The rows of
     // the two off operations are each sent once, whatever comes back, and need no identity.
     const struct exchange *operations[SUPPLY_OPERATION_COUNT];

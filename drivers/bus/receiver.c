@@ -2,16 +2,16 @@
 
 #include <string.h>
 
-void receiver_sent(struct receiver *receiver, const struct question *question)
+void receiver_sent(struct receiver *receiver, const struct request *request)
 {
-    if (question->mirrored && !receiver->line_echoes)
+    if (request->mirrored && !receiver->line_echoes)
         return;
     // Requests that get no reply follow each other closely, so their echoes can queue up.
     struct frame *echo = &receiver->echo;
-    if (!receiver->line_echoes || echo->length + question->frame.length > FRAME_SIZE)
+    if (!receiver->line_echoes || echo->length + request->frame.length > FRAME_SIZE)
         echo->length = 0;
-    memcpy(echo->bytes + echo->length, question->frame.bytes, question->frame.length);
-    echo->length += question->frame.length;
+    memcpy(echo->bytes + echo->length, request->frame.bytes, request->frame.length);
+    echo->length += request->frame.length;
 }
 
 size_t receiver_add(struct receiver *receiver, const uint8_t *bytes, size_t length)
@@ -48,17 +48,18 @@ static bool pass_echo(struct receiver *receiver)
     return true;
 }
 
-bool receiver_cut(struct receiver *receiver, const struct protocol *protocol, struct cut *cut)
+bool receiver_next(struct receiver *receiver, const struct protocol *protocol,
+                   struct framing *framing)
 {
     if (!pass_echo(receiver) || receiver->length == 0)
         return false;
-    cut->used = 0;
-    cut->reply.length = 0;
-    cut->attention = 0;
-    protocol->cut(receiver->bytes, receiver->length, cut);
-    cut->reply.bytes[cut->reply.length] = '\0';
-    drop(receiver, cut->used);
-    return cut->used > 0;
+    framing->used = 0;
+    framing->reply.length = 0;
+    framing->attention = 0;
+    protocol->framer(receiver->bytes, receiver->length, framing);
+    framing->reply.bytes[framing->reply.length] = '\0';
+    drop(receiver, framing->used);
+    return framing->used > 0;
 }
 
 void receiver_clear(struct receiver *receiver)

@@ -60,7 +60,7 @@ static double read_value(struct file *file, struct problem *why)
            file->offset;
 }
 
-static void take_sample(void *state, struct sample *sample)
+static void take_sample(void *state, struct input_sample *sample)
 {
     struct file *file = state;
     struct problem why;

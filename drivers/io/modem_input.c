@@ -65,7 +65,7 @@ static int count_changes(const struct modem *modem)
     return changes;
 }
 
-static bool read_line(struct modem *modem, struct sample *sample)
+static bool read_line(struct modem *modem, struct input_sample *sample)
 {
     int bits = 0;
     if (!modem->line || modem->fd < 0 || ioctl(modem->fd, TIOCMGET, &bits) != 0)
@@ -78,7 +78,7 @@ static bool read_line(struct modem *modem, struct sample *sample)
     return true;
 }
 
-static void take_sample(void *state, struct sample *sample)
+static void take_sample(void *state, struct input_sample *sample)
 {
     struct modem *modem = state;
     // Opening raises DTR and RTS, from which the switch is fed. No lock is taken, since each of a

@@ -14,7 +14,7 @@ struct task {
     const struct sampler_methods *methods;
     void *state;
     nanos began;
-    struct sample sample;
+    struct input_sample sample;
 };
 
 struct sampler {
@@ -33,7 +33,7 @@ static void take_sample(void *argument)
 {
     struct task *task = argument;
     task->began = clock_real_now(); // a slow read may give what was true at its start
-    task->sample = (struct sample){.value = NAN};
+    task->sample = (struct input_sample){.value = NAN};
     task->methods->take(task->state, &task->sample);
     text_make_printable(task->sample.why.text);
 }
@@ -42,7 +42,7 @@ static void report_sample(void *context)
 {
     struct sampler *sampler = context;
     const nanos time = sampler->task->began;
-    const struct sample *sample = &sampler->task->sample;
+    const struct input_sample *sample = &sampler->task->sample;
     if (sample->dipped)
         input_report(&sampler->base.input, time, 0, NULL);
     input_report(&sampler->base.input, time, sample->value,

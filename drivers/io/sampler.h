@@ -4,16 +4,17 @@
 
 #include "drivers/io/source.h"
 
-struct sample {
+struct input_sample {
     double value; // NaN, with `why`
     bool dipped;  // an interlock has been open since the last sample, whatever it is now
     struct problem why;
 };
 
 struct sampler_methods {
-    void (*prepare)(void *state);                     // on the loop, before each take(); or NULL
-    void (*take)(void *state, struct sample *sample); // on the thread; the value starts as NaN
-    void (*release)(void *state);                     // at the end, on either
+    void (*prepare)(void *state); // on the loop, before each take(); or NULL
+    void (*take)(void *state,
+                 struct input_sample *sample); // on the thread; the value starts as NaN
+    void (*release)(void *state);              // at the end, on either
 };
 
 struct real_input *sampler_open(uv_loop_t *loop, const struct sampler_methods *methods, void *state,

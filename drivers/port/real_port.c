@@ -183,8 +183,8 @@ struct port *real_port_new_shared_can(uv_loop_t *loop, const char *name, unsigne
     return port;
 }
 
-struct port *real_port_new_for_rescue(uv_loop_t *loop, enum medium medium,
-                                      const struct supply_config *config, int inherited_fd)
+struct port *real_port_new_for_failsafe(uv_loop_t *loop, enum medium medium,
+                                        const struct supply_config *config, int inherited_fd)
 {
     struct port *base = real_port_new(loop, medium, config, inherited_fd);
     struct real_port *port = CONTAINER_OF(base, struct real_port, port);

@@ -16,8 +16,8 @@
 struct port *real_port_new(uv_loop_t *loop, enum medium medium, const struct supply_config *config,
                            int inherited_fd);
 // The same for a guardian. It heeds no claim, which a dying controller may still hold.
-struct port *real_port_new_for_rescue(uv_loop_t *loop, enum medium medium,
-                                      const struct supply_config *config, int inherited_fd);
+struct port *real_port_new_for_failsafe(uv_loop_t *loop, enum medium medium,
+                                        const struct supply_config *config, int inherited_fd);
 
 // A CAN interface for one who commands no supply on it, such as an emulator, and so does not claim
 // it. A `bit_rate` of 0 takes the interface as it is.

@@ -6,7 +6,7 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
-struct request {
+struct smbus_request {
     uint8_t address;
     uint8_t flags;
     uint8_t read_count;
@@ -15,17 +15,17 @@ struct request {
     size_t data_count;
 };
 
-static struct request parse(const uint8_t *bytes, size_t length)
+static struct smbus_request parse(const uint8_t *bytes, size_t length)
 {
-    return (struct request){.address = bytes[0],
-                            .flags = bytes[1],
-                            .read_count = bytes[2],
-                            .command = bytes[I2C_HEADER_SIZE],
-                            .data = bytes + I2C_HEADER_SIZE + 1,
-                            .data_count = length - I2C_HEADER_SIZE - 1};
+    return (struct smbus_request){.address = bytes[0],
+                                  .flags = bytes[1],
+                                  .read_count = bytes[2],
+                                  .command = bytes[I2C_HEADER_SIZE],
+                                  .data = bytes + I2C_HEADER_SIZE + 1,
+                                  .data_count = length - I2C_HEADER_SIZE - 1};
 }
 
-static bool is_read(const struct request *request)
+static bool is_read(const struct smbus_request *request)
 {
     return request->read_count || (request->flags & I2C_BLOCK_READ);
 }
@@ -34,7 +34,7 @@ bool smbus_can_carry(const uint8_t *request, size_t length)
 {
     if (length <= I2C_HEADER_SIZE)
         return false;
-    const struct request parts = parse(request, length);
+    const struct smbus_request parts = parse(request, length);
     if (is_read(&parts))
         return parts.data_count == 0 &&
                (parts.read_count <= I2C_SMBUS_BLOCK_MAX || (parts.flags & I2C_BLOCK_READ));
@@ -50,7 +50,7 @@ static uint32_t kind_for_count(size_t count)
     return count <= 2 ? kinds[count] : I2C_SMBUS_I2C_BLOCK_DATA;
 }
 
-static uint32_t pack_write(const struct request *request, union i2c_smbus_data *data)
+static uint32_t pack_write(const struct smbus_request *request, union i2c_smbus_data *data)
 {
     if (request->flags & I2C_BLOCK_WRITE) {
         memcpy(data->block, request->data, request->data_count);
@@ -67,7 +67,7 @@ static uint32_t pack_write(const struct request *request, union i2c_smbus_data *
     return kind_for_count(request->data_count);
 }
 
-static uint32_t pack_read(const struct request *request, unsigned long functions,
+static uint32_t pack_read(const struct smbus_request *request, unsigned long functions,
                           union i2c_smbus_data *data)
 {
     const bool block = request->flags & I2C_BLOCK_READ;
@@ -78,7 +78,7 @@ static uint32_t pack_read(const struct request *request, unsigned long functions
     return block ? I2C_SMBUS_I2C_BLOCK_DATA : kind_for_count(request->read_count);
 }
 
-static void unpack_read(const struct request *request, uint32_t kind,
+static void unpack_read(const struct smbus_request *request, uint32_t kind,
                         const union i2c_smbus_data *data, struct smbus_message *reply)
 {
     const uint8_t word[] = {(uint8_t)data->word, (uint8_t)(data->word >> 8)};
@@ -107,7 +107,7 @@ static bool was_removed(int fd)
 bool smbus_transfer(int fd, unsigned long functions, const struct smbus_message *request,
                     struct smbus_message *reply, struct problem *problem)
 {
-    const struct request parts = parse(request->bytes, request->length);
+    const struct smbus_request parts = parse(request->bytes, request->length);
     if (ioctl(fd, I2C_SLAVE, (unsigned long)parts.address) != 0)
         return problem_set(problem,
                            "cannot use address 0x%02X: %s. If a kernel driver has it, unbind that.",

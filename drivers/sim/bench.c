@@ -14,7 +14,7 @@ struct unit {
     const struct emulator_family *family;
     struct emulator_model model;
     unsigned variant;
-    struct load *loads[EMULATOR_OUTPUT_LIMIT];
+    struct dut *loads[EMULATOR_OUTPUT_LIMIT];
     struct stage *stages[EMULATOR_OUTPUT_LIMIT];
     struct wire *wire;
     bool owns_wire;
@@ -132,14 +132,14 @@ static struct unit *find_unit(struct bench *bench, const struct supply_config *c
     return NULL;
 }
 
-static struct load *new_resistor(const struct emulator_output *output, struct problem *problem)
+static struct dut *new_resistor(const struct emulator_output *output, struct problem *problem)
 {
     const struct pack pack = {
         .chemistry = "none",
         .series = 1,
         .limits = {.max_voltage_v = output->voltage_v, .max_current_a = output->current_a},
         .simulation = {.voltage_v = NAN, .ambient_c = 25, .resistance_ohm = NAN}};
-    return load_new(&pack, problem);
+    return dut_new(&pack, problem);
 }
 
 static bool add_supply(struct bench *bench, const struct bench_supply *supply,
@@ -160,7 +160,7 @@ static bool add_supply(struct bench *bench, const struct bench_supply *supply,
     if (index == unit->model.output_count)
         return problem_set(problem, "%s: the %s has no output \"%s\". Check `output` and `model`.",
                            config->label.place, unit->model.name, config->output);
-    unit->loads[index] = supply->pack ? load_new(supply->pack, problem)
+    unit->loads[index] = supply->pack ? dut_new(supply->pack, problem)
                                       : new_resistor(&unit->model.outputs[index], problem);
     bench->slots[bench->slot_count++] = (struct slot){.unit = unit, .index = index};
     return unit->loads[index] != NULL;
@@ -234,7 +234,7 @@ void bench_free(struct bench *bench)
         for (size_t i = 0; i < EMULATOR_OUTPUT_LIMIT; i++) {
             stage_free(unit->stages[i]);
             if (unit->loads[i])
-                load_free(unit->loads[i]);
+                dut_free(unit->loads[i]);
         }
     }
     free(bench->units);
@@ -251,12 +251,12 @@ bool bench_plug(struct bench_output *output, const struct pack *pack, const stru
                 struct problem *problem)
 {
     const struct slot *slot = CONTAINER_OF(output, struct slot, output);
-    struct load *load = load_new(pack, problem);
-    if (!load)
+    struct dut *dut = dut_new(pack, problem);
+    if (!dut)
         return false;
-    stage_set_load(output->stage, load);
-    load_free(slot->unit->loads[slot->index]);
-    slot->unit->loads[slot->index] = load;
+    stage_set_dut(output->stage, dut);
+    dut_free(slot->unit->loads[slot->index]);
+    slot->unit->loads[slot->index] = dut;
     if (output->bms)
         sim_bms_free(output->bms);
     output->bms = bms ? sim_bms_new(output->clock, output->stage, pack, bms) : NULL;

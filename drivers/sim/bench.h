@@ -1,4 +1,4 @@
-// A simulated bench: an emulated unit behind each of a station's supplies, with its load, on the
+// A simulated bench: an emulated unit behind each of a station's supplies, with its DUT, on the
 // wires that their ports imply. Supplies on one port share a wire; each port "sim" is its own, but
 // for the outputs of one unit.
 #pragma once

@@ -162,17 +162,17 @@ const struct fault_info *fault_info_at(size_t index)
 static void affect_pack(struct fault *fault)
 {
     const struct kind *kind = fault->kind;
-    struct load *load = stage_load(fault->output->stage);
+    struct dut *dut = stage_dut(fault->output->stage);
     if (kind->effect == PACK_VOLTAGE) {
-        load_scale_voltage(load, fault->active ? kind->value : 1);
+        dut_scale_voltage(dut, fault->active ? kind->value : 1);
     } else if (kind->effect == PACK_HEATING) {
-        load_set_heating(load, fault->active ? kind->value : 0);
+        dut_set_heating(dut, fault->active ? kind->value : 0);
     } else if (kind->effect == PACK_LEAK) {
-        load_set_leak(load, fault->active ? kind->value : 0);
+        dut_set_leak(dut, fault->active ? kind->value : 0);
     } else {
         if (fault->active)
-            fault->former_temperature_c = load_state(load).temperature_c;
-        load_set_temperature(load, fault->active ? kind->value : fault->former_temperature_c);
+            fault->former_temperature_c = dut_state(dut).temperature_c;
+        dut_set_temperature(dut, fault->active ? kind->value : fault->former_temperature_c);
     }
 }
 

@@ -14,10 +14,10 @@
 
 static const struct field bms_fields[] = {
     {"protocol", .type = FIELD_OTHER},
-    {"dbc", FIELD_PATH, MEMBER(struct pack_bms, dbc)},
+    {"dbc", FIELD_PATH, MEMBER(struct bms_config, dbc)},
     {"signals", .type = FIELD_OTHER},
     {"max_age", .type = FIELD_OTHER},
-    {"voltage_scale", FIELD_QUANTITY, MEMBER(struct pack_bms, voltage_scale_v), QUANTITY_VOLTAGE,
+    {"voltage_scale", FIELD_QUANTITY, MEMBER(struct bms_config, voltage_scale_v), QUANTITY_VOLTAGE,
      0.001, 1},
     {"heartbeat", .type = FIELD_OTHER},
     {"identity", .type = FIELD_OTHER},
@@ -45,7 +45,7 @@ static const struct field identity_fields[] = {
     {0},
 };
 
-static bool read_protocol(const struct entry *table, struct pack_bms *bms)
+static bool read_protocol(const struct entry *table, struct bms_config *bms)
 {
     static const char *const names[] = {"elcon", "pylontech", NULL};
     const struct entry entry = entry_field(table, "protocol");
@@ -105,7 +105,7 @@ static bool read_names(const struct entry *entry, char names[BMS_NAMES_SIZE])
     return names[0] || entry_fail(entry, "is empty. Name a signal, or take it out.");
 }
 
-static bool read_signals(const struct entry *table, struct pack_bms *bms)
+static bool read_signals(const struct entry *table, struct bms_config *bms)
 {
     const struct entry signals = entry_field(table, "signals");
     if (!check_roles(&signals))
@@ -123,7 +123,7 @@ static bool read_signals(const struct entry *table, struct pack_bms *bms)
 }
 
 // One time, or a table of them by role.
-static bool read_max_ages(const struct entry *table, struct pack_bms *bms)
+static bool read_max_ages(const struct entry *table, struct bms_config *bms)
 {
     static const struct field field = {"max_age", FIELD_SPAN, .lowest = 0.01, .highest = 120};
     const struct entry ages = entry_field(table, "max_age");
@@ -171,7 +171,7 @@ static bool read_message(const struct entry *table, const struct field *more_fie
     return read_data(&data, message);
 }
 
-static bool read_heartbeats(const struct entry *table, struct pack_bms *bms)
+static bool read_heartbeats(const struct entry *table, struct bms_config *bms)
 {
     const struct entry list = entry_field(table, "heartbeat");
     const bool is_single = entry_has(&list, "id");
@@ -190,7 +190,7 @@ static bool read_heartbeats(const struct entry *table, struct pack_bms *bms)
     return true;
 }
 
-static bool read_identity(const struct entry *table, struct pack_bms *bms)
+static bool read_identity(const struct entry *table, struct bms_config *bms)
 {
     const struct entry entry = entry_field(table, "identity");
     if (!entry.node)
@@ -208,7 +208,7 @@ static bool read_identity(const struct entry *table, struct pack_bms *bms)
                          "data = \"50 59\".");
 }
 
-bool pack_bms_read(const struct entry *table, double max_voltage_v, struct pack_bms *bms)
+bool pack_bms_read(const struct entry *table, double max_voltage_v, struct bms_config *bms)
 {
     if (!table->node)
         return true;

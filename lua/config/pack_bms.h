@@ -5,4 +5,4 @@
 #include "lua/config/entry.h"
 
 // `bms` starts as zeros, and stays so if the table is left out. It does not open the DBC file.
-bool pack_bms_read(const struct entry *table, double max_voltage_v, struct pack_bms *bms);
+bool pack_bms_read(const struct entry *table, double max_voltage_v, struct bms_config *bms);

@@ -126,7 +126,7 @@ static bool read_battery(const struct entry *root, const struct chemistry *chemi
     return pack_bms_read(&bms, pack->limits.max_voltage_v, &pack->bms);
 }
 
-static bool read_load(const struct entry *root, struct pack *pack)
+static bool read_non_battery(const struct entry *root, struct pack *pack)
 {
     for (const struct field *field = basis_fields; field->key; field++)
         if (entry_has(root, field->key))
@@ -138,7 +138,7 @@ static bool read_load(const struct entry *root, struct pack *pack)
             root, "bms",
             "chemistry \"none\" is no battery, and has no BMS. Name the pack's chemistry.");
     pack->series = 1;
-    return pack_limits_read_load(root, &pack->limits);
+    return pack_limits_read_non_battery(root, &pack->limits);
 }
 
 static void name_after_file(struct pack *pack)
@@ -170,7 +170,7 @@ static bool read_pack(const struct entry *root, void *target)
         return false;
     TEXT_COPY(pack->chemistry, chemistry.name);
     const bool battery = strcmp(chemistry.name, "none") != 0;
-    return (battery ? read_battery(root, &chemistry, pack) : read_load(root, pack)) &&
+    return (battery ? read_battery(root, &chemistry, pack) : read_non_battery(root, pack)) &&
            read_simulation(root, pack);
 }
 

@@ -208,7 +208,7 @@ bool pack_limits_read(const struct entry *table, const struct chemistry *chemist
     return check_plausible(table, chemistry, limits) && check_rules(table, limits);
 }
 
-bool pack_limits_read_load(const struct entry *table, struct limits *limits)
+bool pack_limits_read_non_battery(const struct entry *table, struct limits *limits)
 {
     *limits = (struct limits){.max_cell_voltage_v = INFINITY,
                               .min_temperature_c = -INFINITY,

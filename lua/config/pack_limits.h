@@ -11,4 +11,4 @@ extern const struct field pack_limit_fields[];
 bool pack_limits_read(const struct entry *table, const struct chemistry *chemistry,
                       struct limits *limits);
 // For a load that is no battery.
-bool pack_limits_read_load(const struct entry *table, struct limits *limits);
+bool pack_limits_read_non_battery(const struct entry *table, struct limits *limits);

@@ -189,7 +189,7 @@ static void judge_trip(struct checker *checker, const struct scene *before, bool
 
 double checker_appetite_a(const struct checker *checker)
 {
-    const struct load_circuit *circuit = &checker->now.scene.circuit;
+    const struct dut_circuit *circuit = &checker->now.scene.circuit;
     return (goal_share * checker->now.trial->goal.voltage_v - circuit->source_v) /
            circuit->resistance_ohm;
 }
@@ -272,7 +272,7 @@ static void follow_pack(struct checker *checker)
 {
     const struct trial *trial = checker->now.trial;
     const struct scene *scene = &checker->now.scene;
-    const struct load_state *pack = &scene->pack;
+    const struct dut_state *pack = &scene->pack;
     if (!scene_has_fault(scene, "heating-too-fast"))
         checker->now.unheated_c = pack->temperature_c;
     if (is_at_a_limit(trial, scene))

@@ -14,8 +14,8 @@
 struct shelved {
     struct shelved *next;
     struct file_text file;
-    struct order order; // of a pack file
-    struct site site;   // of a station file
+    struct charge_spec spec;     // of a pack file
+    struct station_spec station; // of a station file
 };
 
 struct runner {
@@ -32,8 +32,8 @@ static void clear_shelf(struct shelved *shelf)
 {
     while (shelf) {
         struct shelved *next = shelf->next;
-        order_free(&shelf->order);
-        site_free(&shelf->site);
+        charge_spec_free(&shelf->spec);
+        station_spec_free(&shelf->station);
         free(shelf);
         shelf = next;
     }
@@ -48,13 +48,14 @@ void runner_free(struct runner *runner)
 
 static bool load_pack(struct shelved *entry, struct problem *problem)
 {
-    return order_load(&entry->order, scratch_file("pack.lua", "%s", entry->file.text), "cccv",
-                      problem);
+    return charge_spec_load(&entry->spec, scratch_file("pack.lua", "%s", entry->file.text), "cccv",
+                            problem);
 }
 
 static bool load_station(struct shelved *entry, struct problem *problem)
 {
-    return site_load(&entry->site, scratch_file("station.lua", "%s", entry->file.text), problem);
+    return station_spec_load(&entry->station, scratch_file("station.lua", "%s", entry->file.text),
+                             problem);
 }
 
 static const struct shelved *fetch(struct shelved **shelf, struct file_text file,
@@ -74,9 +75,9 @@ static const struct shelved *fetch(struct shelved **shelf, struct file_text file
     return *shelf = entry;
 }
 
-static void opened(void *context, struct plant *plant)
+static void opened(void *context, struct hardware *hardware)
 {
-    witness_start(context, plant_simulation(plant, 0));
+    witness_start(context, hardware_simulation(hardware, 0));
 }
 
 static void logged(void *context, const struct log_entry *entry)
@@ -84,15 +85,15 @@ static void logged(void *context, const struct log_entry *entry)
     witness_take_entry(context, entry);
 }
 
-static struct run_result charge(const struct trial *trial, const struct site *site,
-                                const struct order *order, struct run_options options)
+static struct run_result charge(const struct trial *trial, const struct station_spec *station,
+                                const struct charge_spec *spec, struct run_options options)
 {
     struct witness witness;
     witness_init(&witness, trial, options.story, options.log);
     if (options.log_may_fail)
         checker_note_harm(&witness.checker, 0);
-    struct foreground foreground = {.site = site,
-                                    .order = order,
+    struct simulation simulation = {.station = station,
+                                    .spec = spec,
                                     .simulate = true,
                                     .speed = INFINITY,
                                     .seed = trial->seed,
@@ -103,18 +104,18 @@ static struct run_result charge(const struct trial *trial, const struct site *si
                                     .opened = opened,
                                     .logged = logged,
                                     .context = &witness};
-    foreground_run(&foreground);
-    const struct tally *tally = &foreground.tally;
-    struct run_result result = {.outcome = tally->outcome,
-                                .duration_s = tally->t_s,
-                                .logged_ah = tally->reading.charge_ah,
+    simulation_run(&simulation);
+    const struct session_summary *summary = &simulation.summary;
+    struct run_result result = {.outcome = summary->outcome,
+                                .duration_s = summary->t_s,
+                                .logged_ah = summary->reading.charge_ah,
                                 .true_ah = witness.checker.now.scene.pack.charge_ah,
                                 .readings = witness.readings,
                                 .exchanges = witness.exchanges};
     TEXT_COPY(result.breach, witness.has_ended ? witness.checker.breach : "no session was run");
-    TEXT_COPY(result.reason, tally->reason);
+    TEXT_COPY(result.reason, summary->reason);
     memcpy(result.exposures, witness.checker.exposures, sizeof result.exposures);
-    tally_free(&foreground.tally);
+    summary_free(&simulation.summary);
     return result;
 }
 
@@ -131,14 +132,14 @@ struct run_result runner_run(struct runner *runner, const struct trial *trial,
         TEXT_COPY(result.reason, problem.text);
         return result;
     }
-    struct order order = pack->order;
-    order.profile = profile;
-    order.pack.simulation.soc = trial->soc;
-    order.pack.simulation.ambient_c = trial->ambient_c;
-    order.pack.simulation.high_cell = trial->high_cell;
+    struct charge_spec spec = pack->spec;
+    spec.profile = profile;
+    spec.pack.simulation.soc = trial->soc;
+    spec.pack.simulation.ambient_c = trial->ambient_c;
+    spec.pack.simulation.high_cell = trial->high_cell;
     for (size_t i = 0; i < trial->setting_count; i++)
-        order.settings.words[order.settings.count++] = trial->settings[i];
-    const struct run_result result = charge(trial, &station->site, &order, options);
+        spec.settings.words[spec.settings.count++] = trial->settings[i];
+    const struct run_result result = charge(trial, &station->station, &spec, options);
     profile_free(&profile);
     return result;
 }

@@ -9,8 +9,8 @@ struct scene {
     struct stage_drive drive;   // what stands in the supply
     struct stage_output output; // what it really gives
     struct stage_flaws flaws;
-    struct load_state pack;
-    struct load_circuit circuit; // of the pack
+    struct dut_state pack;
+    struct dut_circuit circuit; // of the pack
     struct sim_io_flaws io;
     bool is_deaf;  // no request reaches the supply
     bool is_mute;  // no sound reply comes back

@@ -160,7 +160,7 @@ static void charge_and_die(struct rig *rig, const struct pair *pair, nanos into_
     bus_free(rig->bus);
 }
 
-static void run_rescue(struct rig *rig, const char *log_path)
+static void run_failsafe(struct rig *rig, const char *log_path)
 {
     struct plan *plan = memory_new(1, sizeof *plan + sizeof *plan->entries);
     plan->controller = getpid();
@@ -172,19 +172,19 @@ static void run_rescue(struct rig *rig, const char *log_path)
     assert_int_equal(uv_loop_init(&loop), 0);
     struct problem problem;
     struct port *port = wire_port(rig->output->wire);
-    struct rescue *rescue =
-        rescue_new(&loop, plan, &(struct rehearsal){rig->clock, &port}, &problem);
-    assert_non_null(rescue);
-    rescue_begin(rescue, "died");
+    struct failsafe *failsafe =
+        failsafe_new(&loop, plan, &(struct failsafe_sim){rig->clock, &port}, &problem);
+    assert_non_null(failsafe);
+    failsafe_begin(failsafe, "died");
     uv_run(&loop, UV_RUN_DEFAULT);
-    rescue_free(rescue);
+    failsafe_free(failsafe);
     assert_int_equal(uv_loop_close(&loop), 0);
     free(plan);
 }
 
 // Returns how long the output stayed on. `fault` may be NULL.
-static double rescue_s(const struct pair *pair, nanos into_poll, const char *fault,
-                       const char *log_path)
+static double failsafe_s(const struct pair *pair, nanos into_poll, const char *fault,
+                         const char *log_path)
 {
     struct scene_of_death death = {.off_at = NEVER};
     struct rig *rig = &death.rig;
@@ -193,7 +193,7 @@ static double rescue_s(const struct pair *pair, nanos into_poll, const char *fau
     stage_watch(rig->output->stage, note_off, &death);
     if (fault)
         rig_fault(rig, fault);
-    run_rescue(rig, log_path);
+    run_failsafe(rig, log_path);
     assert_false(stage_drive(rig->output->stage).on);
     rig->bus = bus_new(rig->clock, registry_protocol(&rig->config), wire_port(rig->output->wire));
     rig_close(rig);
@@ -215,7 +215,7 @@ TEST(the_guardian_switches_off_wherever_in_an_exchange_the_controller_dies)
         const struct scratch_log log = log_of_open_session();
         for (nanos into_poll = 0; into_poll < MILLISECONDS(200);
              into_poll = 2 * into_poll + 400000) {
-            const double took_s = rescue_s(pair, into_poll, NULL, log.path);
+            const double took_s = failsafe_s(pair, into_poll, NULL, log.path);
             assert_near(took_s, 0, 0.1);
         }
         assert_rows(&log, "SELECT outcome, charge_ah, reason LIKE '%switched off%' FROM sessions",
@@ -228,7 +228,7 @@ TEST(the_guardian_keeps_trying_until_a_lost_link_is_back)
 {
     FOR_EACH_PAIR (pair) {
         const struct scratch_log log = log_of_open_session();
-        assert_near(rescue_s(pair, 0, "unplugged+4", log.path), 4.5, 0.5);
+        assert_near(failsafe_s(pair, 0, "unplugged+4", log.path), 4.5, 0.5);
         assert_rows(&log,
                     "SELECT message LIKE '%NOT CONFIRMED%', message LIKE '%switched off%' "
                     "FROM events WHERE kind = 'guardian'",

@@ -54,14 +54,14 @@ static void see_link(const struct witness *witness, struct scene *scene)
 static void look(struct witness *witness)
 {
     struct stage *stage = witness->bench->stage;
-    const struct load *load = stage_load(stage);
+    const struct dut *dut = stage_dut(stage);
     struct problem problem;
     struct scene scene = {.time = now(witness),
                           .drive = stage_drive(stage),
                           .output = stage_truth(stage),
                           .flaws = stage_flaws(stage),
-                          .pack = load_state(load),
-                          .circuit = load_circuit(load, 0),
+                          .pack = dut_state(dut),
+                          .circuit = dut_circuit(dut, 0),
                           .io = sim_io_flaws(witness->bench->io),
                           .log_full =
                               witness->bench->log_full ||
@@ -152,11 +152,11 @@ static void mend_wire(void *context)
     look(witness);
 }
 
-static void seen_on_wire(void *context, const struct wire_sighting *sighting)
+static void seen_on_wire(void *context, const struct wire_event *event)
 {
     struct witness *witness = context;
     const struct trial *trial = witness->trial;
-    if (!sighting->from_host || witness->is_spoiling || !wire_flaws(witness->bench->wire).spoil ||
+    if (!event->from_host || witness->is_spoiling || !wire_flaws(witness->bench->wire).spoil ||
         wire_counts(witness->bench->wire).requests < trial->exchange)
         return;
     tell(witness, "FAULT     exchange %lu is spoiled", trial->exchange);

@@ -128,7 +128,7 @@ TEST(the_manuals_examples_pass_through_the_kernel_byte_by_byte)
 
     uv_loop_init(&stub.loop);
     struct clock *clock = clock_new_real();
-    struct pacer *pacer = pacer_open(&stub.loop, clock, 1, &problem);
+    struct clock_driver *clock_driver = clock_driver_open(&stub.loop, clock, 1, &problem);
     struct bus *bus =
         bus_new(clock, &cotek_i2c, real_port_new(&stub.loop, MEDIUM_I2C, &config, -1));
     bus_set_tap(bus, (struct link_tap){saw, &stub});
@@ -137,7 +137,7 @@ TEST(the_manuals_examples_pass_through_the_kernel_byte_by_byte)
     charge(&stub);
 
     bus_free(bus);
-    pacer_close(pacer);
+    clock_driver_close(clock_driver);
     rig_close_loop(&stub.loop);
     clock_free(clock);
     close(stub.fd);

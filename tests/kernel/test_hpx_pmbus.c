@@ -116,14 +116,14 @@ TEST(bytes_words_and_blocks_pass_through_the_kernel)
     uv_loop_init(&loop);
     struct rig rig = {.clock = clock_new_real(), .config = rig_config("HPA1K5-24", "pmbus")};
     TEXT_COPY(rig.config.port, "/dev/i2c-0");
-    struct pacer *pacer = pacer_open(&loop, rig.clock, 1, &rig.answer.problem);
+    struct clock_driver *clock_driver = clock_driver_open(&loop, rig.clock, 1, &rig.answer.problem);
     rig.bus = bus_new(rig.clock, &hpx_pmbus, real_port_new(&loop, MEDIUM_I2C, &rig.config, -1));
     rig.supply = bus_attach(rig.bus, &rig.config);
     rig.supply->listener = (struct supply_listener){.answered = keep, .context = &rig};
     charge(&loop, &rig, fd);
 
     bus_free(rig.bus);
-    pacer_close(pacer);
+    clock_driver_close(clock_driver);
     rig_close_loop(&loop);
     clock_free(rig.clock);
     close(fd);

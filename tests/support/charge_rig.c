@@ -52,33 +52,33 @@ static void ended(void *context)
 
 static bool start(struct charge_rig *rig)
 {
-    const struct plant_channel channel = {0, &rig->order};
-    if (!site_load(&rig->site, "station.lua", &rig->problem))
+    const struct channel_choice channel = {0, &rig->spec};
+    if (!station_spec_load(&rig->station, "station.lua", &rig->problem))
         fail_msg("%s", rig->problem.text);
     assert_int_equal(uv_loop_init(&rig->loop), 0);
     rig->clock = clock_new_virtual();
-    rig->plant = plant_open(&(struct plant_setup){.loop = &rig->loop,
-                                                  .clock = rig->clock,
-                                                  .station = &rig->site.station,
-                                                  .channels = &channel,
-                                                  .channel_count = 1,
-                                                  .simulate = true},
-                            &rig->problem);
-    assert_non_null(rig->plant);
-    rig->channel = plant_channel(rig->plant, 0);
-    rig->simulation = plant_simulation(rig->plant, 0);
+    rig->hardware = hardware_open(&(struct hardware_setup){.loop = &rig->loop,
+                                                           .clock = rig->clock,
+                                                           .station = &rig->station.config,
+                                                           .channels = &channel,
+                                                           .channel_count = 1,
+                                                           .simulate = true},
+                                  &rig->problem);
+    assert_non_null(rig->hardware);
+    rig->channel = hardware_channel(rig->hardware, 0);
+    rig->simulation = hardware_simulation(rig->hardware, 0);
     rig->writer = scratch_log_open(&rig->scratch, (struct writer_settings){.waits_for_room = true});
     rig->stored = writer_new_log(rig->writer);
     rig->log = (struct log){write_entry, is_full};
     rig->entries_left = -1;
-    tally_init(&rig->tally);
+    summary_init(&rig->summary);
     rig->charge = charge_start(&(struct charge_setup){.loop = &rig->loop,
                                                       .clock = rig->clock,
-                                                      .site = &rig->site,
-                                                      .plant = rig->plant,
-                                                      .order = &rig->order,
+                                                      .station = &rig->station,
+                                                      .hardware = rig->hardware,
+                                                      .spec = &rig->spec,
                                                       .log = &rig->log,
-                                                      .tally = &rig->tally,
+                                                      .summary = &rig->summary,
                                                       .ended = ended,
                                                       .context = rig},
                                &rig->problem);
@@ -91,17 +91,17 @@ static void clear(struct charge_rig *rig)
 {
     if (rig->charge)
         charge_free(rig->charge);
-    if (rig->plant) {
+    if (rig->hardware) {
         fault_free_all(&rig->faults);
-        plant_close(rig->plant);
+        hardware_close(rig->hardware);
         uv_run(&rig->loop, UV_RUN_DEFAULT);
         assert_int_equal(uv_loop_close(&rig->loop), 0);
         clock_free(rig->clock);
         scratch_log_close(rig->writer);
     }
-    tally_free(&rig->tally);
-    order_free(&rig->order);
-    site_free(&rig->site);
+    summary_free(&rig->summary);
+    charge_spec_free(&rig->spec);
+    station_spec_free(&rig->station);
     *rig = (struct charge_rig){.scratch = rig->scratch};
 }
 
@@ -118,8 +118,8 @@ struct charge_rig *charge_rig_start(struct charge_files files)
     remove_all(rig);
     rig->scratch = scratch_log_new();
     charge_rig_write(files);
-    rig->order.settings = (struct word_list){{files.setting}, files.setting != NULL};
-    if (!order_load(&rig->order, "pack.lua", "profile.lua", &rig->problem) || !start(rig))
+    rig->spec.settings = (struct word_list){{files.setting}, files.setting != NULL};
+    if (!charge_spec_load(&rig->spec, "pack.lua", "profile.lua", &rig->problem) || !start(rig))
         fail_msg("%s", rig->problem.text);
     return rig;
 }
@@ -128,7 +128,7 @@ bool charge_rig_resume(struct charge_rig *rig)
 {
     clear(rig);
     const struct resume_query query = {.log_path = rig->scratch.path, .session = "last"};
-    return resume_load(&rig->order, query, &rig->problem) && start(rig);
+    return resume_load(&rig->spec, query, &rig->problem) && start(rig);
 }
 
 int charge_rig_leave(void **state)

@@ -21,19 +21,19 @@ struct charge_files {
 
 struct charge_rig {
     struct scratch_log scratch;
-    struct tally tally;
+    struct session_summary summary;
     struct problem problem; // why it did not start
     struct session *session;
-    const struct channel *channel;
+    const struct channel_hardware *channel;
     struct bench_output *simulation;
     struct clock *clock;
     bool ended;
 
     // The rest is its own.
     uv_loop_t loop;
-    struct site site;
-    struct order order;
-    struct plant *plant;
+    struct station_spec station;
+    struct charge_spec spec;
+    struct hardware *hardware;
     struct charge *charge;
     struct fault *faults;
     struct writer *writer;
@@ -54,11 +54,11 @@ int charge_rig_leave(void **state);
 // Runs for this long, or until the session has ended.
 void charge_rig_run(struct charge_rig *rig, double span_s);
 // Runs to its end, which has to be `outcome`, with `part` in its reason.
-#define assert_ends(rig, expected, part)                                     \
-    do {                                                                     \
-        charge_rig_run((rig), 24 * 3600);                                    \
-        assert_contains((rig)->tally.reason, (part));                        \
-        assert_string_equal(outcome_name((rig)->tally.outcome), (expected)); \
+#define assert_ends(rig, expected, part)                                       \
+    do {                                                                       \
+        charge_rig_run((rig), 24 * 3600);                                      \
+        assert_contains((rig)->summary.reason, (part));                        \
+        assert_string_equal(outcome_name((rig)->summary.outcome), (expected)); \
     } while (0)
 // The controller dies soon, and the log ends after this many more entries that are not readings.
 void charge_rig_crash(struct charge_rig *rig, long entries);

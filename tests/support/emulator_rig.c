@@ -46,7 +46,7 @@ void emulator_rig_free(struct emulator_rig *rig)
     for (struct rig_unit *unit = rig->units; unit < rig->units + rig->unit_count; unit++) {
         for (size_t i = 0; i < unit->model.output_count; i++) {
             stage_free(unit->stages[i]);
-            load_free(unit->loads[i]);
+            dut_free(unit->duts[i]);
         }
     }
     assert_true(clock_next_due(rig->clock) == NEVER);
@@ -67,8 +67,8 @@ struct rig_unit *emulator_rig_add(struct emulator_rig *rig, const struct emulato
     const struct pack resistor = {.series = 1, .simulation.resistance_ohm = load_ohm};
     for (size_t i = 0; i < unit->model.output_count; i++) {
         struct problem problem;
-        unit->loads[i] = load_new(&resistor, &problem);
-        setup.stages[i] = unit->stages[i] = stage_new(rig->clock, unit->loads[i]);
+        unit->duts[i] = dut_new(&resistor, &problem);
+        setup.stages[i] = unit->stages[i] = stage_new(rig->clock, unit->duts[i]);
     }
     unit->emulator = wire_attach(rig->wire, family, setup);
     return unit;

@@ -14,7 +14,7 @@ enum {
 struct rig_unit {
     struct supply_config config;
     struct emulator_model model;
-    struct load *loads[EMULATOR_OUTPUT_LIMIT];
+    struct dut *duts[EMULATOR_OUTPUT_LIMIT];
     struct stage *stages[EMULATOR_OUTPUT_LIMIT];
     struct emulator *emulator;
 };

@@ -24,9 +24,9 @@ struct lone_hpx *lone_hpx_new(struct lone_hpx_options options)
         .chemistry = "none", .series = 1, .simulation = {.resistance_ohm = 1, .ambient_c = 25}};
     struct problem problem;
     hpx->clock = clock_new_virtual();
-    hpx->load = load_new(&resistor, &problem);
-    assert_non_null(hpx->load);
-    hpx->stage = stage_new(hpx->clock, hpx->load);
+    hpx->dut = dut_new(&resistor, &problem);
+    assert_non_null(hpx->dut);
+    hpx->stage = stage_new(hpx->clock, hpx->dut);
     hpx->config = (struct supply_config){
         .address = 0xBE, .baud = 19200, .parity = 'e', .hardened = options.hardened};
     TEXT_COPY(hpx->config.protocol, options.protocol);
@@ -40,7 +40,7 @@ void lone_hpx_free(struct lone_hpx *hpx)
 {
     hpx_emulator.destroy(hpx->emulator);
     stage_free(hpx->stage);
-    load_free(hpx->load);
+    dut_free(hpx->dut);
     clock_free(hpx->clock);
     free(hpx);
 }

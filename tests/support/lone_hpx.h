@@ -5,7 +5,7 @@
 
 struct lone_hpx {
     struct clock *clock;
-    struct load *load;
+    struct dut *dut;
     struct stage *stage;
     struct supply_config config;
     struct emulator_model model;

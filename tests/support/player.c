@@ -17,7 +17,7 @@
 struct player {
     struct performance *performance;
     struct clock *clock;
-    struct pacer *pacer;
+    struct clock_driver *clock_driver;
     struct supply supply;
     struct input sensor;
     struct log log;
@@ -98,7 +98,7 @@ static void write_entry(struct log *log, const struct log_entry *entry)
     const struct player *player = CONTAINER_OF(log, struct player, log);
     struct performance *performance = player->performance;
     const struct curve *curve = &performance->curve;
-    tally_take(&performance->tally, entry);
+    summary_take(&performance->summary, entry);
     if (entry->kind == LOG_READING && player->played_s <= curve->samples[curve->count - 1].time_s)
         performance->at_last_row = entry->reading;
     if (entry->kind == LOG_EVENT)
@@ -114,7 +114,7 @@ static bool is_full(struct log *log, struct problem *problem)
 static void ended(void *context)
 {
     const struct player *player = context;
-    pacer_close(player->pacer);
+    clock_driver_close(player->clock_driver);
 }
 
 // A temperature that was logged only now and then stands until the next.
@@ -142,7 +142,7 @@ static void load(const struct performance *performance, struct pack *pack, struc
     file_notes_free(&notes);
 }
 
-static void run_session(struct player *player, const struct channel *channel)
+static void run_session(struct player *player, const struct channel_hardware *channel)
 {
     const struct performance *performance = player->performance;
     struct pack pack;
@@ -154,16 +154,16 @@ static void run_session(struct player *player, const struct channel *channel)
     uv_loop_t loop;
     struct problem problem;
     assert_int_equal(uv_loop_init(&loop), 0);
-    player->pacer = pacer_open(&loop, player->clock, INFINITY, &problem);
-    assert_non_null(player->pacer);
+    player->clock_driver = clock_driver_open(&loop, player->clock, INFINITY, &problem);
+    assert_non_null(player->clock_driver);
     struct script *script = script_host_new(&loop, player->clock, &profile, &pack,
                                             performance->settings, setting_count);
-    struct session *session = session_start(&(struct parts){.clock = player->clock,
-                                                            .channel = channel,
-                                                            .pack = &pack,
-                                                            .profile = profile.name,
-                                                            .script = script,
-                                                            .log = &player->log},
+    struct session *session = session_start(&(struct session_setup){.clock = player->clock,
+                                                                    .channel = channel,
+                                                                    .pack = &pack,
+                                                                    .profile = profile.name,
+                                                                    .script = script,
+                                                                    .log = &player->log},
                                             ended, player);
     uv_run(&loop, UV_RUN_DEFAULT);
     session_free(session);
@@ -185,7 +185,7 @@ void player_run(struct performance *performance)
         .on_at = NEVER};
     timer_init(&player.answer, player.clock, answer, &player);
     input_init(&player.sensor);
-    tally_init(&performance->tally);
+    summary_init(&performance->summary);
     fill_temperatures(&performance->curve);
 
     struct supply_config supply = station_default_supply();
@@ -196,10 +196,10 @@ void player_run(struct performance *performance)
     if (!isnan(performance->curve.samples[0].temperature_c))
         config.temperatures.count = 1;
     station_complete_actions(&config);
-    const struct station station = {.supplies = &supply, .sensors = &sensor};
-    run_session(&player, &(struct channel){.station = &station,
-                                           .config = &config,
-                                           .supply = &player.supply,
-                                           .sensors = {&player.sensor}});
+    const struct station_config station = {.supplies = &supply, .sensors = &sensor};
+    run_session(&player, &(struct channel_hardware){.station = &station,
+                                                    .config = &config,
+                                                    .supply = &player.supply,
+                                                    .sensors = {&player.sensor}});
     clock_free(player.clock);
 }

@@ -17,7 +17,7 @@ struct performance {
     nanos stuck_on_until; // from before the session
 
     // What came of it.
-    struct tally tally;             // the caller's to free
+    struct session_summary summary; // the caller's to free
     struct log_reading at_last_row; // the last reading within the curve
     double on_s;                    // in the session's time
     char events[2048];

@@ -22,17 +22,17 @@ struct pack plain_pack(const char *chemistry, unsigned series, double capacity_a
 struct powered_pack powered_pack_new(const struct pack *pack)
 {
     struct problem problem;
-    struct load *load = load_new(pack, &problem);
-    if (!load)
+    struct dut *dut = dut_new(pack, &problem);
+    if (!dut)
         fail_msg("%s", problem.text);
     struct clock *clock = clock_new_virtual();
-    return (struct powered_pack){clock, load, stage_new(clock, load)};
+    return (struct powered_pack){clock, dut, stage_new(clock, dut)};
 }
 
 void powered_pack_free(struct powered_pack *powered)
 {
     stage_free(powered->stage);
-    load_free(powered->load);
+    dut_free(powered->dut);
     clock_free(powered->clock);
 }
 

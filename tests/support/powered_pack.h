@@ -5,7 +5,7 @@
 
 struct powered_pack {
     struct clock *clock;
-    struct load *load;
+    struct dut *dut;
     struct stage *stage;
 };
 

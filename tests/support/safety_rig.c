@@ -5,13 +5,13 @@ static bool same(double value, double expected)
     return value == expected || (isnan(value) && isnan(expected));
 }
 
-void test_verdict(struct verdict verdict, struct verdict expected, const char *file, int line)
+void test_finding(struct finding finding, struct finding expected, const char *file, int line)
 {
-    if (verdict.trip == expected.trip && same(verdict.value, expected.value) &&
-        same(verdict.limit, expected.limit) && verdict.which == expected.which)
+    if (finding.trip == expected.trip && same(finding.value, expected.value) &&
+        same(finding.limit, expected.limit) && finding.which == expected.which)
         return;
-    print_error("{%d, %.17g, %.17g, %d} is not {%d, %.17g, %.17g, %d}\n", verdict.trip,
-                verdict.value, verdict.limit, verdict.which, expected.trip, expected.value,
+    print_error("{%d, %.17g, %.17g, %d} is not {%d, %.17g, %.17g, %d}\n", finding.trip,
+                finding.value, finding.limit, finding.which, expected.trip, expected.value,
                 expected.limit, expected.which);
     _fail(file, line);
 }
@@ -34,7 +34,7 @@ struct limits safety_pack(void)
                            .max_charge_ah = 70};
 }
 
-struct limits safety_load(void)
+struct limits safety_non_battery(void)
 {
     struct limits limits = safety_pack();
     limits.battery = false;
@@ -60,7 +60,7 @@ struct reading safety_reading(nanos time, enum mode mode, double voltage_v, doub
     return reading;
 }
 
-struct verdict safety_read(struct supervisor *supervisor, nanos time, enum mode mode,
+struct finding safety_read(struct supervisor *supervisor, nanos time, enum mode mode,
                            double voltage_v, double current_a)
 {
     const struct reading reading = safety_reading(time, mode, voltage_v, current_a);

@@ -15,23 +15,23 @@
 #define BELOW(value) nextafter((value), -INFINITY)
 
 #define assert_exactly(value, expected) assert_near((value), (expected), 0)
-#define assert_well(given) assert_verdict(given, TRIP_NONE, 0, 0, 0)
+#define assert_well(given) assert_finding(given, TRIP_NONE, 0, 0, 0)
 #define assert_trips(given, expected) assert_int_equal((given).trip, (expected))
-// The trip, value, limit and `which` of a verdict. NaN matches NaN.
-#define assert_verdict(given, ...) \
-    test_verdict((given), (struct verdict){__VA_ARGS__}, __FILE__, __LINE__)
+// The trip, value, limit and `which` of a finding. NaN matches NaN.
+#define assert_finding(given, ...) \
+    test_finding((given), (struct finding){__VA_ARGS__}, __FILE__, __LINE__)
 
-void test_verdict(struct verdict verdict, struct verdict expected, const char *file, int line);
+void test_finding(struct finding finding, struct finding expected, const char *file, int line);
 
 // 60 Ah, charged to 25 V, allowed 26 V and 20 A, within 16 to 27 V and 0 to 45 °C.
 struct limits safety_pack(void);
 // The same limits, on a load that is no battery.
-struct limits safety_load(void);
+struct limits safety_non_battery(void);
 // Has a voltage, a current, an OVP up to 36 V and a UVL, all from zero.
 struct ratings safety_ratings(void);
 
 struct reading safety_reading(nanos time, enum mode mode, double voltage_v, double current_a);
-struct verdict safety_read(struct supervisor *supervisor, nanos time, enum mode mode,
+struct finding safety_read(struct supervisor *supervisor, nanos time, enum mode mode,
                            double voltage_v, double current_a);
 void safety_set(struct supervisor *supervisor, enum setpoint setpoint, double value, nanos time);
 

@@ -60,8 +60,9 @@ static bool show_log(const struct arguments *given, const struct bms_layout *lay
     return good;
 }
 
-static const struct channel_config *
-find_channel(const struct station *station, const struct arguments *given, struct problem *problem)
+static const struct channel_config *find_channel(const struct station_config *station,
+                                                 const struct arguments *given,
+                                                 struct problem *problem)
 {
     problem_set(problem, "%s: choose a channel with --channel. It has:", given->station);
     for (size_t i = 0; i < station->channel_count; i++) {
@@ -76,7 +77,7 @@ find_channel(const struct station *station, const struct arguments *given, struc
 static bool show_live(const struct arguments *given, const struct pack *pack,
                       const struct bms_layout *layout, struct problem *problem)
 {
-    struct station station;
+    struct station_config station;
     struct file_notes notes;
     if (!station_file_read(given->station, registry_complete, &station, &notes, problem))
         return false;
@@ -88,7 +89,7 @@ static bool show_live(const struct arguments *given, const struct pack *pack,
         problem_set(problem, "%s: channel %s has no CAN interface. Add can = \"can0\" to it.",
                     channel->label.place, channel->label.name);
     const bool good = channel && channel->can[0] && bms_watch(&watch, problem);
-    station_free(&station);
+    station_config_free(&station);
     return good;
 }
 
@@ -114,10 +115,10 @@ static bool show(const struct arguments *given, struct problem *problem)
     const bool good = given->candump ? show_log(given, layout, problem)
                                      : show_live(given, &pack, layout, problem);
     bms_layout_free(layout);
-    return good && results_flush(problem);
+    return good && result_flush(problem);
 }
 
-int command_bms(int argc, char **argv)
+int cli_bms(int argc, char **argv)
 {
     struct arguments given = {0};
     const struct option_row options[] = {

@@ -81,7 +81,7 @@ void bms_view_print_json(const struct bms_view *view)
         if (bms_layout_count(view->layout, role) > 0)
             json_object_set_new(object, bms_role_name(role),
                                 is_flag(role) && !isnan(value) ? json_integer(value != 0)
-                                                               : results_number(value));
+                                                               : result_number(value));
     }
-    results_print(object);
+    result_print(object);
 }

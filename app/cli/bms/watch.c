@@ -75,15 +75,15 @@ static bool watch_port(struct watcher *watcher, struct port *port, struct proble
 static bool watch_simulated(struct watcher *watcher, struct problem *problem)
 {
     const struct bms_watch *watch = watcher->watch;
-    struct load *load = load_new(watch->pack, problem);
-    if (!load)
+    struct dut *dut = dut_new(watch->pack, problem);
+    if (!dut)
         return false;
-    struct stage *stage = stage_new(watcher->clock, load);
+    struct stage *stage = stage_new(watcher->clock, dut);
     struct sim_bms *bms = sim_bms_new(watcher->clock, stage, watch->pack, watch->layout);
     const bool good = watch_port(watcher, sim_bms_new_port(bms), problem);
     sim_bms_free(bms);
     stage_free(stage);
-    load_free(load);
+    dut_free(dut);
     return good;
 }
 
@@ -96,15 +96,16 @@ bool bms_watch(const struct bms_watch *watch, struct problem *problem)
     if (error)
         return problem_set(problem, "cannot start: %s.", uv_strerror(error));
     watcher.clock = is_simulated && !watcher.is_endless ? clock_new_virtual() : clock_new_real();
-    struct pacer *pacer = pacer_open(&watcher.loop, watcher.clock, INFINITY, problem);
+    struct clock_driver *clock_driver =
+        clock_driver_open(&watcher.loop, watcher.clock, INFINITY, problem);
     bool good = false;
-    if (pacer) {
+    if (clock_driver) {
         good = is_simulated ? watch_simulated(&watcher, problem)
                             : watch_port(&watcher,
                                          real_port_new_shared_can(&watcher.loop, channel->can,
                                                                   channel->can_bitrate),
                                          problem);
-        pacer_close(pacer);
+        clock_driver_close(clock_driver);
     }
     uv_run(&watcher.loop, UV_RUN_DEFAULT);
     uv_loop_close(&watcher.loop);

@@ -10,20 +10,20 @@
 #include "core/base/text.h"
 #include "db/export/json.h"
 
-struct review begin_review(const char *db_option)
+struct log_reader begin_review(const char *db_option)
 {
     struct log_path path;
-    struct review unfound = {.failed = true};
-    return log_path_find(db_option, &path, &unfound.problem) ? review_open(path.text) : unfound;
+    struct log_reader unfound = {.failed = true};
+    return log_path_find(db_option, &path, &unfound.problem) ? log_reader_open(path.text) : unfound;
 }
 
-int end_review(struct review *review)
+int end_review(struct log_reader *reader)
 {
     struct problem problem;
     const bool printed = fflush(stdout) == 0 && !ferror(stdout);
     if (!printed)
         problem_set(&problem, "cannot write to standard output: %s.", strerror(errno));
-    return review_close(review, &problem) && printed ? 0 : refuse(&problem);
+    return log_reader_close(reader, &problem) && printed ? 0 : refuse(&problem);
 }
 
 static bool is_real_day(struct tm day)
@@ -118,7 +118,7 @@ void print_written(const char *path, bool json)
 
 void print_json(struct rows rows)
 {
-    if (rows.review->failed)
+    if (rows.reader->failed)
         return;
     json_write_rows(stdout, rows);
     putchar('\n');

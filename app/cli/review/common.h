@@ -18,9 +18,9 @@
     }
 
 // Of the log that `db_option` picks.
-struct review begin_review(const char *db_option);
+struct log_reader begin_review(const char *db_option);
 // Closes it, says what went wrong with it or with standard output, and returns the exit code.
-int end_review(struct review *review);
+int end_review(struct log_reader *reader);
 
 // The start of a day or an ISO 8601 time, which is local unless it has a zone. NaN for NULL.
 bool parse_date(const char *option, const char *text, double *unix_s, struct problem *problem);

@@ -45,20 +45,20 @@ bool export_choose(const char *dashes, const char *format, const char *table,
            problem_set(problem, "bdf holds readings only. Export %s as csv or json.", table);
 }
 
-void export_write(FILE *out, struct review *review, const struct session *session,
+void export_write(FILE *out, struct log_reader *reader, const struct logged_session *session,
                   struct export_choice choice)
 {
     if (choice.part == PART_COUNT) {
-        export_readings(out, review, session, choice.format);
+        export_readings(out, reader, session, choice.format);
     } else if (choice.format == EXPORT_CSV) {
-        export_rows(out, session_rows(review, session, choice.part));
+        export_rows(out, session_rows(reader, session, choice.part));
     } else {
-        json_write_rows(out, session_rows(review, session, choice.part));
+        json_write_rows(out, session_rows(reader, session, choice.part));
         (void)fputc('\n', out);
     }
 }
 
-int command_export(int argc, char **argv)
+int cli_export(int argc, char **argv)
 {
     const char *format = NULL;
     const char *table = "readings";
@@ -88,13 +88,14 @@ int command_export(int argc, char **argv)
                        &problem))
         return refuse(&problem);
 
-    struct review review = begin_review(db);
-    struct session session;
-    struct output output;
-    if (session_find(&review, operands.words[0], &session) && output_open(&output, file, &review)) {
-        export_write(output.stream, &review, &session, choice);
-        if (output_close(&output, &review) && file)
+    struct log_reader reader = begin_review(db);
+    struct logged_session session;
+    struct output_file output;
+    if (session_find(&reader, operands.words[0], &session) &&
+        output_file_open(&output, file, &reader)) {
+        export_write(output.stream, &reader, &session, choice);
+        if (output_file_close(&output, &reader) && file)
             print_written(file, json);
     }
-    return end_review(&review);
+    return end_review(&reader);
 }

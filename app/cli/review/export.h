@@ -11,5 +11,5 @@ struct export_choice {
 // A problem names the option, after `dashes`.
 bool export_choose(const char *dashes, const char *format, const char *table,
                    struct export_choice *choice, struct problem *problem);
-void export_write(FILE *out, struct review *review, const struct session *session,
+void export_write(FILE *out, struct log_reader *reader, const struct logged_session *session,
                   struct export_choice choice);

@@ -16,7 +16,7 @@ static bool is_estimate(const struct rows *rows)
     return strcmp(rows_text(rows, "resistance_source"), "estimated") == 0;
 }
 
-static void cell_milliohms(struct cell *cell, const struct rows *rows, int column)
+static void cell_milliohms(struct table_cell *cell, const struct rows *rows, int column)
 {
     const double ohms = sql_column_real(rows->statement, column);
     if (isfinite(ohms))
@@ -63,7 +63,7 @@ static void add_points(struct curve *curves, const struct rows *row, double plac
     }
 }
 
-static void print_trends(struct review *review, const char *pack, size_t sessions)
+static void print_trends(struct log_reader *reader, const char *pack, size_t sessions)
 {
     struct curve curves[COUNT_OF(trends)];
     char first[40] = "";
@@ -72,7 +72,7 @@ static void print_trends(struct review *review, const char *pack, size_t session
     bool estimated = false;
     for (size_t i = 0; i < COUNT_OF(curves); i++)
         curves[i] = (struct curve){.points = memory_new(sessions, sizeof(struct point))};
-    for (struct rows row = sessions_history(review, pack); rows_next(&row);) {
+    for (struct rows row = sessions_history(reader, pack); rows_next(&row);) {
         estimated = estimated || is_estimate(&row);
         if (rows_number(&row, "comparable") == 0)
             continue;
@@ -92,7 +92,7 @@ static void print_trends(struct review *review, const char *pack, size_t session
         plot_axis(first, last);
 }
 
-int command_history(int argc, char **argv)
+int cli_history(int argc, char **argv)
 {
     const char *db = NULL;
     const char *file = NULL;
@@ -112,17 +112,17 @@ int command_history(int argc, char **argv)
         return status;
 
     const char *pack = operands.words[0];
-    struct review review = begin_review(db);
-    struct output output;
-    if (file && output_open(&output, file, &review)) {
-        report_history(output.stream, &review, pack);
-        if (output_close(&output, &review))
+    struct log_reader reader = begin_review(db);
+    struct output_file output;
+    if (file && output_file_open(&output, file, &reader)) {
+        report_history(output.stream, &reader, pack);
+        if (output_file_close(&output, &reader))
             print_written(file, json);
     } else if (json) {
-        print_json(sessions_history(&review, pack));
+        print_json(sessions_history(&reader, pack));
     } else {
-        const int64_t count = table_print(NULL, columns, sessions_history(&review, pack));
-        print_trends(&review, pack, (size_t)count);
+        const int64_t count = table_print(NULL, columns, sessions_history(&reader, pack));
+        print_trends(&reader, pack, (size_t)count);
     }
-    return end_review(&review);
+    return end_review(&reader);
 }

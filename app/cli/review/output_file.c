@@ -9,20 +9,20 @@
 #include "core/base/memory.h"
 #include "core/base/text.h"
 
-static bool fail(const struct output *output, struct review *review, const char *cause)
+static bool fail(const struct output_file *output, struct log_reader *reader, const char *cause)
 {
-    if (!review->failed)
-        problem_set(&review->problem, "%s: cannot write it: %s. Name another file.", output->name,
+    if (!reader->failed)
+        problem_set(&reader->problem, "%s: cannot write it: %s. Name another file.", output->name,
                     cause);
-    review->failed = true;
+    reader->failed = true;
     return false;
 }
 
-static bool is_part_of_log(const char *path, const struct review *review)
+static bool is_part_of_log(const char *path, const struct log_reader *reader)
 {
     static const char *const suffixes[] = {"", "-wal", "-shm"};
     char log[PATH_MAX];
-    if (!realpath(review->file->path, log) || strncmp(path, log, strlen(log)) != 0)
+    if (!realpath(reader->file->path, log) || strncmp(path, log, strlen(log)) != 0)
         return false;
     for (size_t i = 0; i < COUNT_OF(suffixes); i++) {
         if (strcmp(path + strlen(log), suffixes[i]) == 0)
@@ -43,7 +43,7 @@ static bool is_database(const char *path)
     return length == sizeof magic && memcmp(start, magic, sizeof magic) == 0;
 }
 
-static FILE *open_draft(struct output *output, mode_t mode)
+static FILE *open_draft(struct output_file *output, mode_t mode)
 {
     TEXT_FORMAT(output->draft, "%s.XXXXXX", output->target);
     const int descriptor = mkstemp(output->draft);
@@ -60,37 +60,37 @@ static mode_t usual_mode(void)
     return DEFFILEMODE & ~mask;
 }
 
-bool output_open(struct output *output, const char *path, struct review *review)
+bool output_file_open(struct output_file *output, const char *path, struct log_reader *reader)
 {
     struct stat status;
-    *output = (struct output){.stream = stdout, .name = path};
-    if (review->failed || !path || strcmp(path, "-") == 0)
-        return !review->failed;
+    *output = (struct output_file){.stream = stdout, .name = path};
+    if (reader->failed || !path || strcmp(path, "-") == 0)
+        return !reader->failed;
     const bool exists = stat(path, &status) == 0;
     const bool resolved = realpath(path, output->target) != NULL;
     if (!resolved)
         TEXT_FORMAT(output->target, "%s%s", path[0] == '/' ? "" : "./", path);
     if (exists && !(resolved && S_ISREG(status.st_mode))) // as /dev/stdout may be
         output->stream = fopen(path, "we");
-    else if (is_part_of_log(output->target, review) || is_database(path))
-        return fail(output, review, "it is a database, and would be lost");
+    else if (is_part_of_log(output->target, reader) || is_database(path))
+        return fail(output, reader, "it is a database, and would be lost");
     else if (exists && access(path, W_OK) != 0)
         output->stream = NULL;
     else
         output->stream = open_draft(output, exists ? status.st_mode & ACCESSPERMS : usual_mode());
-    return output->stream || fail(output, review, strerror(errno));
+    return output->stream || fail(output, reader, strerror(errno));
 }
 
-bool output_close(struct output *output, struct review *review)
+bool output_file_close(struct output_file *output, struct log_reader *reader)
 {
     if (output->stream == stdout)
-        return !review->failed;
+        return !reader->failed;
     const bool broke = ferror(output->stream);
     if (fclose(output->stream) != 0 || broke)
-        fail(output, review, strerror(errno));
-    if (output->draft[0] && !review->failed && rename(output->draft, output->target) != 0)
-        fail(output, review, strerror(errno));
-    if (output->draft[0] && review->failed)
+        fail(output, reader, strerror(errno));
+    if (output->draft[0] && !reader->failed && rename(output->draft, output->target) != 0)
+        fail(output, reader, strerror(errno));
+    if (output->draft[0] && reader->failed)
         unlink(output->draft);
-    return !review->failed;
+    return !reader->failed;
 }

@@ -5,7 +5,7 @@
 
 #include "db/read/log_reader.h"
 
-struct output {
+struct output_file {
     FILE *stream;
     char draft[PATH_MAX]; // the stream's file until it is whole; empty for a pipe or a device
     char target[PATH_MAX];
@@ -13,6 +13,6 @@ struct output {
 };
 
 // `path` is NULL or "-" for standard output. A problem with either of these fails the review.
-bool output_open(struct output *output, const char *path, struct review *review);
+bool output_file_open(struct output_file *output, const char *path, struct log_reader *reader);
 // If the review has failed, what was there before is kept.
-bool output_close(struct output *output, struct review *review);
+bool output_file_close(struct output_file *output, struct log_reader *reader);

@@ -43,7 +43,7 @@ static void print_canvas(const struct canvas *canvas, double lowest, double high
 {
     for (int row = 0; row < canvas->rows; row++) {
         const bool labelled = row == 0 || row == canvas->rows - 1;
-        const struct cell label = cell_of_number(row == 0 ? highest : lowest);
+        const struct table_cell label = cell_of_number(row == 0 ? highest : lowest);
         printf("%*s %s", LABEL_WIDTH - 1, labelled ? label.text : "", labelled ? "┤" : "│");
         for (int column = 0; column < COLUMNS; column++) {
             const uint8_t dots = canvas->dots[row][column];

@@ -5,7 +5,7 @@
 #include "app/cli/review/common.h"
 #include "app/cli/review/output_file.h"
 
-int command_report(int argc, char **argv)
+int cli_report(int argc, char **argv)
 {
     const char *db = NULL;
     const char *file = NULL;
@@ -30,15 +30,15 @@ int command_report(int argc, char **argv)
         return refuse(&problem);
     }
 
-    struct review review = begin_review(db);
-    struct session sessions[WORD_LIST_LIMIT];
-    struct output output;
+    struct log_reader reader = begin_review(db);
+    struct logged_session sessions[WORD_LIST_LIMIT];
+    struct output_file output;
     for (size_t i = 0; i < ids.count; i++)
-        session_find(&review, ids.words[i], &sessions[i]);
-    if (output_open(&output, file, &review)) {
-        report_sessions(output.stream, &review, sessions, ids.count);
-        if (output_close(&output, &review))
+        session_find(&reader, ids.words[i], &sessions[i]);
+    if (output_file_open(&output, file, &reader)) {
+        report_sessions(output.stream, &reader, sessions, ids.count);
+        if (output_file_close(&output, &reader))
             print_written(file, json);
     }
-    return end_review(&review);
+    return end_review(&reader);
 }

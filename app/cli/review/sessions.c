@@ -16,7 +16,7 @@ static const struct column columns[] = {
     {0},
 };
 
-int command_sessions(int argc, char **argv)
+int cli_sessions(int argc, char **argv)
 {
     struct session_filter filter = {0};
     const char *since = NULL;
@@ -46,11 +46,11 @@ int command_sessions(int argc, char **argv)
         !check_outcome("--outcome", filter.outcome, &problem))
         return refuse(&problem);
 
-    struct review review = begin_review(db);
-    const struct rows rows = sessions_list(&review, filter);
+    struct log_reader reader = begin_review(db);
+    const struct rows rows = sessions_list(&reader, filter);
     if (json)
         print_json(rows);
-    else if (table_print(NULL, columns, rows) == 0 && !review.failed)
+    else if (table_print(NULL, columns, rows) == 0 && !reader.failed)
         (void)fputs("No sessions.\n", stderr);
-    return end_review(&review);
+    return end_review(&reader);
 }

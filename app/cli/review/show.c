@@ -15,12 +15,12 @@ enum {
     MOST_ROWS = 60
 };
 
-static void cell_passed(struct cell *cell, const struct rows *rows, int column)
+static void cell_passed(struct table_cell *cell, const struct rows *rows, int column)
 {
     TEXT_COPY(cell->text, sqlite3_column_int(rows->statement, column) ? "pass" : "FAIL");
 }
 
-static void cell_from_cause(struct cell *cell, const struct rows *rows, int column)
+static void cell_from_cause(struct table_cell *cell, const struct rows *rows, int column)
 {
     const double offset_s = sql_column_real(rows->statement, column);
     TEXT_FORMAT(cell->text, "%+.3f s", offset_s);
@@ -121,7 +121,7 @@ static void print_off(const struct rows *row)
         print_fact("Output off", "NOT CONFIRMED");
 }
 
-static void print_summary(const struct rows *row, const struct session *session)
+static void print_summary(const struct rows *row, const struct logged_session *session)
 {
     const char *outcome = rows_text(row, "outcome");
     printf("Session %s: ", rows_text(row, "id"));
@@ -146,30 +146,30 @@ static void print_summary(const struct rows *row, const struct session *session)
     print_fact("Channel", "%s", rows_text(row, "channel"));
 }
 
-static void print_plots(struct review *review, const struct session *session)
+static void print_plots(struct log_reader *reader, const struct logged_session *session)
 {
-    struct trace trace = trace_load(review, session, PLOT_DOTS);
+    struct curves curves = curves_load(reader, session, PLOT_DOTS);
     const double end_s = session->duration_s;
-    if (!review->failed) {
-        const bool voltage = plot_curve("Voltage (V)", &trace.curves[CURVE_VOLTAGE], end_s, 8);
-        if (plot_curve("Current (A)", &trace.curves[CURVE_CURRENT], end_s, 5) || voltage)
+    if (!reader->failed) {
+        const bool voltage = plot_curve("Voltage (V)", &curves.curves[CURVE_VOLTAGE], end_s, 8);
+        if (plot_curve("Current (A)", &curves.curves[CURVE_CURRENT], end_s, 5) || voltage)
             plot_axis("0", text_duration(end_s).text);
     }
-    trace_free(&trace);
+    curves_free(&curves);
 }
 
-static void print_session(struct review *review, const struct session *session)
+static void print_session(struct log_reader *reader, const struct logged_session *session)
 {
-    for (struct rows row = session_summary(review, session); rows_next(&row);)
+    for (struct rows row = session_summary(reader, session); rows_next(&row);)
         print_summary(&row, session);
-    for (struct rows row = session_rows(review, session, PART_SUPPLIES); rows_next(&row);) {
+    for (struct rows row = session_rows(reader, session, PART_SUPPLIES); rows_next(&row);) {
         const char *serial = rows_text(&row, "serial");
         print_fact("Supply", "%s%s%s", rows_text(&row, "model"), *serial ? ", serial " : "",
                    serial);
     }
-    print_plots(review, session);
+    print_plots(reader, session);
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
-        struct rows rows = session_rows(review, session, tables[i].part);
+        struct rows rows = session_rows(reader, session, tables[i].part);
         rows_abridge(&rows, MOST_ROWS);
         table_print(tables[i].title, tables[i].columns, rows);
     }
@@ -188,17 +188,17 @@ static void print_source(const char *source)
     free(text);
 }
 
-static void print_script(struct review *review, const struct session *session)
+static void print_script(struct log_reader *reader, const struct logged_session *session)
 {
-    struct rows first = session_rows(review, session, PART_SOURCES);
+    struct rows first = session_rows(reader, session, PART_SOURCES);
     if (rows_next(&first) && strcmp(rows_text(&first, "role"), "profile") == 0)
         print_source(rows_text(&first, "text"));
     else
-        review_refuse(review, "this session ended before its profile was loaded.");
+        log_reader_refuse(reader, "this session ended before its profile was loaded.");
     rows_end(&first);
 }
 
-int command_show(int argc, char **argv)
+int cli_show(int argc, char **argv)
 {
     const char *db = NULL;
     bool script = false;
@@ -218,18 +218,18 @@ int command_show(int argc, char **argv)
     if (!options_parse(&usage, argc, argv, &operands, &status))
         return status;
 
-    struct review review = begin_review(db);
-    struct session session;
-    if (!session_find(&review, operands.words[0], &session))
-        return end_review(&review);
+    struct log_reader reader = begin_review(db);
+    struct logged_session session;
+    if (!session_find(&reader, operands.words[0], &session))
+        return end_review(&reader);
     if (json) {
         putchar('{');
-        json_write_session(stdout, &review, &session, 0);
+        json_write_session(stdout, &reader, &session, 0);
         puts("}");
     } else if (script) {
-        print_script(&review, &session);
+        print_script(&reader, &session);
     } else {
-        print_session(&review, &session);
+        print_session(&reader, &session);
     }
-    return end_review(&review);
+    return end_review(&reader);
 }

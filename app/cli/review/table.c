@@ -15,12 +15,12 @@ enum {
     WIDEST = 48 // a longer cell pushes its own row along, and no other
 };
 
-void cell_text(struct cell *cell, const struct rows *rows, int column)
+void cell_text(struct table_cell *cell, const struct rows *rows, int column)
 {
     TEXT_COPY(cell->text, sql_column_text(rows->statement, column));
 }
 
-void cell_date(struct cell *cell, const struct rows *rows, int column)
+void cell_date(struct table_cell *cell, const struct rows *rows, int column)
 {
     struct tm when = {0};
     if (!strptime(sql_column_text(rows->statement, column), "%Y-%m-%dT%H:%M:%S", &when))
@@ -29,23 +29,23 @@ void cell_date(struct cell *cell, const struct rows *rows, int column)
     (void)strftime(cell->text, sizeof cell->text, "%Y-%m-%d %H:%M", localtime_r(&unix_s, &when));
 }
 
-void cell_duration(struct cell *cell, const struct rows *rows, int column)
+void cell_duration(struct table_cell *cell, const struct rows *rows, int column)
 {
     const double seconds = sql_column_real(rows->statement, column);
     if (isfinite(seconds))
         TEXT_COPY(cell->text, text_duration(seconds).text);
 }
 
-struct cell cell_of_clock(double t_s)
+struct table_cell cell_of_clock(double t_s)
 {
-    struct cell cell;
+    struct table_cell cell;
     const long long ms = llround(fmax(t_s, 0) * 1000);
     TEXT_FORMAT(cell.text, "%lld:%02lld:%02lld.%03lld", ms / 3600000, ms / 60000 % 60,
                 ms / 1000 % 60, ms % 1000);
     return cell;
 }
 
-void cell_clock(struct cell *cell, const struct rows *rows, int column)
+void cell_clock(struct table_cell *cell, const struct rows *rows, int column)
 {
     const double t_s = sql_column_real(rows->statement, column);
     if (isfinite(t_s))
@@ -53,7 +53,7 @@ void cell_clock(struct cell *cell, const struct rows *rows, int column)
 }
 
 // Three places line up down a column. Microamps need an exponent.
-static void format_number(struct cell *cell, double value)
+static void format_number(struct table_cell *cell, double value)
 {
     if (value == 0 || (fabs(value) >= 0.01 && fabs(value) < 1e9))
         decimal_format(cell->text, value, 1, 3);
@@ -61,26 +61,26 @@ static void format_number(struct cell *cell, double value)
         TEXT_FORMAT(cell->text, "%.3g", value);
 }
 
-struct cell cell_of_number(double value)
+struct table_cell cell_of_number(double value)
 {
-    struct cell cell = {""};
+    struct table_cell cell = {""};
     format_number(&cell, value);
     return cell;
 }
 
-void cell_number(struct cell *cell, const struct rows *rows, int column)
+void cell_number(struct table_cell *cell, const struct rows *rows, int column)
 {
     format_number(cell, sql_column_real(rows->statement, column));
 }
 
-void cell_tenths(struct cell *cell, const struct rows *rows, int column)
+void cell_tenths(struct table_cell *cell, const struct rows *rows, int column)
 {
     const double value = sql_column_real(rows->statement, column);
     if (isfinite(value))
         TEXT_FORMAT(cell->text, "%.1f", value);
 }
 
-void cell_outcome(struct cell *cell, const struct rows *rows, int column)
+void cell_outcome(struct table_cell *cell, const struct rows *rows, int column)
 {
     const char *outcome = sql_column_text(rows->statement, column);
     const char *trip = rows_text(rows, "trip");
@@ -88,15 +88,15 @@ void cell_outcome(struct cell *cell, const struct rows *rows, int column)
                 strcmp(rows_text(rows, "verdict"), "fail") == 0 ? ", verdict: fail" : "");
 }
 
-void cell_simulated(struct cell *cell, const struct rows *rows, int column)
+void cell_simulated(struct table_cell *cell, const struct rows *rows, int column)
 {
     if (sqlite3_column_int(rows->statement, column))
         TEXT_COPY(cell->text, "simulated");
 }
 
-struct cell cell_of(const struct rows *rows, const char *name, cell_format *format)
+struct table_cell cell_of(const struct rows *rows, const char *name, cell_format *format)
 {
-    struct cell cell = {""};
+    struct table_cell cell = {""};
     format(&cell, rows, rows_column(rows, name));
     return cell;
 }
@@ -132,7 +132,7 @@ static void gather(struct table *table, struct rows *rows)
         sources[i] = rows_column(rows, table->columns[i].name);
     while (rows_next(rows)) {
         for (int i = 0; i < table->count; i++) {
-            struct cell cell;
+            struct table_cell cell;
             cell.text[0] = '\0';
             table->columns[i].format(&cell, rows, sources[i]);
             widen(table, i, cell.text);
@@ -186,7 +186,7 @@ int64_t table_print(const char *title, const struct column *columns, struct rows
     while (columns[table.count].name)
         table.count++;
     gather(&table, &rows);
-    if (table.cells && !rows.review->failed) {
+    if (table.cells && !rows.reader->failed) {
         if (title)
             printf("\n%s\n", title);
         print_rows(&table, &rows, title ? 2 : 0);

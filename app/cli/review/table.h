@@ -3,12 +3,12 @@
 
 #include "db/read/log_reader.h"
 
-struct cell {
+struct table_cell {
     char text[1024];
 };
 
 // Of the present row. What is not known is left empty.
-typedef void cell_format(struct cell *cell, const struct rows *rows, int column);
+typedef void cell_format(struct table_cell *cell, const struct rows *rows, int column);
 
 cell_format cell_text;
 cell_format cell_date;     // local, to the minute
@@ -32,6 +32,6 @@ struct column {
 int64_t table_print(const char *title, const struct column *columns, struct rows rows);
 
 // For text outside a table.
-struct cell cell_of(const struct rows *rows, const char *name, cell_format *format);
-struct cell cell_of_number(double value);
-struct cell cell_of_clock(double t_s);
+struct table_cell cell_of(const struct rows *rows, const char *name, cell_format *format);
+struct table_cell cell_of_number(double value);
+struct table_cell cell_of_clock(double t_s);

@@ -27,7 +27,7 @@ static bool join_note(const struct word_list *operands, char *text, size_t size,
     return text[strspn(text, " \t\n")] || problem_set(problem, "the note is empty.");
 }
 
-int command_note(int argc, char **argv)
+int cli_note(int argc, char **argv)
 {
     const char *db = NULL;
     bool json = false;
@@ -45,18 +45,18 @@ int command_note(int argc, char **argv)
     if (!join_note(&operands, text, sizeof text, &problem))
         return refuse(&problem);
 
-    struct review review = begin_review(db);
-    struct session session;
+    struct log_reader reader = begin_review(db);
+    struct logged_session session;
     struct log_path path;
-    session_find(&review, operands.words[0], &session);
-    if (!review_close(&review, &problem) || !log_path_find(db, &path, &problem) ||
+    session_find(&reader, operands.words[0], &session);
+    if (!log_reader_close(&reader, &problem) || !log_path_find(db, &path, &problem) ||
         !upkeep_add_note(path.text, session.id, text, &problem))
         return refuse(&problem);
     printf(json ? "{\"session\":%" PRId64 "}\n" : "Added to session %" PRId64 ".\n", session.id);
     return 0;
 }
 
-int command_backup(int argc, char **argv)
+int cli_backup(int argc, char **argv)
 {
     const char *db = NULL;
     const char *file = NULL;
@@ -83,14 +83,14 @@ int command_backup(int argc, char **argv)
         return refuse(&problem);
     }
 
-    struct review review = begin_review(db);
-    struct output output;
-    if (output_open(&output, file, &review)) {
-        review.failed = !upkeep_backup(&review, output.draft, &review.problem);
-        if (output_close(&output, &review))
+    struct log_reader reader = begin_review(db);
+    struct output_file output;
+    if (output_file_open(&output, file, &reader)) {
+        reader.failed = !upkeep_backup(&reader, output.draft, &reader.problem);
+        if (output_file_close(&output, &reader))
             print_written(file, json);
     }
-    return end_review(&review);
+    return end_review(&reader);
 }
 
 struct doomed {
@@ -101,15 +101,15 @@ struct doomed {
 static bool find_doomed(const char *path, double before_unix_s, struct doomed *doomed,
                         struct problem *problem)
 {
-    struct review review = review_open(path);
+    struct log_reader reader = log_reader_open(path);
     const struct session_filter filter = {.since_unix_s = NAN, .before_unix_s = before_unix_s};
-    for (struct rows row = sessions_list(&review, filter); rows_next(&row);) {
+    for (struct rows row = sessions_list(&reader, filter); rows_next(&row);) {
         if (!*rows_text(&row, "outcome"))
             continue; // it is running
         doomed->ids = memory_resize(doomed->ids, doomed->count + 1, sizeof *doomed->ids);
         doomed->ids[doomed->count++] = (int64_t)rows_number(&row, "id");
     }
-    return review_close(&review, problem);
+    return log_reader_close(&reader, problem);
 }
 
 static bool is_confirmed(size_t count, const char *before, struct problem *problem)
@@ -124,7 +124,7 @@ static bool is_confirmed(size_t count, const char *before, struct problem *probl
            problem_set(problem, "nothing was deleted. Answer y, or give --yes.");
 }
 
-int command_prune(int argc, char **argv)
+int cli_prune(int argc, char **argv)
 {
     const char *before = NULL;
     const char *db = NULL;

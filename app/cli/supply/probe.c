@@ -140,7 +140,7 @@ static json_t *describe_findings(const struct search *search)
     json_t *list = json_array();
     for (size_t i = 0; i < search->count; i++)
         json_array_append_new(
-            list, results_supply(&search->findings[i].config, &search->findings[i].identity));
+            list, result_supply(&search->findings[i].config, &search->findings[i].identity));
     return list;
 }
 
@@ -154,7 +154,7 @@ static void name_findings(struct search *search)
     }
 }
 
-int command_probe(int argc, char **argv)
+int cli_probe(int argc, char **argv)
 {
     struct search search = {0};
     bool json = false;
@@ -178,9 +178,9 @@ int command_probe(int argc, char **argv)
                                       : search_every_port(&search, &problem);
     name_findings(&search);
     if (json)
-        results_print(describe_findings(&search));
+        result_print(describe_findings(&search));
     else if (search.count)
         print_station(&search);
     free(search.findings);
-    return found && results_flush(&problem) ? 0 : refuse(&problem);
+    return found && result_flush(&problem) ? 0 : refuse(&problem);
 }

@@ -13,19 +13,19 @@ enum {
     VALUE_WIDTH = 22
 };
 
-static const struct register_info *register_at(const struct service *service, size_t index)
+static const struct register_info *register_at(const struct supply_command *command, size_t index)
 {
-    return service->protocol->register_at ? service->protocol->register_at(index) : NULL;
+    return command->protocol->register_at ? command->protocol->register_at(index) : NULL;
 }
 
-static const struct register_info *find_register(struct service *service, const char *name,
+static const struct register_info *find_register(struct supply_command *command, const char *name,
                                                  unsigned access)
 {
     struct nearest nearest = {.word = name};
     const struct register_info *info = NULL;
-    for (size_t i = 0; (info = register_at(service, i)) && strcasecmp(info->name, name) != 0; i++)
+    for (size_t i = 0; (info = register_at(command, i)) && strcasecmp(info->name, name) != 0; i++)
         nearest_offer(&nearest, info->name);
-    struct problem *problem = &service->problem;
+    struct problem *problem = &command->problem;
     if (!info && nearest.best)
         problem_set(problem, "there is no register \"%s\". Did you mean %s?", name, nearest.best);
     else if (!info)
@@ -44,12 +44,12 @@ static const struct register_info *find_register(struct service *service, const 
 }
 
 // Prints a line, or with --json adds an object to `list`. `answer` is NULL if the unit gave none.
-static void show_register(const struct service *service, const struct register_info *info,
+static void show_register(const struct supply_command *command, const struct register_info *info,
                           const struct supply_answer *answer, json_t *list)
 {
-    if (service->json) {
+    if (command->json) {
         json_array_append_new(list, json_pack("{ss so ss ss? ss}", "name", info->name, "value",
-                                              results_number(answer ? answer->value : NAN), "unit",
+                                              result_number(answer ? answer->value : NAN), "unit",
                                               info->unit, "text", answer ? answer->text : NULL,
                                               "meaning", info->meaning));
         return;
@@ -61,104 +61,105 @@ static void show_register(const struct service *service, const struct register_i
     printf("%-*s %-*s  %s\n", NAME_WIDTH, info->name, VALUE_WIDTH, text, info->meaning);
 }
 
-static const struct supply_answer *read_register(struct service *service,
-                                                 const struct register_info *info, bool impatient)
+static const struct supply_answer *read_register(struct supply_command *command,
+                                                 const struct register_info *info, bool fail_fast)
 {
-    return service_ask(
-        service, (struct supply_request){SUPPLY_GET, .impatient = impatient, .name = info->name});
+    return supply_command_ask(
+        command, (struct supply_request){SUPPLY_GET, .fail_fast = fail_fast, .name = info->name});
 }
 
 // With --json, prints the result of an action that is done.
-static bool finish(const struct service *service, json_t *result, bool done)
+static bool finish(const struct supply_command *command, json_t *result, bool done)
 {
-    if (done && service->json)
-        results_print(result);
+    if (done && command->json)
+        result_print(result);
     else
         json_decref(result);
     return done;
 }
 
-static bool list_registers(const struct service *service)
+static bool list_registers(const struct supply_command *command)
 {
     json_t *list = json_array();
     const struct register_info *info = NULL;
-    for (size_t i = 0; (info = register_at(service, i)); i++) {
+    for (size_t i = 0; (info = register_at(command, i)); i++) {
         const bool get = info->access & REGISTER_READ;
         const bool set = (info->access & REGISTER_WRITE) && !(info->access & REGISTER_ENERGISES);
         json_array_append_new(list,
                               json_pack("{ss ss sb sb ss}", "name", info->name, "unit", info->unit,
                                         "get", get, "set", set, "meaning", info->meaning));
-        if (!service->json)
+        if (!command->json)
             printf("%-*s %-3s %-3s  %s%s%s\n", NAME_WIDTH, info->name, get ? "get" : "",
                    set ? "set" : "", info->meaning, info->unit[0] ? ", in " : "", info->unit);
     }
-    return finish(service, list, true);
+    return finish(command, list, true);
 }
 
-bool service_get(struct service *service)
+bool supply_command_get(struct supply_command *command)
 {
-    if (service->argument_count == 0)
-        return list_registers(service);
-    for (size_t i = 0; i < service->argument_count; i++)
-        if (!find_register(service, service->arguments[i], REGISTER_READ))
+    if (command->argument_count == 0)
+        return list_registers(command);
+    for (size_t i = 0; i < command->argument_count; i++)
+        if (!find_register(command, command->arguments[i], REGISTER_READ))
             return false;
     json_t *list = json_array();
-    bool done = service_identify(service);
-    for (size_t i = 0; done && i < service->argument_count; i++) {
+    bool done = supply_command_identify(command);
+    for (size_t i = 0; done && i < command->argument_count; i++) {
         const struct register_info *info =
-            find_register(service, service->arguments[i], REGISTER_READ);
-        const struct supply_answer *answer = read_register(service, info, false);
+            find_register(command, command->arguments[i], REGISTER_READ);
+        const struct supply_answer *answer = read_register(command, info, false);
         done = answer != NULL;
         if (done)
-            show_register(service, info, answer, list);
+            show_register(command, info, answer, list);
     }
-    return finish(service, list, done);
+    return finish(command, list, done);
 }
 
-static bool check_off(struct service *service)
+static bool check_off(struct supply_command *command)
 {
     const struct supply_answer *answer =
-        service_ask(service, (struct supply_request){.operation = SUPPLY_POLL});
+        supply_command_ask(command, (struct supply_request){.operation = SUPPLY_POLL});
     return answer && (answer->reading.mode == MODE_OFF ||
-                      problem_set(&service->problem,
+                      problem_set(&command->problem,
                                   "its output is live, so nothing was written. Run `chargehand "
                                   "supply %s off` first.",
-                                  service->config->label.name));
+                                  command->config->label.name));
 }
 
-bool service_set(struct service *service)
+bool supply_command_set(struct supply_command *command)
 {
-    if (service->argument_count == 0)
-        return problem_set(&service->problem, "set needs a register. `get` alone lists them.");
+    if (command->argument_count == 0)
+        return problem_set(&command->problem, "set needs a register. `get` alone lists them.");
     const struct register_info *info =
-        find_register(service, service->arguments[0], REGISTER_WRITE);
-    if (!info || !service_identify(service) || !check_off(service))
+        find_register(command, command->arguments[0], REGISTER_WRITE);
+    if (!info || !supply_command_identify(command) || !check_off(command))
         return false;
-    const char *value = service->argument_count > 1 ? service->arguments[1] : "";
-    const struct supply_answer *answer = service_ask(
-        service, (struct supply_request){SUPPLY_PUT, .name = info->name, .text = value});
+    const char *value = command->argument_count > 1 ? command->arguments[1] : "";
+    const struct supply_answer *answer = supply_command_ask(
+        command, (struct supply_request){SUPPLY_PUT, .name = info->name, .text = value});
     if (!answer)
         return false;
     struct supply_answer shown = *answer;
     // Some drivers have read it back already; others cannot, as after a change of address.
     if (!shown.text[0] && (info->access & REGISTER_READ) && !(info->access & REGISTER_CLEARS)) {
-        answer = read_register(service, info, false);
+        answer = read_register(command, info, false);
         if (!answer)
-            return problem_locate(&service->problem, "%s was written, but not read back",
+            return problem_locate(&command->problem, "%s was written, but not read back",
                                   info->name);
         shown = *answer;
     }
     if (!shown.text[0])
         TEXT_COPY(shown.text, "done");
     json_t *list = json_array();
-    show_register(service, info, &shown, list);
-    return finish(service, list, true);
+    show_register(command, info, &shown, list);
+    return finish(command, list, true);
 }
 
-static void print_summary(const struct service *service, const struct reading *reading, double sign)
+static void print_summary(const struct supply_command *command, const struct reading *reading,
+                          double sign)
 {
-    const struct supply_identity *identity = &service->identity;
-    printf("%s: %s", service->config->label.name, identity->model);
+    const struct supply_identity *identity = &command->identity;
+    printf("%s: %s", command->config->label.name, identity->model);
     if (identity->serial[0])
         printf(", serial %s", identity->serial);
     if (identity->firmware[0])
@@ -175,38 +176,38 @@ static void print_summary(const struct service *service, const struct reading *r
 }
 
 // A unit may ignore a register that it lacks, so each gets two tries and no more.
-static void show_every_register(struct service *service, json_t *list)
+static void show_every_register(struct supply_command *command, json_t *list)
 {
     const struct register_info *info = NULL;
-    for (size_t i = 0; (info = register_at(service, i)); i++) {
+    for (size_t i = 0; (info = register_at(command, i)); i++) {
         if (!(info->access & REGISTER_READ) || (info->access & REGISTER_CLEARS))
             continue;
-        const struct supply_answer *answer = read_register(service, info, true);
-        show_register(service, info, answer ? answer : read_register(service, info, true), list);
+        const struct supply_answer *answer = read_register(command, info, true);
+        show_register(command, info, answer ? answer : read_register(command, info, true), list);
     }
 }
 
-bool service_status(struct service *service)
+bool supply_command_status(struct supply_command *command)
 {
     const struct supply_request poll = {.operation = SUPPLY_POLL};
     const struct supply_answer *answer =
-        service_identify(service) ? service_ask(service, poll) : NULL;
+        supply_command_identify(command) ? supply_command_ask(command, poll) : NULL;
     if (!answer)
         return false;
     const struct reading *reading = &answer->reading;
-    const double sign = service->identity.ratings.negative ? -1 : 1;
-    if (!service->json)
-        print_summary(service, reading, sign);
+    const double sign = command->identity.ratings.negative ? -1 : 1;
+    if (!command->json)
+        print_summary(command, reading, sign);
     json_t *list = json_array();
-    json_t *status = results_supply(service->config, &service->identity);
+    json_t *status = result_supply(command->config, &command->identity);
     json_object_update_new(status,
                            json_pack("{ss so so ss? ss? sb so}", "mode", mode_name(reading->mode),
-                                     "voltage_v", results_number(sign * reading->voltage_v),
-                                     "current_a", results_number(sign * reading->current_a),
-                                     "fault", reading->fault, "warning", reading->warning,
-                                     "enable_open", reading->enable_open, "registers", list));
-    show_every_register(service, list);
+                                     "voltage_v", result_number(sign * reading->voltage_v),
+                                     "current_a", result_number(sign * reading->current_a), "fault",
+                                     reading->fault, "warning", reading->warning, "enable_open",
+                                     reading->enable_open, "registers", list));
+    show_every_register(command, list);
     // Registers that went unanswered are the unit's own gaps only if it is still there.
     const struct supply_request identify = {.operation = SUPPLY_IDENTIFY};
-    return finish(service, status, service_ask(service, identify) != NULL);
+    return finish(command, status, supply_command_ask(command, identify) != NULL);
 }

@@ -33,17 +33,17 @@ static void add_finding(struct search *search, const struct supply_config *confi
     (void)fprintf(stderr, "  found %s\n", identity->model);
 }
 
-static const struct supply_answer *identify(struct client *client,
+static const struct supply_answer *identify(struct supply_client *client,
                                             const struct supply_config *config, bool is_first)
 {
-    struct supply *supply = client_attach(client, config);
-    struct supply_request request = {.operation = SUPPLY_IDENTIFY, .impatient = true};
-    const struct supply_answer *answer = client_ask(client, supply, request);
+    struct supply *supply = supply_client_attach(client, config);
+    struct supply_request request = {.operation = SUPPLY_IDENTIFY, .fail_fast = true};
+    const struct supply_answer *answer = supply_client_ask(client, supply, request);
     // A unit that began to answer is worth waiting for. And what is left in a unit's buffer from
     // another protocol spoils the first request of its own.
-    request.impatient = supply->exchanges <= 1;
-    if (answer->status == SUPPLY_UNANSWERED && (is_first || !request.impatient))
-        answer = client_ask(client, supply, request);
+    request.fail_fast = supply->exchanges <= 1;
+    if (answer->status == SUPPLY_UNANSWERED && (is_first || !request.fail_fast))
+        answer = supply_client_ask(client, supply, request);
     return answer;
 }
 
@@ -76,7 +76,7 @@ static void add_other_addresses(struct sweep *sweep)
 }
 
 // Fails only if the port does.
-static bool try_candidate(struct sweep *sweep, struct client *client, size_t index,
+static bool try_candidate(struct sweep *sweep, struct supply_client *client, size_t index,
                           struct problem *problem)
 {
     const struct supply_config *config = &sweep->candidates[index];
@@ -90,7 +90,7 @@ static bool try_candidate(struct sweep *sweep, struct client *client, size_t ind
         (void)fprintf(stderr, "  something answered, but %s\n", answer->problem.text);
     }
     *problem = answer->problem;
-    return !client_is_cut_off(client);
+    return !supply_client_is_cut_off(client);
 }
 
 static void announce(const struct supply_config *line)
@@ -105,7 +105,7 @@ static void announce(const struct supply_config *line)
 // The factory's address comes first. If a unit is there, it may have neighbours.
 static bool run_sweep(struct sweep *sweep, struct problem *problem)
 {
-    struct client *client = client_open(&sweep->line, sweep->search->trace, problem);
+    struct supply_client *client = supply_client_open(&sweep->line, sweep->search->trace, problem);
     if (!client)
         return false;
     const bool has_addresses = sweep->protocol->highest_address > sweep->protocol->lowest_address;
@@ -120,7 +120,7 @@ static bool run_sweep(struct sweep *sweep, struct problem *problem)
     }
     for (size_t i = 1; working && i < sweep->count; i++)
         working = try_candidate(sweep, client, i, problem);
-    client_close(client);
+    supply_client_close(client);
     free(sweep->candidates);
     return working;
 }

@@ -12,14 +12,14 @@
 #include "drivers/registry.h"
 #include "drivers/sim/bench.h"
 
-struct client {
+struct supply_client {
     uv_loop_t loop;
     struct clock *clock;
-    struct pacer *pacer;
+    struct clock_driver *clock_driver;
     struct bench *bench; // behind the port "sim"
     struct port *port;
     struct bus *bus;
-    struct trace trace;
+    struct wire_trace trace;
     bool waiting;
     struct supply_answer answer;
     struct supply_identity identity;
@@ -27,7 +27,7 @@ struct client {
     bool is_off;
 };
 
-static void wait_for_answer(struct client *client)
+static void wait_for_answer(struct supply_client *client)
 {
     for (client->waiting = true; client->waiting;)
         uv_run(&client->loop, UV_RUN_ONCE);
@@ -35,7 +35,7 @@ static void wait_for_answer(struct client *client)
 
 static void stop_waiting(void *context)
 {
-    struct client *client = context;
+    struct supply_client *client = context;
     client->waiting = false;
     uv_stop(&client->loop);
 }
@@ -51,7 +51,7 @@ static void keep_loss(void *context, const struct problem *problem)
 }
 
 // Waiting here tells a device that cannot be reached from a supply that is silent.
-static bool open_real_port(struct client *client, const struct supply_config *config,
+static bool open_real_port(struct supply_client *client, const struct supply_config *config,
                            struct problem *problem)
 {
     struct port *port = real_port_new(&client->loop, registry_protocol(config)->medium, config, -1);
@@ -61,10 +61,10 @@ static bool open_real_port(struct client *client, const struct supply_config *co
         return false;
     while (real_port_is_connecting(port))
         uv_run(&client->loop, UV_RUN_ONCE);
-    return !client_is_cut_off(client);
+    return !supply_client_is_cut_off(client);
 }
 
-static bool open_port(struct client *client, const struct supply_config *config,
+static bool open_port(struct supply_client *client, const struct supply_config *config,
                       struct problem *problem)
 {
     if (strcmp(config->port, "sim") != 0)
@@ -76,10 +76,11 @@ static bool open_port(struct client *client, const struct supply_config *config,
     return client->bench != NULL;
 }
 
-struct client *client_open(const struct supply_config *config, bool trace, struct problem *problem)
+struct supply_client *supply_client_open(const struct supply_config *config, bool trace,
+                                         struct problem *problem)
 {
     const struct protocol *protocol = registry_protocol(config);
-    struct client *client = memory_new(1, sizeof *client);
+    struct supply_client *client = memory_new(1, sizeof *client);
     const int error = uv_loop_init(&client->loop);
     if (error) {
         problem_set(problem, "cannot start: %s.", uv_strerror(error));
@@ -87,18 +88,18 @@ struct client *client_open(const struct supply_config *config, bool trace, struc
         return NULL;
     }
     client->clock = clock_new_real();
-    client->pacer = pacer_open(&client->loop, client->clock, 1, problem);
-    if (!client->pacer || !open_port(client, config, problem)) {
-        client_close(client);
+    client->clock_driver = clock_driver_open(&client->loop, client->clock, 1, problem);
+    if (!client->clock_driver || !open_port(client, config, problem)) {
+        supply_client_close(client);
         return NULL;
     }
     client->bus = bus_new(client->clock, protocol, client->port);
     if (trace)
-        bus_set_tap(client->bus, trace_tap(&client->trace, client->clock, protocol, config));
+        bus_set_tap(client->bus, wire_trace_tap(&client->trace, client->clock, protocol, config));
     return client;
 }
 
-void client_close(struct client *client)
+void supply_client_close(struct supply_client *client)
 {
     if (client->bus)
         bus_free(client->bus);
@@ -106,27 +107,28 @@ void client_close(struct client *client)
         client->port->methods->destroy(client->port);
     if (client->bench)
         bench_free(client->bench);
-    if (client->pacer)
-        pacer_close(client->pacer);
+    if (client->clock_driver)
+        clock_driver_close(client->clock_driver);
     uv_run(&client->loop, UV_RUN_DEFAULT);
     uv_loop_close(&client->loop);
     clock_free(client->clock);
     free(client);
 }
 
-bool client_is_cut_off(const struct client *client)
+bool supply_client_is_cut_off(const struct supply_client *client)
 {
     return !client->bench && client->port->methods->descriptor(client->port) < 0;
 }
 
-struct supply *client_attach(struct client *client, const struct supply_config *config)
+struct supply *supply_client_attach(struct supply_client *client,
+                                    const struct supply_config *config)
 {
     return bus_attach(client->bus, config);
 }
 
 static void keep_answer(void *context, const struct supply_answer *answer)
 {
-    struct client *client = context;
+    struct supply_client *client = context;
     client->answer = *answer;
     client->identity = *answer->identity;
     client->answer.identity = &client->identity;
@@ -138,8 +140,8 @@ static void keep_answer(void *context, const struct supply_answer *answer)
     stop_waiting(client);
 }
 
-const struct supply_answer *client_ask(struct client *client, struct supply *supply,
-                                       struct supply_request request)
+const struct supply_answer *supply_client_ask(struct supply_client *client, struct supply *supply,
+                                              struct supply_request request)
 {
     supply->listener = (struct supply_listener){.answered = keep_answer, .context = client};
     supply->submit(supply, &request);
@@ -150,7 +152,7 @@ const struct supply_answer *client_ask(struct client *client, struct supply *sup
 static void note_progress(void *context, const struct supply_request *request,
                           const struct supply_answer *answer)
 {
-    struct client *client = context;
+    struct supply_client *client = context;
     if (answer->status != SUPPLY_DONE)
         *client->off_problem = answer->problem;
     else if (request->operation == SUPPLY_POLL)
@@ -161,7 +163,7 @@ static void note_progress(void *context, const struct supply_request *request,
 
 static void note_confirmed(void *context)
 {
-    struct client *client = context;
+    struct supply_client *client = context;
     client->is_off = true;
     stop_waiting(client);
 }
@@ -171,15 +173,15 @@ static void ignore_answer(void *context, const struct supply_answer *answer)
     (void)context, (void)answer;
 }
 
-bool client_switch_off(struct client *client, struct supply *supply, double rated_a, nanos patience,
-                       struct problem *problem)
+bool client_switch_off(struct supply_client *client, struct supply *supply, double rated_a,
+                       nanos timeout, struct problem *problem)
 {
     problem_set(problem, "the supply has not answered.");
     client->off_problem = problem;
     client->is_off = false;
     struct timer deadline;
     timer_init(&deadline, client->clock, stop_waiting, client);
-    timer_start(&deadline, patience);
+    timer_start(&deadline, timeout);
     struct switch_off off;
     switch_off_start(&off, client->clock, supply, rated_a,
                      (struct switch_off_listener){note_progress, note_confirmed, client, NULL});

@@ -4,20 +4,22 @@
 
 #include "drivers/bus/bus.h"
 
-struct client;
+struct supply_client;
 
 // The config is complete. NULL on failure. With `trace`, the traffic goes to standard error.
-struct client *client_open(const struct supply_config *config, bool trace, struct problem *problem);
-void client_close(struct client *client);
+struct supply_client *supply_client_open(const struct supply_config *config, bool trace,
+                                         struct problem *problem);
+void supply_client_close(struct supply_client *client);
 // Whether the port has failed, and not come back.
-bool client_is_cut_off(const struct client *client);
+bool supply_client_is_cut_off(const struct supply_client *client);
 
 // The config outlives the client, which owns the supply.
-struct supply *client_attach(struct client *client, const struct supply_config *config);
+struct supply *supply_client_attach(struct supply_client *client,
+                                    const struct supply_config *config);
 // The answer lasts until the next request. Its texts are printable.
-const struct supply_answer *client_ask(struct client *client, struct supply *supply,
-                                       struct supply_request request);
+const struct supply_answer *supply_client_ask(struct supply_client *client, struct supply *supply,
+                                              struct supply_request request);
 // Switches off as core/output/switch_off.h does, but gives up after `patience`. The supply must not
 // be used again then.
-bool client_switch_off(struct client *client, struct supply *supply, double rated_a, nanos patience,
-                       struct problem *problem);
+bool client_switch_off(struct supply_client *client, struct supply *supply, double rated_a,
+                       nanos timeout, struct problem *problem);

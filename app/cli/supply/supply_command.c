@@ -12,13 +12,14 @@
 #include "drivers/registry.h"
 #include "lua/config/station/station_file.h"
 
-static const struct service_action {
+static const struct supply_command_action {
     const char *name;
-    bool (*run)(struct service *service);
+    bool (*run)(struct supply_command *command);
     size_t most_arguments;
 } actions[] = {
-    {"status", service_status, 0}, {"get", service_get, WORD_LIST_LIMIT}, {"set", service_set, 2},
-    {"off", service_off, 0},       {"harden", service_harden, 0},
+    {"status", supply_command_status, 0}, {"get", supply_command_get, WORD_LIST_LIMIT},
+    {"set", supply_command_set, 2},       {"off", supply_command_off, 0},
+    {"harden", supply_command_harden, 0},
 };
 
 static const char about[] =
@@ -30,118 +31,122 @@ static const char about[] =
     "  off                      Switch off, and confirm it\n"
     "  harden                   Store a safe power-up state in the unit";
 
-bool service_open(struct service *service)
+bool supply_command_open(struct supply_command *command)
 {
-    service->client = client_open(service->config, service->trace, &service->problem);
-    if (service->client)
-        service->supply = client_attach(service->client, service->config);
-    return service->client != NULL;
+    command->client = supply_client_open(command->config, command->trace, &command->problem);
+    if (command->client)
+        command->supply = supply_client_attach(command->client, command->config);
+    return command->client != NULL;
 }
 
-const struct supply_answer *service_ask(struct service *service, struct supply_request request)
+const struct supply_answer *supply_command_ask(struct supply_command *command,
+                                               struct supply_request request)
 {
-    const struct supply_answer *answer = client_ask(service->client, service->supply, request);
+    const struct supply_answer *answer =
+        supply_client_ask(command->client, command->supply, request);
     if (answer->status == SUPPLY_DONE)
         return answer;
-    service->problem = answer->problem;
-    if (answer->status == SUPPLY_UNANSWERED && !client_is_cut_off(service->client))
-        TEXT_APPEND(service->problem.text,
+    command->problem = answer->problem;
+    if (answer->status == SUPPLY_UNANSWERED && !supply_client_is_cut_off(command->client))
+        TEXT_APPEND(command->problem.text,
                     " Check that it is on and wired; `chargehand probe %s` finds its settings.",
-                    service->config->port);
+                    command->config->port);
     return NULL;
 }
 
-bool service_identify(struct service *service)
+bool supply_command_identify(struct supply_command *command)
 {
     const struct supply_request request = {.operation = SUPPLY_IDENTIFY};
     const struct supply_answer *answer =
-        service_open(service) ? service_ask(service, request) : NULL;
+        supply_command_open(command) ? supply_command_ask(command, request) : NULL;
     if (!answer)
         return false;
-    service->identity = *answer->identity;
-    const char *pinned = service->config->serial;
-    return !pinned[0] || strcmp(pinned, service->identity.serial) == 0 ||
-           problem_set(&service->problem,
+    command->identity = *answer->identity;
+    const char *pinned = command->config->serial;
+    return !pinned[0] || strcmp(pinned, command->identity.serial) == 0 ||
+           problem_set(&command->problem,
                        "the unit's serial number is \"%s\", not \"%s\". Check the cables, or "
                        "change `serial` at %s.",
-                       service->identity.serial, pinned, service->config->label.place);
+                       command->identity.serial, pinned, command->config->label.place);
 }
 
-static const struct service_action *find_action(const char *name, struct service *service)
+static const struct supply_command_action *find_action(const char *name,
+                                                       struct supply_command *command)
 {
-    const struct service_action *action = NULL;
+    const struct supply_command_action *action = NULL;
     for (size_t i = 0; i < COUNT_OF(actions); i++)
         if (strcmp(actions[i].name, name) == 0)
             action = &actions[i];
-    struct problem *problem = &service->problem;
+    struct problem *problem = &command->problem;
     if (!action)
         problem_set(problem, "unknown action \"%s\". Use status, get, set, off or harden.", name);
-    else if (service->argument_count > action->most_arguments)
+    else if (command->argument_count > action->most_arguments)
         problem_set(problem, "unexpected argument \"%s\". See `chargehand supply --help`.",
-                    service->arguments[action->most_arguments]);
-    else if (service->all && action->run != service_off)
+                    command->arguments[action->most_arguments]);
+    else if (command->all && action->run != supply_command_off)
         problem_set(problem, "--all goes only with off.");
     else
         return action;
     return NULL;
 }
 
-static bool find_supply(const char *name, const char *path, struct service *service)
+static bool find_supply(const char *name, const char *path, struct supply_command *command)
 {
-    const struct station *station = service->station;
+    const struct station_config *station = command->station;
     struct nearest nearest = {.word = name};
     char names[256] = "";
     for (size_t i = 0; i < station->supply_count; i++) {
         const struct supply_config *config = &station->supplies[i];
         if (strcmp(config->label.name, name) == 0) {
-            service->config = config;
-            service->protocol = registry_protocol(config);
+            command->config = config;
+            command->protocol = registry_protocol(config);
             return true;
         }
         nearest_offer(&nearest, config->label.name);
         TEXT_APPEND(names, "%s%s", i ? ", " : "", config->label.name);
     }
-    return problem_set(&service->problem, "%s has no supply \"%s\". %s %s%s", path, name,
+    return problem_set(&command->problem, "%s has no supply \"%s\". %s %s%s", path, name,
                        nearest.best ? "Did you mean" : "It has:",
                        nearest.best ? nearest.best : names, nearest.best ? "?" : ".");
 }
 
-static bool serve(const struct word_list *operands, const char *path, struct service *service)
+static bool serve(const struct word_list *operands, const char *path,
+                  struct supply_command *command)
 {
     const char *name = operands->words[0];
-    service->arguments = operands->words + 2;
-    service->argument_count = operands->count - 2;
-    const struct service_action *action = find_action(operands->words[1], service);
+    command->arguments = operands->words + 2;
+    command->argument_count = operands->count - 2;
+    const struct supply_command_action *action = find_action(operands->words[1], command);
     if (!action)
         return false;
     if (!path)
-        return problem_set(&service->problem, "name the station file, with --station FILE. "
+        return problem_set(&command->problem, "name the station file, with --station FILE. "
                                               "`chargehand probe` prints one.");
-    struct station station;
+    struct station_config station;
     struct file_notes notes;
-    if (!station_file_read(path, registry_complete, &station, &notes, &service->problem))
+    if (!station_file_read(path, registry_complete, &station, &notes, &command->problem))
         return false;
     file_notes_free(&notes);
-    service->station = &station;
-    const bool done = find_supply(name, path, service) &&
-                      (action->run(service) || problem_locate(&service->problem, "%s", name));
-    if (service->client)
-        client_close(service->client);
-    service->station = NULL;
-    station_free(&station);
+    command->station = &station;
+    const bool done = find_supply(name, path, command) &&
+                      (action->run(command) || problem_locate(&command->problem, "%s", name));
+    if (command->client)
+        supply_client_close(command->client);
+    command->station = NULL;
+    station_config_free(&station);
     return done;
 }
 
-int command_supply(int argc, char **argv)
+int cli_supply(int argc, char **argv)
 {
-    struct service service = {0};
+    struct supply_command command = {0};
     const char *path = NULL;
     const struct option_row options[] = {
         {"--station", "FILE", "The station file that names the supply", .value = &path},
-        {"--all", NULL, "With off: every unit on the supply's bus", .flag = &service.all},
-        {"--yes", NULL, "With harden: do not ask first", .flag = &service.yes},
-        {"--json", NULL, "Print as JSON", .flag = &service.json},
-        {"--trace", NULL, "Print the wire traffic, with times", .flag = &service.trace},
+        {"--all", NULL, "With off: every unit on the supply's bus", .flag = &command.all},
+        {"--yes", NULL, "With harden: do not ask first", .flag = &command.yes},
+        {"--json", NULL, "Print as JSON", .flag = &command.json},
+        {"--trace", NULL, "Print the wire traffic, with times", .flag = &command.trace},
         {0},
     };
     const struct usage usage = {"supply NAME ACTION --station FILE [options]", about, options, 2,
@@ -150,6 +155,6 @@ int command_supply(int argc, char **argv)
     int status = 0;
     if (!options_parse(&usage, argc, argv, &operands, &status))
         return status;
-    const bool done = serve(&operands, path, &service) && results_flush(&service.problem);
-    return done ? 0 : refuse(&service.problem);
+    const bool done = serve(&operands, path, &command) && result_flush(&command.problem);
+    return done ? 0 : refuse(&command.problem);
 }

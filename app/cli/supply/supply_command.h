@@ -3,8 +3,8 @@
 
 #include "app/cli/supply/supply_client.h"
 
-struct service {
-    const struct station *station;
+struct supply_command {
+    const struct station_config *station;
     const struct supply_config *config;
     const struct protocol *protocol;
     const char *const *arguments; // what follows the action
@@ -14,20 +14,21 @@ struct service {
     bool all;
     bool yes;
 
-    struct client *client; // once it is open; the command closes it
+    struct supply_client *client; // once it is open; the command closes it
     struct supply *supply;
     struct supply_identity identity;
     struct problem problem; // why a function here returned false; the command adds the name
 };
 
-bool service_open(struct service *service);
+bool supply_command_open(struct supply_command *command);
 // Opens the port, and makes sure of the unit.
-bool service_identify(struct service *service);
+bool supply_command_identify(struct supply_command *command);
 // NULL unless the request was carried out.
-const struct supply_answer *service_ask(struct service *service, struct supply_request request);
+const struct supply_answer *supply_command_ask(struct supply_command *command,
+                                               struct supply_request request);
 
-bool service_status(struct service *service);
-bool service_get(struct service *service);
-bool service_set(struct service *service);
-bool service_off(struct service *service);
-bool service_harden(struct service *service);
+bool supply_command_status(struct supply_command *command);
+bool supply_command_get(struct supply_command *command);
+bool supply_command_set(struct supply_command *command);
+bool supply_command_off(struct supply_command *command);
+bool supply_command_harden(struct supply_command *command);

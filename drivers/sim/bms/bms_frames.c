@@ -149,7 +149,7 @@ static void encode_dbc(struct bms_frames *frames, const struct bms_layout *layou
 void bms_frames_encode(struct bms_frames *frames, const struct bms_layout *layout,
                        const struct bms_report *report)
 {
-    const struct pack_bms *config = &layout->config;
+    const struct bms_config *config = &layout->config;
     if (!frames->messages)
         frames->messages =
             memory_new(layout->source_count + EXTRA_FRAMES, sizeof *frames->messages);

@@ -11,7 +11,7 @@
 #define LONGEST_PERIOD SECONDS(1)
 #define REPORTS_IN_MAX_AGE 5
 #define FRAME_GAP MILLISECONDS(1)
-#define PATIENCE SECONDS(5) // for a frame that it expects, beyond that frame's period
+#define TIMEOUT SECONDS(5) // for a frame that it expects, beyond that frame's period
 #define ELCON_CHARGER_ID 0x18FF50E5
 
 // Shares of the margin between a full cell and the cell's OVP.
@@ -89,10 +89,10 @@ static double up_to_tenths(double value)
 
 // Each report closes half of the highest cell's distance to its target, which is stable however
 // the charger lags.
-static double tapered_current_a(const struct sim_bms *bms, const struct load *load,
-                                const struct load_state *state)
+static double tapered_current_a(const struct sim_bms *bms, const struct dut *dut,
+                                const struct dut_state *state)
 {
-    const double cell_ohm = load_circuit(load, 1).resistance_ohm / bms->series;
+    const double cell_ohm = dut_circuit(dut, 1).resistance_ohm / bms->series;
     const double room_v = above_full_v(bms, TAPER_SHARE) - state->highest_cell_v;
     const double current_a = state->current_a + room_v / (2 * cell_ohm);
     return up_to_tenths(fmin(fmax(current_a, 0.1), bms->limits.max_current_a));
@@ -100,17 +100,17 @@ static double tapered_current_a(const struct sim_bms *bms, const struct load *lo
 
 static struct bms_report manage(struct sim_bms *bms)
 {
-    struct load *load = stage_load(bms->stage);
-    const struct load_state state = load_state(load);
-    load_set_bleed(load, BLEED_RATE_C * bms->limits.capacity_ah,
-                   fmax(full_cell_v(bms) - BLEED_WITHIN_V, state.lowest_cell_v + BLEED_SPREAD_V));
+    struct dut *dut = stage_dut(bms->stage);
+    const struct dut_state state = dut_state(dut);
+    dut_set_bleed(dut, BLEED_RATE_C * bms->limits.capacity_ah,
+                  fmax(full_cell_v(bms) - BLEED_WITHIN_V, state.lowest_cell_v + BLEED_SPREAD_V));
     judge_fullness(bms, state.highest_cell_v, state.current_a);
     const bool permit = !bms->is_full && hears_what_it_expects(bms);
-    const struct load_circuit circuit = load_circuit(load, 0);
+    const struct dut_circuit circuit = dut_circuit(dut, 0);
     return (struct bms_report){
         .values = {[BMS_VOLTAGE_LIMIT] = up_to_tenths(bms->limits.allowed_voltage_v),
                    [BMS_CURRENT_LIMIT] =
-                       permit && bms->has_reported ? tapered_current_a(bms, load, &state) : 0,
+                       permit && bms->has_reported ? tapered_current_a(bms, dut, &state) : 0,
                    [BMS_PERMIT] = permit,
                    [BMS_VOLTAGE] = circuit.source_v + state.current_a * circuit.resistance_ohm,
                    [BMS_CURRENT] = state.current_a,
@@ -173,10 +173,10 @@ static void send_next(void *context)
             tap->port.listener.received(tap->port.listener.context, bytes, length);
 }
 
-static void hear(struct sim_bms *bms, const struct can_message *message)
+static void receive(struct sim_bms *bms, const struct can_message *message)
 {
-    const struct pack_bms *config = &bms->layout->config;
-    const nanos deadline = clock_now(bms->clock) + PATIENCE;
+    const struct bms_config *config = &bms->layout->config;
+    const nanos deadline = clock_now(bms->clock) + TIMEOUT;
     if (message->extended && message->id == ELCON_CHARGER_ID)
         bms->charger_deadline = deadline;
     for (size_t i = 0; i < config->heartbeat_count; i++) {
@@ -203,7 +203,7 @@ static bool write_tap(struct port *port, const uint8_t *bytes, size_t length,
     if (!tap->is_open)
         return problem_set(problem, "sim: it is not open.");
     if (can_message_unpack(bytes, length, &message))
-        hear(tap->bms, &message);
+        receive(tap->bms, &message);
     return true;
 }
 

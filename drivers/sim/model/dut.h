@@ -4,15 +4,15 @@
 #include "core/base/problem.h"
 #include "core/config/pack.h"
 
-struct load;
+struct dut;
 
-// For a short while, the load's voltage is `source_v` plus the current times `resistance_ohm`.
-struct load_circuit {
+// For a short while, the DUT's voltage is `source_v` plus the current times `resistance_ohm`.
+struct dut_circuit {
     double source_v;
     double resistance_ohm;
 };
 
-struct load_state {
+struct dut_state {
     double soc; // 0 to 1, and beyond when overcharged; NaN for a resistor
     double temperature_c;
     double highest_cell_v;
@@ -24,22 +24,22 @@ struct load_state {
 };
 
 // Fails on an unknown `sim.cell`, or a `sim.voltage` that the cell cannot rest at.
-struct load *load_new(const struct pack *pack, struct problem *problem);
-void load_free(struct load *load);
+struct dut *dut_new(const struct pack *pack, struct problem *problem);
+void dut_free(struct dut *dut);
 
 // The circuit as it will look over the next `span_s`, so that a step of any length is stable.
-struct load_circuit load_circuit(const struct load *load, double span_s);
+struct dut_circuit dut_circuit(const struct dut *dut, double span_s);
 // The longest span over which the circuit is also accurate, at about this current.
-double load_longest_span_s(const struct load *load, double current_a);
-void load_advance(struct load *load, double current_a, double span_s);
-struct load_state load_state(const struct load *load);
+double dut_longest_span_s(const struct dut *dut, double current_a);
+void dut_advance(struct dut *dut, double current_a, double span_s);
+struct dut_state dut_state(const struct dut *dut);
 // Balancing: from now on, this current is drawn from each cell that is now above `above_v`.
-void load_set_bleed(struct load *load, double current_a, double above_v);
+void dut_set_bleed(struct dut *dut, double current_a, double above_v);
 
 // Faults: sets the temperature of the pack and its surroundings; adds heat from inside; and
 // multiplies its voltage (0 is a short, -1 is reversed, and above 1 has more cells than stated).
-void load_set_temperature(struct load *load, double temperature_c);
-void load_set_heating(struct load *load, double c_per_min);
-void load_scale_voltage(struct load *load, double factor);
+void dut_set_temperature(struct dut *dut, double temperature_c);
+void dut_set_heating(struct dut *dut, double c_per_min);
+void dut_scale_voltage(struct dut *dut, double factor);
 // A fault: this share of the current is lost inside, so that the pack never fills.
-void load_set_leak(struct load *load, double share);
+void dut_set_leak(struct dut *dut, double share);

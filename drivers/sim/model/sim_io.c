@@ -79,7 +79,7 @@ static void report(void *context)
     else if (flaw == INPUT_IMPLAUSIBLE)
         input_report(&input->input, now, IMPLAUSIBLE_C, NULL);
     else
-        input_report(&input->input, now, load_state(stage_load(input->io->stage)).temperature_c,
+        input_report(&input->input, now, dut_state(stage_dut(input->io->stage)).temperature_c,
                      NULL);
 }
 

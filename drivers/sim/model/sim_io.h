@@ -27,7 +27,7 @@ struct sim_io *sim_io_new(struct clock *clock, struct stage *stage);
 void sim_io_free(struct sim_io *io);
 
 struct input *sim_io_add_interlock(struct sim_io *io, const struct input_config *config);
-// It reads the temperature of the stage's load.
+// It reads the temperature of the stage's DUT.
 struct input *sim_io_add_sensor(struct sim_io *io, const struct input_config *config);
 // A contactor is in the stage's leads, and closed while its line is active.
 struct line *sim_io_add_line(struct sim_io *io, bool is_contactor);

@@ -11,12 +11,12 @@
 
 struct stage {
     struct clock *clock;
-    // Stages in parallel are a list. The first keeps the load and the time for all.
+    // Stages in parallel are a list. The first keeps the DUT and the time for all.
     struct stage *first;
     struct stage *next;
-    struct load *load;
-    nanos time;    // how far it has caught up
-    double load_a; // at that time
+    struct dut *dut;
+    nanos time;   // how far it has caught up
+    double dut_a; // at that time
     struct stage_drive drive;
     struct stage_flaws flaws;
     bool running; // as the drive says, unless it is stuck on
@@ -28,12 +28,12 @@ struct stage {
     void *context;
 };
 
-struct stage *stage_new(struct clock *clock, struct load *load)
+struct stage *stage_new(struct clock *clock, struct dut *dut)
 {
     struct stage *stage = memory_new(1, sizeof *stage);
     stage->clock = clock;
     stage->first = stage;
-    stage->load = load;
+    stage->dut = dut;
     stage->time = clock_now(clock);
     return stage;
 }
@@ -75,9 +75,9 @@ static double limit_a(const struct stage *stage)
     return feeds ? stage->drive.current_a * (1 + stage->flaws.current_runaway) : 0;
 }
 
-// What the load would take from this stage, were its current not limited. Of ideal sources in
+// What the DUT would take from this stage, were its current not limited. Of ideal sources in
 // parallel, that with the highest voltage gives all it can before the next gives any.
-static double demand_a(const struct stage *stage, struct load_circuit circuit)
+static double demand_a(const struct stage *stage, struct dut_circuit circuit)
 {
     const double threshold_v = circuit.source_v + stage->flaws.diode_drop_v;
     double current_a = (limit_v(stage) - threshold_v) / circuit.resistance_ohm;
@@ -90,7 +90,7 @@ static double demand_a(const struct stage *stage, struct load_circuit circuit)
     return fmax(current_a, 0);
 }
 
-static double total_current_a(const struct stage *first, struct load_circuit circuit)
+static double total_current_a(const struct stage *first, struct dut_circuit circuit)
 {
     double total_a = 0;
     for (const struct stage *stage = first; stage; stage = stage->next)
@@ -98,36 +98,36 @@ static double total_current_a(const struct stage *first, struct load_circuit cir
     return total_a;
 }
 
-// Where a source that is limited in voltage and current, and cannot sink, meets its load.
-static struct stage_output regulate(const struct stage *stage, struct load_circuit circuit,
-                                    double load_v)
+// Where a source that is limited in voltage and current, and cannot sink, meets its DUT.
+static struct stage_output regulate(const struct stage *stage, struct dut_circuit circuit,
+                                    double dut_v)
 {
     if (is_open_circuit(stage))
         return (struct stage_output){limit_v(stage), 0, MODE_CV};
     const double drop_v = stage->flaws.diode_drop_v;
     const double wanted_a = demand_a(stage, circuit);
     if (wanted_a > limit_a(stage))
-        return (struct stage_output){load_v + drop_v, limit_a(stage), MODE_CC};
-    return (struct stage_output){wanted_a > 0 || drop_v > 0 ? limit_v(stage) : load_v, wanted_a,
+        return (struct stage_output){dut_v + drop_v, limit_a(stage), MODE_CC};
+    return (struct stage_output){wanted_a > 0 || drop_v > 0 ? limit_v(stage) : dut_v, wanted_a,
                                  MODE_CV};
 }
 
-// Brings each `output` into line with the drives, the flaws and the load as they are now.
+// Brings each `output` into line with the drives, the flaws and the DUT as they are now.
 static void refresh(struct stage *first)
 {
-    const struct load_circuit circuit = load_circuit(first->load, 0);
-    first->load_a = total_current_a(first, circuit);
-    const double load_v = circuit.source_v + first->load_a * circuit.resistance_ohm;
+    const struct dut_circuit circuit = dut_circuit(first->dut, 0);
+    first->dut_a = total_current_a(first, circuit);
+    const double dut_v = circuit.source_v + first->dut_a * circuit.resistance_ohm;
     for (struct stage *stage = first; stage; stage = stage->next) {
         if (is_delivering(stage)) {
-            stage->output = regulate(stage, circuit, load_v);
+            stage->output = regulate(stage, circuit, dut_v);
             continue;
         }
         stage->output.current_a = 0;
         stage->output.mode = stage->running ? MODE_ON : MODE_OFF;
-        // Where the load cannot be seen, what is left is the voltage on the capacitor.
+        // Where the DUT cannot be seen, what is left is the voltage on the capacitor.
         if (!is_open_circuit(stage) && stage->flaws.diode_drop_v == 0)
-            stage->output.voltage_v = load_v;
+            stage->output.voltage_v = dut_v;
     }
 }
 
@@ -142,11 +142,11 @@ static void run_until(struct stage *first, nanos end)
         else
             stage->output.voltage_v *= exp(-left_s / DECAY_TIME_S);
     }
-    double current_a = first->load_a;
+    double current_a = first->dut_a;
     while (left_s > 0) {
-        double span_s = fmin(left_s, load_longest_span_s(first->load, current_a));
-        current_a = delivering ? total_current_a(first, load_circuit(first->load, span_s)) : 0;
-        load_advance(first->load, current_a, span_s);
+        double span_s = fmin(left_s, dut_longest_span_s(first->dut, current_a));
+        current_a = delivering ? total_current_a(first, dut_circuit(first->dut, span_s)) : 0;
+        dut_advance(first->dut, current_a, span_s);
         left_s -= span_s;
     }
     first->time = end;
@@ -166,7 +166,7 @@ static void catch_up(struct stage *stage)
 {
     struct stage *first = stage->first;
     nanos now = clock_now(stage->clock);
-    refresh(first); // the load may have been changed since it was handed out
+    refresh(first); // the DUT may have been changed since it was handed out
     while (first->time < now)
         run_until(first, next_start(first, now));
 }
@@ -226,16 +226,16 @@ struct stage_output stage_measure(struct stage *stage)
     return output;
 }
 
-struct load *stage_load(struct stage *stage)
+struct dut *stage_dut(struct stage *stage)
 {
     catch_up(stage);
-    return stage->first->load;
+    return stage->first->dut;
 }
 
-void stage_set_load(struct stage *stage, struct load *load)
+void stage_set_dut(struct stage *stage, struct dut *dut)
 {
     catch_up(stage);
-    stage->first->load = load;
+    stage->first->dut = dut;
 }
 
 void stage_watch(struct stage *stage, void (*changed)(void *context), void *context)

@@ -1,5 +1,5 @@
 // The power stage of an emulated supply, which is the same for every family: a source limited in
-// voltage and current, its meters, and the leads to its load. Values are magnitudes.
+// voltage and current, its meters, and the leads to its DUT. Values are magnitudes.
 //
 // A stage keeps no timer. It catches up with the clock whenever it is looked at or changed.
 #pragma once
@@ -40,10 +40,10 @@ struct stage_output {
     enum mode mode; // MODE_ON while it is starting
 };
 
-// The stage does not own its load.
-struct stage *stage_new(struct clock *clock, struct load *load);
+// The stage does not own its DUT.
+struct stage *stage_new(struct clock *clock, struct dut *dut);
 void stage_free(struct stage *stage);
-// Wires a stage in parallel with `first`: to its load, through its contactor, and behind a diode
+// Wires a stage in parallel with `first`: to its DUT, through its contactor, and behind a diode
 // like its own. It is done before either is used, and they are freed together.
 void stage_join(struct stage *stage, struct stage *first);
 
@@ -54,11 +54,11 @@ struct stage_flaws stage_flaws(const struct stage *stage);
 
 struct stage_output stage_measure(struct stage *stage); // what the meters say
 struct stage_output stage_truth(struct stage *stage);
-// The load, brought up to the present.
-struct load *stage_load(struct stage *stage);
+// The DUT, brought up to the present.
+struct dut *stage_dut(struct stage *stage);
 
-// From now on it has this load instead, as have those in parallel with it.
-void stage_set_load(struct stage *stage, struct load *load);
+// From now on it has this DUT instead, as have those in parallel with it.
+void stage_set_dut(struct stage *stage, struct dut *dut);
 
 // Calls `changed` after each change of the drive, for a checker on this side of the wire.
 void stage_watch(struct stage *stage, void (*changed)(void *context), void *context);

@@ -5,48 +5,49 @@
 
 #include "core/base/decimal.h"
 
-void phrase_add(struct phrase *phrase, const char *text)
+void line_add(struct line_buffer *line, const char *text)
 {
-    size_t length = phrase->length;
-    while (*text && length < PHRASE_LIMIT)
-        phrase->text[length++] = *text++;
-    phrase->overflowed |= *text != '\0';
-    phrase_cut(phrase, length);
+    size_t length = line->length;
+    while (*text && length < LINE_LIMIT)
+        line->text[length++] = *text++;
+    line->overflowed |= *text != '\0';
+    line_truncate(line, length);
 }
 
-void phrase_add_decimal(struct phrase *phrase, double value, unsigned whole_digits, unsigned places)
+void line_add_decimal(struct line_buffer *line, double value, unsigned whole_digits,
+                      unsigned places)
 {
     char digits[DECIMAL_SIZE];
     decimal_format(digits, value, whole_digits, places);
-    phrase_add(phrase, digits);
+    line_add(line, digits);
 }
 
-void phrase_add_hex(struct phrase *phrase, uint32_t value, unsigned digits)
+void line_add_hex(struct line_buffer *line, uint32_t value, unsigned digits)
 {
     while (digits-- > 0)
-        phrase_add_byte(phrase, (uint8_t) "0123456789ABCDEF"[value >> 4 * digits & 0xFU]);
+        line_add_byte(line, (uint8_t) "0123456789ABCDEF"[value >> 4 * digits & 0xFU]);
 }
 
-void phrase_cut(struct phrase *phrase, size_t length)
+void line_truncate(struct line_buffer *line, size_t length)
 {
-    phrase->length = length;
-    phrase->text[length] = '\0';
+    line->length = length;
+    line->text[length] = '\0';
 }
 
-bool phrase_cut_check(struct phrase *phrase, const char *mark, uint8_t check)
+bool line_take_check(struct line_buffer *line, const char *mark, uint8_t check)
 {
-    const size_t length = (size_t)(mark - phrase->text);
+    const size_t length = (size_t)(mark - line->text);
     uint32_t given = 0;
-    const bool right = phrase->length == length + 3 && mark[2] != '\0' &&
-                       phrase_parse_hex(mark + 1, &given) && given == check;
-    phrase_cut(phrase, length);
+    const bool right = line->length == length + 3 && mark[2] != '\0' &&
+                       line_parse_hex(mark + 1, &given) && given == check;
+    line_truncate(line, length);
     return right;
 }
 
-void phrase_fold(struct phrase *phrase)
+void line_fold(struct line_buffer *line)
 {
-    for (size_t i = 0; i < phrase->length; i++) {
-        char *letter = &phrase->text[i];
+    for (size_t i = 0; i < line->length; i++) {
+        char *letter = &line->text[i];
         if (*letter >= 'a' && *letter <= 'z')
             *letter = (char)(*letter - 'a' + 'A');
         else if (*letter == '\0')
@@ -54,12 +55,12 @@ void phrase_fold(struct phrase *phrase)
     }
 }
 
-bool phrase_parse_decimal(const char *text, double *value)
+bool line_parse_decimal(const char *text, double *value)
 {
     return decimal_parse(&text, value) && *text == '\0';
 }
 
-bool phrase_parse_hex(const char *text, uint32_t *value)
+bool line_parse_hex(const char *text, uint32_t *value)
 {
     const size_t length = strspn(text, "0123456789ABCDEFabcdef");
     if (length == 0 || length > 8 || text[length] != '\0')

@@ -7,45 +7,45 @@
 #include <stdint.h>
 
 enum {
-    PHRASE_LIMIT = 159
+    LINE_LIMIT = 159
 };
 
-struct phrase {
+struct line_buffer {
     size_t length;
     bool overflowed; // something did not fit, and was dropped
-    char text[PHRASE_LIMIT + 1];
+    char text[LINE_LIMIT + 1];
 };
 
-static inline void phrase_clear(struct phrase *phrase)
+static inline void line_clear(struct line_buffer *line)
 {
-    phrase->length = 0;
-    phrase->overflowed = false;
-    phrase->text[0] = '\0';
+    line->length = 0;
+    line->overflowed = false;
+    line->text[0] = '\0';
 }
 
-static inline void phrase_add_byte(struct phrase *phrase, uint8_t byte)
+static inline void line_add_byte(struct line_buffer *line, uint8_t byte)
 {
-    if (phrase->length == PHRASE_LIMIT) {
-        phrase->overflowed = true;
+    if (line->length == LINE_LIMIT) {
+        line->overflowed = true;
         return;
     }
-    phrase->text[phrase->length++] = (char)byte;
-    phrase->text[phrase->length] = '\0';
+    line->text[line->length++] = (char)byte;
+    line->text[line->length] = '\0';
 }
 
-void phrase_add(struct phrase *phrase, const char *text);
+void line_add(struct line_buffer *line, const char *text);
 // As decimal_format().
-void phrase_add_decimal(struct phrase *phrase, double value, unsigned whole_digits,
-                        unsigned places);
-void phrase_add_hex(struct phrase *phrase, uint32_t value, unsigned digits);
+void line_add_decimal(struct line_buffer *line, double value, unsigned whole_digits,
+                      unsigned places);
+void line_add_hex(struct line_buffer *line, uint32_t value, unsigned digits);
 // Keeps the first `length` bytes, which it must have.
-void phrase_cut(struct phrase *phrase, size_t length);
+void line_truncate(struct line_buffer *line, size_t length);
 // Cuts off everything from `mark`, which points into it. True if that was the mark and `check`, in
 // two hexadecimal digits.
-bool phrase_cut_check(struct phrase *phrase, const char *mark, uint8_t check);
+bool line_take_check(struct line_buffer *line, const char *mark, uint8_t check);
 // Makes it upper case, and turns any NUL that it received into a byte that no command holds.
-void phrase_fold(struct phrase *phrase);
+void line_fold(struct line_buffer *line);
 
 // Both read the whole of `text`: a plain decimal, or 1 to 8 hexadecimal digits.
-bool phrase_parse_decimal(const char *text, double *value);
-bool phrase_parse_hex(const char *text, uint32_t *value);
+bool line_parse_decimal(const char *text, double *value);
+bool line_parse_hex(const char *text, uint32_t *value);

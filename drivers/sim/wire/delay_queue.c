@@ -2,51 +2,51 @@
 
 #include <string.h>
 
-void transit_init(struct transit *transit, struct clock *clock, void (*arrived)(void *context),
-                  void *context)
+void delay_queue_init(struct delay_queue *queue, struct clock *clock,
+                      void (*arrived)(void *context), void *context)
 {
-    timer_init(&transit->timer, clock, arrived, context);
-    transit->first = NULL;
-    transit->spare = NULL;
+    timer_init(&queue->timer, clock, arrived, context);
+    queue->first = NULL;
+    queue->spare = NULL;
     for (size_t i = 0; i < TRANSIT_LIMIT; i++) {
-        transit->messages[i].next = transit->spare;
-        transit->spare = &transit->messages[i];
+        queue->messages[i].next = queue->spare;
+        queue->spare = &queue->messages[i];
     }
 }
 
-struct transit_message *transit_add(struct transit *transit, const uint8_t *bytes, size_t length,
-                                    nanos due)
+struct delay_queue_message *delay_queue_add(struct delay_queue *queue, const uint8_t *bytes,
+                                            size_t length, nanos due)
 {
-    struct transit_message *message = transit->spare;
+    struct delay_queue_message *message = queue->spare;
     if (!message)
         return NULL;
-    transit->spare = message->next;
-    memset(message, 0, offsetof(struct transit_message, bytes));
+    queue->spare = message->next;
+    memset(message, 0, offsetof(struct delay_queue_message, bytes));
     message->due = due;
     message->length = length < WIRE_MESSAGE_SIZE ? length : WIRE_MESSAGE_SIZE;
     memcpy(message->bytes, bytes, message->length);
 
-    struct transit_message **link = &transit->first;
+    struct delay_queue_message **link = &queue->first;
     while (*link && ((*link)->due <= due || (*link)->delivered > 0))
         link = &(*link)->next;
     message->next = *link;
     *link = message;
-    if (transit->first == message)
-        timer_start_at(&transit->timer, due);
+    if (queue->first == message)
+        timer_start_at(&queue->timer, due);
     return message;
 }
 
-void transit_drop(struct transit *transit)
+void delay_queue_drop(struct delay_queue *queue)
 {
-    struct transit_message *message = transit->first;
-    transit->first = message->next;
-    message->next = transit->spare;
-    transit->spare = message;
-    if (transit->first)
-        timer_start_at(&transit->timer, transit->first->due);
+    struct delay_queue_message *message = queue->first;
+    queue->first = message->next;
+    message->next = queue->spare;
+    queue->spare = message;
+    if (queue->first)
+        timer_start_at(&queue->timer, queue->first->due);
 }
 
-void transit_delay(struct transit *transit, nanos span)
+void delay_queue_delay(struct delay_queue *queue, nanos span)
 {
-    timer_start(&transit->timer, span);
+    timer_start(&queue->timer, span);
 }

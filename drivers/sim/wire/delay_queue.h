@@ -8,8 +8,8 @@ enum {
     TRANSIT_LIMIT = 48
 };
 
-struct transit_message {
-    struct transit_message *next;
+struct delay_queue_message {
+    struct delay_queue_message *next;
     nanos start; // it occupies the wire from `start` to `end`
     nanos end;
     nanos due;
@@ -21,19 +21,19 @@ struct transit_message {
     uint8_t bytes[WIRE_MESSAGE_SIZE];
 };
 
-struct transit {
+struct delay_queue {
     struct timer timer;
-    struct transit_message *first;
-    struct transit_message *spare;
-    struct transit_message messages[TRANSIT_LIMIT];
+    struct delay_queue_message *first;
+    struct delay_queue_message *spare;
+    struct delay_queue_message messages[TRANSIT_LIMIT];
 };
 
 // `arrived` is called when the first message is due, and must drop or delay it.
-void transit_init(struct transit *transit, struct clock *clock, void (*arrived)(void *context),
-                  void *context);
+void delay_queue_init(struct delay_queue *queue, struct clock *clock,
+                      void (*arrived)(void *context), void *context);
 // Copies at most WIRE_MESSAGE_SIZE bytes into an unspoiled message. NULL when there is no room.
-struct transit_message *transit_add(struct transit *transit, const uint8_t *bytes, size_t length,
-                                    nanos due);
+struct delay_queue_message *delay_queue_add(struct delay_queue *queue, const uint8_t *bytes,
+                                            size_t length, nanos due);
 // Both apply to the first message. What is delayed holds up those behind it.
-void transit_drop(struct transit *transit);
-void transit_delay(struct transit *transit, nanos span);
+void delay_queue_drop(struct delay_queue *queue);
+void delay_queue_delay(struct delay_queue *queue, nanos span);

@@ -29,8 +29,8 @@ struct wire {
     size_t unit_count;
     bool unchecked;
 
-    struct transit requests;
-    struct transit replies;
+    struct delay_queue requests;
+    struct delay_queue replies;
     nanos host_busy_until;
     nanos late_until;                 // no reply overtakes a late one
     uint8_t offer[WIRE_MESSAGE_SIZE]; // the units' side of the I²C transfer in hand
@@ -44,7 +44,7 @@ struct wire {
     unsigned victims;
 
     struct wire_counts counts;
-    void (*seen)(void *context, const struct wire_sighting *sighting);
+    void (*seen)(void *context, const struct wire_event *event);
     void *seen_context;
 };
 
@@ -58,11 +58,11 @@ static nanos wire_time(const struct wire *wire, size_t length)
     return port_wire_time(wire->medium, &wire->config, length);
 }
 
-static void show(const struct wire *wire, bool from_host, const struct transit_message *message)
+static void show(const struct wire *wire, bool from_host, const struct delay_queue_message *message)
 {
     if (wire->seen)
-        wire->seen(wire->seen_context, &(struct wire_sighting){from_host, message->spoil,
-                                                               message->bytes, message->length});
+        wire->seen(wire->seen_context, &(struct wire_event){from_host, message->spoil,
+                                                            message->bytes, message->length});
 }
 
 // Spoiling.
@@ -76,7 +76,7 @@ static void corrupt(struct wire *wire, uint8_t *bytes, size_t length)
         *victim ^= (uint8_t)(1U << random_below(&wire->random, 8));
 }
 
-static bool can_corrupt(const struct wire *wire, const struct transit_message *request)
+static bool can_corrupt(const struct wire *wire, const struct delay_queue_message *request)
 {
     if (wire->medium != MEDIUM_I2C)
         return wire->medium == MEDIUM_SERIAL;
@@ -117,7 +117,7 @@ static nanos lateness(struct wire *wire)
     return (nanos)((double)timeout * random_between(&wire->random, 1.25, 2));
 }
 
-static void garble(struct wire *wire, struct transit_message *reply)
+static void garble(struct wire *wire, struct delay_queue_message *reply)
 {
     for (size_t i = 0; i < reply->length; i++)
         reply->bytes[i] = (uint8_t)random_next(&wire->random);
@@ -127,9 +127,9 @@ static void garble(struct wire *wire, struct transit_message *reply)
 }
 
 // A unit's own replies follow one another, so any overlap is with another's.
-static void collide(struct wire *wire, struct transit_message *reply)
+static void collide(struct wire *wire, struct delay_queue_message *reply)
 {
-    for (struct transit_message *other = wire->replies.first; other; other = other->next) {
+    for (struct delay_queue_message *other = wire->replies.first; other; other = other->next) {
         if (other != reply && other->start < reply->end && reply->start < other->end) {
             garble(wire, other);
             garble(wire, reply);
@@ -150,8 +150,8 @@ static void send_reply(void *context, const uint8_t *bytes, size_t length, nanos
         spoil = SPOIL_REPLY_LOST;
     if (spoil == SPOIL_REPLY_LATE)
         wire->late_until = later(wire->late_until, unit->busy_until + lateness(wire));
-    struct transit_message *reply =
-        transit_add(&wire->replies, bytes, length, later(unit->busy_until, wire->late_until));
+    struct delay_queue_message *reply =
+        delay_queue_add(&wire->replies, bytes, length, later(unit->busy_until, wire->late_until));
     if (!reply)
         return;
     reply->start = start;
@@ -176,7 +176,7 @@ static void offer_reply(void *context, const uint8_t *bytes, size_t length, nano
         wire->offer_length = length;
 }
 
-static void finish_transfer(struct wire *wire, const struct transit_message *request)
+static void finish_transfer(struct wire *wire, const struct delay_queue_message *request)
 {
     const size_t offered = wire->offer_length;
     wire->offer_length = 0;
@@ -188,14 +188,14 @@ static void finish_transfer(struct wire *wire, const struct transit_message *req
         wire->offer[0] = I2C_STATUS_NO_ACK;
     }
     const size_t length = smbus_unseal(request->bytes, request->length, wire->offer, offered);
-    struct transit_message *reply = transit_add(&wire->replies, wire->offer, length,
-                                                clock_now(wire->clock) + wire_time(wire, length));
+    struct delay_queue_message *reply = delay_queue_add(
+        &wire->replies, wire->offer, length, clock_now(wire->clock) + wire_time(wire, length));
     if (reply)
         reply->spoil = spoil;
 }
 
 // Whether the host gets the message that is now due.
-static bool admit(struct wire *wire, struct transit_message *reply)
+static bool admit(struct wire *wire, struct delay_queue_message *reply)
 {
     const bool listening = wire->open && !wire->flaws.unplugged;
     if (reply->echo)
@@ -211,9 +211,9 @@ static bool admit(struct wire *wire, struct transit_message *reply)
 static void reply_arrived(void *context)
 {
     struct wire *wire = context;
-    struct transit_message *reply = wire->replies.first;
+    struct delay_queue_message *reply = wire->replies.first;
     if (reply->delivered == 0 ? !admit(wire, reply) : !wire->open) {
-        transit_drop(&wire->replies);
+        delay_queue_drop(&wire->replies);
         return;
     }
     size_t count = reply->length - reply->delivered;
@@ -223,9 +223,9 @@ static void reply_arrived(void *context)
     reply->delivered += count;
     wire->port.listener.received(wire->port.listener.context, piece, count);
     if (reply->delivered == reply->length)
-        transit_drop(&wire->replies);
+        delay_queue_drop(&wire->replies);
     else
-        transit_delay(&wire->replies, wire_time(wire, 1));
+        delay_queue_delay(&wire->replies, wire_time(wire, 1));
 }
 
 // From the host to the units.
@@ -233,7 +233,7 @@ static void reply_arrived(void *context)
 static void request_arrived(void *context)
 {
     struct wire *wire = context;
-    struct transit_message *request = wire->requests.first;
+    struct delay_queue_message *request = wire->requests.first;
     request->delivered = request->length;
     const bool is_i2c = wire->medium == MEDIUM_I2C;
     const size_t header = is_i2c ? I2C_HEADER_SIZE : 0;
@@ -255,14 +255,14 @@ static void request_arrived(void *context)
     }
     if (is_i2c)
         finish_transfer(wire, request);
-    transit_drop(&wire->requests);
+    delay_queue_drop(&wire->requests);
 }
 
 static void send_request(struct wire *wire, const uint8_t *bytes, size_t length)
 {
     const nanos end = clock_now(wire->clock) + wire_backlog(wire) + wire_time(wire, length);
     wire->counts.requests++;
-    struct transit_message *request = transit_add(&wire->requests, bytes, length, end);
+    struct delay_queue_message *request = delay_queue_add(&wire->requests, bytes, length, end);
     if (!request)
         return;
     wire->host_busy_until = end;
@@ -273,8 +273,8 @@ static void send_request(struct wire *wire, const uint8_t *bytes, size_t length)
         request->reply_spoil = spoil;
     if (!wire->flaws.echo || wire->medium != MEDIUM_SERIAL)
         return;
-    struct transit_message *echo =
-        transit_add(&wire->replies, bytes, length, later(end, wire->late_until));
+    struct delay_queue_message *echo =
+        delay_queue_add(&wire->replies, bytes, length, later(end, wire->late_until));
     if (echo)
         echo->echo = true;
 }
@@ -341,8 +341,8 @@ struct wire *wire_new(struct clock *clock, enum medium medium, const struct supp
     wire->config = *config;
     wire->random.state = seed;
     timer_init(&wire->unplugging, clock, report_unplugged, wire);
-    transit_init(&wire->requests, clock, request_arrived, wire);
-    transit_init(&wire->replies, clock, reply_arrived, wire);
+    delay_queue_init(&wire->requests, clock, request_arrived, wire);
+    delay_queue_init(&wire->replies, clock, reply_arrived, wire);
     return wire;
 }
 
@@ -393,7 +393,7 @@ struct wire_counts wire_counts(const struct wire *wire)
     return wire->counts;
 }
 
-void wire_tap(struct wire *wire, void (*seen)(void *context, const struct wire_sighting *sighting),
+void wire_tap(struct wire *wire, void (*seen)(void *context, const struct wire_event *event),
               void *context)
 {
     wire->seen = seen;

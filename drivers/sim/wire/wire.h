@@ -46,7 +46,7 @@ struct wire_counts {
 };
 
 // A message as it reaches the far end, or would have. On I²C it has the form of port.h.
-struct wire_sighting {
+struct wire_event {
     bool from_host;
     enum spoil spoil;
     const uint8_t *bytes;
@@ -72,7 +72,7 @@ struct port *wire_port(struct wire *wire);
 void wire_set_flaws(struct wire *wire, struct wire_flaws flaws);
 struct wire_flaws wire_flaws(const struct wire *wire);
 struct wire_counts wire_counts(const struct wire *wire);
-void wire_tap(struct wire *wire, void (*seen)(void *context, const struct wire_sighting *sighting),
+void wire_tap(struct wire *wire, void (*seen)(void *context, const struct wire_event *event),
               void *context);
 // How long until all that the host has written has gone out. A few dozen messages can wait in each
 // direction; more are lost, as in an overrun.

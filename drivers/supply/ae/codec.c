@@ -36,16 +36,16 @@ void ae_write_request(struct frame *frame, const char *name, char kind, const ch
     frame->length = (size_t)(stpcpy(end, tail) - start);
 }
 
-void ae_cut(const uint8_t *bytes, size_t length, struct cut *cut)
+void ae_framer(const uint8_t *bytes, size_t length, struct framing *framing)
 {
     size_t end = 0;
     while (end < length && bytes[end] != '\r' && bytes[end] != '\n')
         end++;
     if (end == length)
         return;
-    cut->used = end + 1;
+    framing->used = end + 1;
     if (end <= FRAME_SIZE && bytes[0] != ';') // a comment
-        memcpy(cut->reply.bytes, bytes, cut->reply.length = end);
+        memcpy(framing->reply.bytes, bytes, framing->reply.length = end);
 }
 
 static bool is_intact(const struct frame *frame)
@@ -62,8 +62,8 @@ static bool is_intact(const struct frame *frame)
            check == check_value(frame->bytes, length);
 }
 
-enum reply ae_read_response(const struct frame *frame, const char *name,
-                            struct ae_response *response)
+enum reply_status ae_read_response(const struct frame *frame, const char *name,
+                                   struct ae_response *response)
 {
     if (!is_intact(frame))
         return REPLY_CORRUPT;

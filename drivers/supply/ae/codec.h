@@ -18,10 +18,10 @@ struct ae_response {
 
 // Sends `name`, then `kind` and `value`, which fit the sizes above.
 void ae_write_request(struct frame *frame, const char *name, char kind, const char *value);
-void ae_cut(const uint8_t *bytes, size_t length, struct cut *cut);
+void ae_framer(const uint8_t *bytes, size_t length, struct framing *framing);
 // REPLY_NEXT if it is an intact response to a request of that name, with or without its prefix.
-enum reply ae_read_response(const struct frame *frame, const char *name,
-                            struct ae_response *response);
+enum reply_status ae_read_response(const struct frame *frame, const char *name,
+                                   struct ae_response *response);
 
 // Each takes the whole text, or fails.
 bool ae_parse_number(const char *text, double *value);

@@ -17,108 +17,114 @@ enum {
     POLLS_FOR_SHAPING = 20 // in which the slews and the wobble are each read once
 };
 
-static enum reply hear_anyway(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_anyway(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
-    return ae_forgive(job, ae_hear_done(job, row, reply));
+    return ae_forgive(job, ae_decode_done(job, row, reply));
 }
 
-// Two fences take turns, so that a very late answer to one cannot pass for the next. They leave the
-// state of the exchange that they interrupt alone, and a refusal serves as well as an answer.
-static const char *fence_name(const struct job *job)
+// Two resyncs take turns, so that a very late answer to one cannot pass for the next. They leave
+// the state of the exchange that they interrupt alone, and a refusal serves as well as an answer.
+static const char *resync_name(const struct job *job)
 {
     return job->resyncs % 2 ? "PROTOCOL" : "PASSWORD";
 }
 
-static enum ask ask_fence(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_resync(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     (void)row;
-    ae_write_request(&question->frame, fence_name(job), '?', "");
-    question->reply_length = AE_REPLY_LENGTH;
-    return ASK_SEND;
+    ae_write_request(&request->frame, resync_name(job), '?', "");
+    request->reply_length = AE_REPLY_LENGTH;
+    return ENCODE_SEND;
 }
 
-static enum reply hear_fence(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
     struct ae_response response;
-    const bool is_ours = ae_read_response(reply, fence_name(job), &response) == REPLY_NEXT;
+    const bool is_ours = ae_read_response(reply, resync_name(job), &response) == REPLY_NEXT;
     return is_ours ? REPLY_NEXT : REPLY_UNRELATED;
 }
 
-static const struct exchange fence[] = {{ask_fence, hear_fence, NULL, 0}, {0}};
+static const struct exchange resync[] = {{encode_resync, decode_resync, NULL, 0}, {0}};
 
 // Switching and preparing. RESET! hits every output, so only the off for all of them uses it.
 
-static enum ask ask_off(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_off(struct job *job, const struct exchange *row, struct request *request)
 {
     struct ae *ae = job->state;
     ae->switched_off = true;
     ae->disable_refused = false;
-    return ae_ask_row(job, row, question);
+    return ae_encode_row(job, row, request);
 }
 
-static enum reply hear_disabled(struct job *job, const struct exchange *row,
-                                const struct frame *reply)
+static enum reply_status decode_disabled(struct job *job, const struct exchange *row,
+                                         const struct frame *reply)
 {
     struct ae *ae = job->state;
-    const enum reply verdict = ae_hear_done(job, row, reply);
+    const enum reply_status verdict = ae_decode_done(job, row, reply);
     ae->disable_refused = verdict == REPLY_REFUSED;
     return ae_forgive(job, verdict);
 }
 
-static enum ask ask_if_refused(struct job *job, const struct exchange *row,
-                               struct question *question)
+static enum encode encode_if_refused(struct job *job, const struct exchange *row,
+                                     struct request *request)
 {
     const struct ae *ae = job->state;
-    return ae->disable_refused ? ae_ask_row(job, row, question) : ASK_SKIP;
+    return ae->disable_refused ? ae_encode_row(job, row, request) : ENCODE_SKIP;
 }
 
-static enum ask ask_on(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_on(struct job *job, const struct exchange *row, struct request *request)
 {
     struct ae *ae = job->state;
     ae->switched_off = false;
-    question->once = true;
-    return ae_ask_row(job, row, question);
+    request->once = true;
+    return ae_encode_row(job, row, request);
 }
 
-static enum reply hear_mask(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_mask(struct job *job, const struct exchange *row,
+                                     const struct frame *reply)
 {
     (void)row;
     struct ae *ae = job->state;
-    return ae_hear_flags(job, reply, &ae->flags);
+    return ae_decode_flags(job, reply, &ae->flags);
 }
 
-static enum ask ask_full_mask(struct job *job, const struct exchange *row,
-                              struct question *question)
+static enum encode encode_full_mask(struct job *job, const struct exchange *row,
+                                    struct request *request)
 {
     const struct ae *ae = job->state;
     if ((ae->flags & EVERY_FAULT) == EVERY_FAULT)
-        return ASK_SKIP;
+        return ENCODE_SKIP;
     char mask[AE_VALUE_SIZE];
     TEXT_FORMAT(mask, "%X", ae->flags | EVERY_FAULT);
-    return ae_ask(job, question, row->code, mask);
+    return ae_encode(job, request, row->code, mask);
 }
 
 // EN=0 is refused while a fault is latched, and a fault that is still active cannot be cleared. The
 // output has then tripped, and the most that can be done is to leave it no demand to come back to.
 static const struct exchange off[] = {
-    {ask_off, hear_disabled, "0", AE_EN},
-    {ask_if_refused, hear_anyway, "0", AE_VD},
-    {ask_if_refused, hear_anyway, NULL, AE_CLEAR},
-    {ask_if_refused, hear_anyway, "0", AE_EN},
+    {encode_off, decode_disabled, "0", AE_EN},
+    {encode_if_refused, decode_anyway, "0", AE_VD},
+    {encode_if_refused, decode_anyway, NULL, AE_CLEAR},
+    {encode_if_refused, decode_anyway, "0", AE_EN},
     {0},
 };
 
 // A fault that stays is left for a poll to name.
 static const struct exchange prepare[] = {
-    {ae_ask_row, ae_hear_done, NULL, AE_CLEAR}, {ask_off, hear_anyway, "0", AE_EN},
-    {ae_ask_row, hear_mask, NULL, AE_MASK},     {ask_full_mask, ae_hear_done, NULL, AE_MASK},
-    {ae_ask_row, hear_anyway, "0", AE_WD},      {0},
+    {ae_encode_row, ae_decode_done, NULL, AE_CLEAR},
+    {encode_off, decode_anyway, "0", AE_EN},
+    {ae_encode_row, decode_mask, NULL, AE_MASK},
+    {encode_full_mask, ae_decode_done, NULL, AE_MASK},
+    {ae_encode_row, decode_anyway, "0", AE_WD},
+    {0},
 };
 
-static const struct exchange off_all[] = {{ask_off, ae_hear_done, NULL, AE_RESET}, {0}};
-static const struct exchange on[] = {{ask_on, ae_hear_done, "1", AE_EN}, {0}};
+static const struct exchange off_all[] = {{encode_off, ae_decode_done, NULL, AE_RESET}, {0}};
+static const struct exchange on[] = {{encode_on, ae_decode_done, "1", AE_EN}, {0}};
 
 // Setting.
 
@@ -131,90 +137,93 @@ static double sign_of(const struct job *job, enum setpoint setpoint)
     return negative ? -1 : 1;
 }
 
-static enum ask ask_set(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_set(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
     const enum setpoint setpoint = job->request.setpoint;
     const struct setpoint_range *range = &job->identity.ratings.ranges[setpoint];
     if (!range->supported) {
         problem_set(&job->answer.problem, "the supply has no %s.", setpoint_name(setpoint));
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     }
     const double magnitude = floor(job->request.value / range->step + 1e-6) * range->step;
     char value[AE_VALUE_SIZE];
     TEXT_FORMAT(value, "%.9g", magnitude > 0 ? sign_of(job, setpoint) * magnitude : 0);
-    return ae_ask(job, question, ae_demands[setpoint], value);
+    return ae_encode(job, request, ae_demands[setpoint], value);
 }
 
 // Without its limits we do not know an output's polarity, and can give only a magnitude.
-static enum reply hear_signed(struct job *job, const struct frame *reply, enum setpoint like,
-                              double *out)
+static enum reply_status decode_signed(struct job *job, const struct frame *reply,
+                                       enum setpoint like, double *out)
 {
     const struct ae *ae = job->state;
     double value = 0;
-    const enum reply verdict = ae_hear_number(job, reply, &value);
+    const enum reply_status verdict = ae_decode_number(job, reply, &value);
     if (verdict == REPLY_NEXT)
         *out = ae->identified && value != 0 ? sign_of(job, like) * value : fabs(value);
     return verdict;
 }
 
-static enum ask ask_read_back(struct job *job, const struct exchange *row,
-                              struct question *question)
+static enum encode encode_read_back(struct job *job, const struct exchange *row,
+                                    struct request *request)
 {
     (void)row;
-    return ae_ask(job, question, ae_demands[job->request.setpoint], NULL);
+    return ae_encode(job, request, ae_demands[job->request.setpoint], NULL);
 }
 
-static enum reply hear_read_back(struct job *job, const struct exchange *row,
-                                 const struct frame *reply)
+static enum reply_status decode_read_back(struct job *job, const struct exchange *row,
+                                          const struct frame *reply)
 {
     (void)row;
-    return hear_signed(job, reply, job->request.setpoint, &job->answer.value);
+    return decode_signed(job, reply, job->request.setpoint, &job->answer.value);
 }
 
 static const struct exchange set[] = {
-    {ask_set, ae_hear_done, NULL, 0},
-    {ask_read_back, hear_read_back, NULL, 0},
+    {encode_set, ae_decode_done, NULL, 0},
+    {encode_read_back, decode_read_back, NULL, 0},
     {0},
 };
 
 // Polling. EN? and VD? do not change on a trip, so the state comes from ST? and FLT?.
 
-static enum ask ask_if_due(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_if_due(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     const struct ae *ae = job->state;
     const bool in_turn =
         row->code <= SETPOINT_CURRENT || ae->polls % POLLS_FOR_SHAPING == row->code;
     const bool is_due = job->request.thorough || (in_turn && !job->request.urgent);
     return is_due && job->identity.ratings.ranges[row->code].supported
-               ? ae_ask_demand(job, row, question)
-               : ASK_SKIP;
+               ? ae_encode_demand(job, row, request)
+               : ENCODE_SKIP;
 }
 
-static enum reply hear_setpoint(struct job *job, const struct exchange *row,
-                                const struct frame *reply)
+static enum reply_status decode_setpoint(struct job *job, const struct exchange *row,
+                                         const struct frame *reply)
 {
-    return hear_signed(job, reply, row->code, &job->answer.reading.setpoints[row->code]);
+    return decode_signed(job, reply, row->code, &job->answer.reading.setpoints[row->code]);
 }
 
-static enum reply hear_meter(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_meter(struct job *job, const struct exchange *row,
+                                      const struct frame *reply)
 {
     struct reading *reading = &job->answer.reading;
     if (row->code == AE_VM)
-        return hear_signed(job, reply, SETPOINT_VOLTAGE, &reading->voltage_v);
-    const enum reply verdict = hear_signed(job, reply, SETPOINT_CURRENT, &reading->current_a);
+        return decode_signed(job, reply, SETPOINT_VOLTAGE, &reading->voltage_v);
+    const enum reply_status verdict =
+        decode_signed(job, reply, SETPOINT_CURRENT, &reading->current_a);
     // The manual does not say which sign a negative output's current has.
     if (job->identity.ratings.negative)
         reading->current_a = fabs(reading->current_a);
     return verdict;
 }
 
-static enum reply hear_status(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_status(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
     struct ae *ae = job->state;
-    const enum reply verdict = ae_hear_flags(job, reply, &ae->flags);
+    const enum reply_status verdict = ae_decode_flags(job, reply, &ae->flags);
     if (verdict == REPLY_NEXT && !(ae->flags & (STATUS_ENABLED | STATUS_POWERED)))
         job->answer.reading.mode = MODE_OFF;
     return verdict;
@@ -239,14 +248,14 @@ static const char *fault_name(uint32_t faults)
     return NULL;
 }
 
-static enum reply hear_faults(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_faults(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
     struct ae *ae = job->state;
     struct reading *reading = &job->answer.reading;
     uint32_t faults = 0;
-    const enum reply verdict = ae_hear_flags(job, reply, &faults);
+    const enum reply_status verdict = ae_decode_flags(job, reply, &faults);
     if (verdict != REPLY_NEXT)
         return verdict;
     ae->polls++;
@@ -258,28 +267,28 @@ static enum reply hear_faults(struct job *job, const struct exchange *row,
 
 // Flags latch. Once we have switched off, each is reported and then cleared, so that the next poll
 // shows whether it is still there: otherwise an interlock would never be seen to close.
-static enum ask ask_if_latched(struct job *job, const struct exchange *row,
-                               struct question *question)
+static enum encode encode_if_latched(struct job *job, const struct exchange *row,
+                                     struct request *request)
 {
     const struct ae *ae = job->state;
     const struct reading *reading = &job->answer.reading;
     const bool is_due = ae->switched_off && (reading->fault || reading->enable_open);
-    return is_due && !job->request.urgent ? ae_ask_row(job, row, question) : ASK_SKIP;
+    return is_due && !job->request.urgent ? ae_encode_row(job, row, request) : ENCODE_SKIP;
 }
 
 static const struct exchange poll_unit[] = {
-    {ask_if_due, hear_setpoint, NULL, SETPOINT_VOLTAGE_SLEW},
-    {ask_if_due, hear_setpoint, NULL, SETPOINT_CURRENT_SLEW},
-    {ask_if_due, hear_setpoint, NULL, SETPOINT_WOBBLE_DEPTH},
-    {ask_if_due, hear_setpoint, NULL, SETPOINT_WOBBLE_FREQUENCY},
-    {ask_if_due, hear_setpoint, NULL, SETPOINT_VOLTAGE},
-    {ask_if_due, hear_setpoint, NULL, SETPOINT_CURRENT},
-    {ae_ask_row, hear_meter, NULL, AE_VM},
-    {ae_ask_row, hear_meter, NULL, AE_IM},
-    {ae_ask_row, hear_status, NULL, AE_ST},
-    {ae_ask_row, hear_faults, NULL, AE_FLT},
-    {ask_if_latched, hear_anyway, NULL, AE_CLEAR},
-    {ask_if_latched, hear_anyway, "0", AE_EN},
+    {encode_if_due, decode_setpoint, NULL, SETPOINT_VOLTAGE_SLEW},
+    {encode_if_due, decode_setpoint, NULL, SETPOINT_CURRENT_SLEW},
+    {encode_if_due, decode_setpoint, NULL, SETPOINT_WOBBLE_DEPTH},
+    {encode_if_due, decode_setpoint, NULL, SETPOINT_WOBBLE_FREQUENCY},
+    {encode_if_due, decode_setpoint, NULL, SETPOINT_VOLTAGE},
+    {encode_if_due, decode_setpoint, NULL, SETPOINT_CURRENT},
+    {ae_encode_row, decode_meter, NULL, AE_VM},
+    {ae_encode_row, decode_meter, NULL, AE_IM},
+    {ae_encode_row, decode_status, NULL, AE_ST},
+    {ae_encode_row, decode_faults, NULL, AE_FLT},
+    {encode_if_latched, decode_anyway, NULL, AE_CLEAR},
+    {encode_if_latched, decode_anyway, "0", AE_EN},
     {0},
 };
 
@@ -305,8 +314,8 @@ const struct protocol ae_protocol = {
     .poll_exchanges = 6,
     .poll_bytes = 6 * (sizeof "B.VM?#00\r" + AE_REPLY_LENGTH),
     .state_size = sizeof(struct ae),
-    .cut = ae_cut,
-    .fence = fence,
+    .framer = ae_framer,
+    .resync = resync,
     .operations =
         {
             [SUPPLY_IDENTIFY] = ae_identify,

@@ -16,42 +16,44 @@ enum {
 };
 
 // A unit that does not know the query gives no text.
-static enum reply hear_text(struct job *job, const struct frame *reply, char *out, size_t size)
+static enum reply_status decode_text(struct job *job, const struct frame *reply, char *out,
+                                     size_t size)
 {
     struct ae_response response;
-    const enum reply verdict = ae_hear(job, reply, &response);
+    const enum reply_status verdict = ae_decode(job, reply, &response);
     text_format(out, size, "%s", verdict == REPLY_NEXT ? response.value : "");
     return ae_forgive(job, verdict);
 }
 
-static enum reply hear_label(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_label(struct job *job, const struct exchange *row,
+                                      const struct frame *reply)
 {
     struct supply_identity *identity = &job->identity;
     char *label = row->code == AE_SYSTYPE  ? identity->model
                   : row->code == AE_SERIAL ? identity->serial
                                            : identity->firmware;
-    return hear_text(job, reply, label, NAME_SIZE);
+    return decode_text(job, reply, label, NAME_SIZE);
 }
 
-static enum reply hear_modules(struct job *job, const struct exchange *row,
-                               const struct frame *reply)
+static enum reply_status decode_modules(struct job *job, const struct exchange *row,
+                                        const struct frame *reply)
 {
     (void)row;
     struct ae *ae = job->state;
     char list[REGISTER_TEXT_SIZE];
-    const enum reply verdict = hear_text(job, reply, list, sizeof list);
+    const enum reply_status verdict = decode_text(job, reply, list, sizeof list);
     const size_t length = strcspn(list, LIST_SEPARATORS);
     const bool several = list[length] && ae_is_identifier(list, length);
     TEXT_FORMAT(ae->module, "%.*s", several ? (int)length : 0, list);
     return verdict;
 }
 
-static enum reply hear_outputs(struct job *job, const struct exchange *row,
-                               const struct frame *reply)
+static enum reply_status decode_outputs(struct job *job, const struct exchange *row,
+                                        const struct frame *reply)
 {
     (void)row;
     char list[REGISTER_TEXT_SIZE];
-    const enum reply verdict = hear_text(job, reply, list, sizeof list);
+    const enum reply_status verdict = decode_text(job, reply, list, sizeof list);
     const char *wanted = job->config->output;
     unsigned count = 0;
     for (const char *at = list; *(at += strspn(at, LIST_SEPARATORS)); count++) {
@@ -69,21 +71,22 @@ static enum reply hear_outputs(struct job *job, const struct exchange *row,
     return REPLY_REFUSED;
 }
 
-static enum reply hear_first_limit(struct job *job, const struct exchange *row,
-                                   const struct frame *reply)
+static enum reply_status decode_first_limit(struct job *job, const struct exchange *row,
+                                            const struct frame *reply)
 {
     (void)row;
     struct ae *ae = job->state;
     ae->first_limit = 0;
-    return ae_forgive(job, ae_hear_number(job, reply, &ae->first_limit));
+    return ae_forgive(job, ae_decode_number(job, reply, &ae->first_limit));
 }
 
 // On a negative output either of the two limits may be the greater in magnitude.
-static enum reply hear_range(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_range(struct job *job, const struct exchange *row,
+                                      const struct frame *reply)
 {
     struct ae *ae = job->state;
     double limit = 0;
-    const enum reply verdict = ae_hear_number(job, reply, &limit);
+    const enum reply_status verdict = ae_decode_number(job, reply, &limit);
     if (verdict != REPLY_NEXT)
         return verdict;
     const bool is_far = fabs(limit) >= fabs(ae->first_limit);
@@ -109,11 +112,11 @@ static enum reply hear_range(struct job *job, const struct exchange *row, const 
 }
 
 // A model has the slews and the wobble if it can say what they are.
-static enum reply hear_shaping(struct job *job, const struct exchange *row,
-                               const struct frame *reply)
+static enum reply_status decode_shaping(struct job *job, const struct exchange *row,
+                                        const struct frame *reply)
 {
     struct setpoint_range *ranges = job->identity.ratings.ranges;
-    const enum reply verdict = ae_hear_done(job, row, reply);
+    const enum reply_status verdict = ae_decode_done(job, row, reply);
     ranges[row->code] = (struct setpoint_range){
         .supported = verdict == REPLY_NEXT,
         .highest = row->code == SETPOINT_WOBBLE_DEPTH ? 1 : NO_STATED_LIMIT,
@@ -125,18 +128,18 @@ static enum reply hear_shaping(struct job *job, const struct exchange *row,
 }
 
 const struct exchange ae_identify[] = {
-    {ae_ask_row, hear_label, NULL, AE_SYSTYPE},
-    {ae_ask_row, hear_label, NULL, AE_SERIAL},
-    {ae_ask_row, hear_modules, NULL, AE_MODULES},
-    {ae_ask_row, hear_label, NULL, AE_SWVER},
-    {ae_ask_row, hear_outputs, NULL, AE_OUTPUTS},
-    {ae_ask_row, hear_first_limit, NULL, AE_VMIN},
-    {ae_ask_row, hear_range, NULL, AE_VMAX},
-    {ae_ask_row, hear_first_limit, NULL, AE_IMIN},
-    {ae_ask_row, hear_range, NULL, AE_IMAX},
-    {ae_ask_demand, hear_shaping, NULL, SETPOINT_VOLTAGE_SLEW},
-    {ae_ask_demand, hear_shaping, NULL, SETPOINT_CURRENT_SLEW},
-    {ae_ask_demand, hear_shaping, NULL, SETPOINT_WOBBLE_DEPTH},
-    {ae_ask_demand, hear_shaping, NULL, SETPOINT_WOBBLE_FREQUENCY},
+    {ae_encode_row, decode_label, NULL, AE_SYSTYPE},
+    {ae_encode_row, decode_label, NULL, AE_SERIAL},
+    {ae_encode_row, decode_modules, NULL, AE_MODULES},
+    {ae_encode_row, decode_label, NULL, AE_SWVER},
+    {ae_encode_row, decode_outputs, NULL, AE_OUTPUTS},
+    {ae_encode_row, decode_first_limit, NULL, AE_VMIN},
+    {ae_encode_row, decode_range, NULL, AE_VMAX},
+    {ae_encode_row, decode_first_limit, NULL, AE_IMIN},
+    {ae_encode_row, decode_range, NULL, AE_IMAX},
+    {ae_encode_demand, decode_shaping, NULL, SETPOINT_VOLTAGE_SLEW},
+    {ae_encode_demand, decode_shaping, NULL, SETPOINT_CURRENT_SLEW},
+    {ae_encode_demand, decode_shaping, NULL, SETPOINT_WOBBLE_DEPTH},
+    {ae_encode_demand, decode_shaping, NULL, SETPOINT_WOBBLE_FREQUENCY},
     {0},
 };

@@ -30,7 +30,7 @@ enum form {
     FAULT_FLAGS
 };
 
-static const struct entry {
+static const struct register_row {
     struct register_info info;
     enum scope scope;
     enum form form;
@@ -68,11 +68,11 @@ static const struct entry {
     [AE_IMIN] = {{"IMIN", "A", R, "least current demand"}, OF_OUTPUT, NUMBER, NULL},
 };
 
-static enum ask ask_with_prefix(struct job *job, struct question *question, const char *prefix,
-                                enum ae_parameter parameter, const char *value)
+static enum encode encode_with_prefix(struct job *job, struct request *request, const char *prefix,
+                                      enum ae_parameter parameter, const char *value)
 {
     struct ae *ae = job->state;
-    const struct entry *entry = &entries[parameter];
+    const struct register_row *entry = &entries[parameter];
     char *name = prefix[0] ? stpcpy(stpcpy(ae->name, prefix), ".") : ae->name;
     stpcpy(name, ae->respelt[parameter] ? entry->other_name : entry->info.name);
     ae->parameter = parameter;
@@ -80,21 +80,21 @@ static enum ask ask_with_prefix(struct job *job, struct question *question, cons
     stpcpy(ae->value, ae->kind == '=' ? value : "");
     if (job->turn == 0)
         ae->tried_both = !entry->other_name;
-    ae_write_request(&question->frame, ae->name, ae->kind, ae->value);
-    question->reply_length = AE_REPLY_LENGTH;
-    question->pause = job->turn > 1 ? BUSY_PAUSE : 0;
-    return ASK_SEND;
+    ae_write_request(&request->frame, ae->name, ae->kind, ae->value);
+    request->reply_length = AE_REPLY_LENGTH;
+    request->pause = job->turn > 1 ? BUSY_PAUSE : 0;
+    return ENCODE_SEND;
 }
 
-enum ask ae_ask(struct job *job, struct question *question, enum ae_parameter parameter,
-                const char *value)
+enum encode ae_encode(struct job *job, struct request *request, enum ae_parameter parameter,
+                      const char *value)
 {
     const struct ae *ae = job->state;
     const enum scope scope = entries[parameter].scope;
     const char *prefix = scope == OF_OUTPUT   ? job->config->output
                          : scope == OF_MODULE ? ae->module
                                               : "";
-    return ask_with_prefix(job, question, prefix, parameter, value);
+    return encode_with_prefix(job, request, prefix, parameter, value);
 }
 
 static const char *explain(const char *reason)
@@ -114,10 +114,11 @@ static const char *explain(const char *reason)
     return reason;
 }
 
-enum reply ae_hear(struct job *job, const struct frame *reply, struct ae_response *response)
+enum reply_status ae_decode(struct job *job, const struct frame *reply,
+                            struct ae_response *response)
 {
     struct ae *ae = job->state;
-    const enum reply verdict = ae_read_response(reply, ae->name, response);
+    const enum reply_status verdict = ae_read_response(reply, ae->name, response);
     if (verdict != REPLY_NEXT)
         return verdict;
     if (response->kind != '*')
@@ -136,18 +137,18 @@ enum reply ae_hear(struct job *job, const struct frame *reply, struct ae_respons
     return REPLY_REFUSED;
 }
 
-enum reply ae_hear_number(struct job *job, const struct frame *reply, double *value)
+enum reply_status ae_decode_number(struct job *job, const struct frame *reply, double *value)
 {
     struct ae_response response;
-    const enum reply verdict = ae_hear(job, reply, &response);
+    const enum reply_status verdict = ae_decode(job, reply, &response);
     return verdict == REPLY_NEXT && !ae_parse_number(response.value, value) ? REPLY_CORRUPT
                                                                             : verdict;
 }
 
-enum reply ae_hear_flags(struct job *job, const struct frame *reply, uint32_t *flags)
+enum reply_status ae_decode_flags(struct job *job, const struct frame *reply, uint32_t *flags)
 {
     struct ae_response response;
-    const enum reply verdict = ae_hear(job, reply, &response);
+    const enum reply_status verdict = ae_decode(job, reply, &response);
     return verdict == REPLY_NEXT && !ae_parse_flags(response.value, flags) ? REPLY_CORRUPT
                                                                            : verdict;
 }
@@ -158,19 +159,20 @@ const enum ae_parameter ae_demands[SETPOINT_COUNT] = {
     [SETPOINT_WOBBLE_DEPTH] = AE_WD, [SETPOINT_WOBBLE_FREQUENCY] = AE_WF,
 };
 
-enum ask ae_ask_row(struct job *job, const struct exchange *row, struct question *question)
+enum encode ae_encode_row(struct job *job, const struct exchange *row, struct request *request)
 {
-    return ae_ask(job, question, row->code, row->text);
+    return ae_encode(job, request, row->code, row->text);
 }
 
-enum reply ae_hear_done(struct job *job, const struct exchange *row, const struct frame *reply)
+enum reply_status ae_decode_done(struct job *job, const struct exchange *row,
+                                 const struct frame *reply)
 {
     (void)row;
     struct ae_response response;
-    return ae_hear(job, reply, &response);
+    return ae_decode(job, reply, &response);
 }
 
-enum reply ae_forgive(struct job *job, enum reply verdict)
+enum reply_status ae_forgive(struct job *job, enum reply_status verdict)
 {
     if (verdict != REPLY_REFUSED)
         return verdict;
@@ -178,9 +180,9 @@ enum reply ae_forgive(struct job *job, enum reply verdict)
     return REPLY_NEXT;
 }
 
-enum ask ae_ask_demand(struct job *job, const struct exchange *row, struct question *question)
+enum encode ae_encode_demand(struct job *job, const struct exchange *row, struct request *request)
 {
-    return ae_ask(job, question, ae_demands[row->code], NULL);
+    return ae_encode(job, request, ae_demands[row->code], NULL);
 }
 
 // Registers by name. Values have the unit's own signs.
@@ -190,9 +192,9 @@ const struct register_info *ae_register_at(size_t index)
     return index < COUNT_OF(entries) ? &entries[index].info : NULL;
 }
 
-static const struct entry *find(struct job *job, const char *name, unsigned access)
+static const struct register_row *find(struct job *job, const char *name, unsigned access)
 {
-    for (const struct entry *entry = entries; entry < entries + COUNT_OF(entries); entry++)
+    for (const struct register_row *entry = entries; entry < entries + COUNT_OF(entries); entry++)
         if (entry->info.access & access &&
             (strcasecmp(name, entry->info.name) == 0 ||
              (entry->other_name && strcasecmp(name, entry->other_name) == 0)))
@@ -202,25 +204,25 @@ static const struct entry *find(struct job *job, const char *name, unsigned acce
     return NULL;
 }
 
-static enum ask ask_get(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
     const char *name = job->request.name;
     const char *dot = strchr(name, '.');
-    const struct entry *entry = find(job, dot ? dot + 1 : name, R);
+    const struct register_row *entry = find(job, dot ? dot + 1 : name, R);
     if (!entry)
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     const enum ae_parameter parameter = (enum ae_parameter)(entry - entries);
     if (!dot)
-        return ae_ask(job, question, parameter, NULL);
+        return ae_encode(job, request, parameter, NULL);
     if (entry->scope != OF_MODULE || !ae_is_identifier(name, (size_t)(dot - name))) {
         problem_set(&job->answer.problem,
                     "\"%s\" is no register. Only SWVER and TEMP take the name of a module.", name);
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     }
     char module[AE_NAME_SIZE];
     TEXT_FORMAT(module, "%.*s", (int)(dot - name), name);
-    return ask_with_prefix(job, question, module, parameter, NULL);
+    return encode_with_prefix(job, request, module, parameter, NULL);
 }
 
 static void show_flags(struct supply_answer *answer, enum form form, uint32_t flags)
@@ -242,14 +244,14 @@ static void show_flags(struct supply_answer *answer, enum form form, uint32_t fl
     }
 }
 
-static enum reply hear_register(struct job *job, const struct exchange *row,
-                                const struct frame *reply)
+static enum reply_status decode_register(struct job *job, const struct exchange *row,
+                                         const struct frame *reply)
 {
     (void)row;
     const struct ae *ae = job->state;
     const enum form form = entries[ae->parameter].form;
     struct ae_response response;
-    const enum reply verdict = ae_hear(job, reply, &response);
+    const enum reply_status verdict = ae_decode(job, reply, &response);
     if (verdict != REPLY_NEXT)
         return verdict;
     TEXT_COPY(job->answer.text, response.value);
@@ -264,17 +266,17 @@ static enum reply hear_register(struct job *job, const struct exchange *row,
     return REPLY_NEXT;
 }
 
-static enum ask ask_put(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_put(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
-    const struct entry *entry = find(job, job->request.name, W);
+    const struct register_row *entry = find(job, job->request.name, W);
     if (!entry)
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     if (entry->info.access & REGISTER_ENERGISES) {
         problem_set(&job->answer.problem,
                     "writing %s could make an output live, which only a supervised run may do.",
                     entry->info.name);
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     }
     const char *text = job->request.text;
     double value = 0;
@@ -284,10 +286,10 @@ static enum ask ask_put(struct job *job, const struct exchange *row, struct ques
          !(entry->form == NUMBER ? ae_parse_number(text, &value) : ae_parse_flags(text, &flags)))) {
         problem_set(&job->answer.problem, "\"%s\" is no value for %s (%s).", text, entry->info.name,
                     entry->info.meaning);
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     }
-    return ae_ask(job, question, (enum ae_parameter)(entry - entries), text);
+    return ae_encode(job, request, (enum ae_parameter)(entry - entries), text);
 }
 
-const struct exchange ae_get[] = {{ask_get, hear_register, NULL, 0}, {0}};
-const struct exchange ae_put[] = {{ask_put, hear_register, NULL, 0}, {0}};
+const struct exchange ae_get[] = {{encode_get, decode_register, NULL, 0}, {0}};
+const struct exchange ae_put[] = {{encode_put, decode_register, NULL, 0}, {0}};

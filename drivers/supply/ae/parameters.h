@@ -1,6 +1,6 @@
 // The parameters and operations of the AE base protocol, and one exchange about one of them.
 //
-// Models spell some names differently. A name that the unit does not know is tried in its other
+// Models debounce some names differently. A name that the unit does not know is tried in its other
 // spelling, which is then remembered.
 #pragma once
 
@@ -72,23 +72,25 @@ struct ae {
 };
 
 // Reads the parameter if `value` is NULL. Otherwise it writes it, or carries out the operation.
-enum ask ae_ask(struct job *job, struct question *question, enum ae_parameter parameter,
-                const char *value);
+enum encode ae_encode(struct job *job, struct request *request, enum ae_parameter parameter,
+                      const char *value);
 // Gives REPLY_NEXT with the response, or else the verdict. A refusal sets the job's problem.
-enum reply ae_hear(struct job *job, const struct frame *reply, struct ae_response *response);
-enum reply ae_hear_number(struct job *job, const struct frame *reply, double *value);
-enum reply ae_hear_flags(struct job *job, const struct frame *reply, uint32_t *flags);
+enum reply_status ae_decode(struct job *job, const struct frame *reply,
+                            struct ae_response *response);
+enum reply_status ae_decode_number(struct job *job, const struct frame *reply, double *value);
+enum reply_status ae_decode_flags(struct job *job, const struct frame *reply, uint32_t *flags);
 // Turns a refusal into REPLY_NEXT, where the job can do without.
-enum reply ae_forgive(struct job *job, enum reply verdict);
+enum reply_status ae_forgive(struct job *job, enum reply_status verdict);
 
 // For each setpoint that an output can have.
 extern const enum ae_parameter ae_demands[SETPOINT_COUNT];
 
 // Parts of rows. In the first, `code` is the parameter and `text` its value, if any. In the second,
 // `code` is the setpoint to read.
-enum ask ae_ask_row(struct job *job, const struct exchange *row, struct question *question);
-enum ask ae_ask_demand(struct job *job, const struct exchange *row, struct question *question);
-enum reply ae_hear_done(struct job *job, const struct exchange *row, const struct frame *reply);
+enum encode ae_encode_row(struct job *job, const struct exchange *row, struct request *request);
+enum encode ae_encode_demand(struct job *job, const struct exchange *row, struct request *request);
+enum reply_status ae_decode_done(struct job *job, const struct exchange *row,
+                                 const struct frame *reply);
 
 const struct register_info *ae_register_at(size_t index);
 extern const struct exchange ae_get[];

@@ -11,27 +11,27 @@
 // Beyond any supply of the family, in volts, amps or degrees.
 #define LARGEST_NUMBER 10000.0
 
-enum ask cotek_ask(struct question *question, const char *command, const char *argument,
-                   size_t reply_length)
+enum encode cotek_encode(struct request *request, const char *command, const char *argument,
+                         size_t reply_length)
 {
-    char *start = (char *)question->frame.bytes;
+    char *start = (char *)request->frame.bytes;
     char *end = stpcpy(start, command);
     if (argument)
         end = stpcpy(stpcpy(end, " "), argument);
-    question->frame.length = (size_t)(stpcpy(end, "\r\n") - start);
-    question->reply_length = reply_length;
-    return ASK_SEND;
+    request->frame.length = (size_t)(stpcpy(end, "\r\n") - start);
+    request->reply_length = reply_length;
+    return ENCODE_SEND;
 }
 
-void cotek_cut(const uint8_t *bytes, size_t length, struct cut *cut)
+void cotek_framer(const uint8_t *bytes, size_t length, struct framing *framing)
 {
     static const char ending[] = ">\r\n";
     const uint8_t *found = memmem(bytes, length, ending, sizeof ending - 1);
     if (!found)
         return;
-    cut->used = (size_t)(found - bytes) + sizeof ending - 1;
-    if (cut->used <= FRAME_SIZE)
-        memcpy(cut->reply.bytes, bytes, cut->reply.length = cut->used);
+    framing->used = (size_t)(found - bytes) + sizeof ending - 1;
+    if (framing->used <= FRAME_SIZE)
+        memcpy(framing->reply.bytes, bytes, framing->reply.length = framing->used);
 }
 
 static enum cotek_prompt prompt_of(uint8_t sign)

@@ -24,9 +24,9 @@ struct cotek_reply {
 };
 
 // Asks "COMMAND" or "COMMAND ARGUMENT". `argument` may be NULL.
-enum ask cotek_ask(struct question *question, const char *command, const char *argument,
-                   size_t reply_length);
-void cotek_cut(const uint8_t *bytes, size_t length, struct cut *cut);
+enum encode cotek_encode(struct request *request, const char *command, const char *argument,
+                         size_t reply_length);
+void cotek_framer(const uint8_t *bytes, size_t length, struct framing *framing);
 void cotek_open_reply(const struct frame *frame, struct cotek_reply *reply);
 
 // Each takes the whole text, or fails. Volts and amps are given in hundredths.

@@ -40,26 +40,26 @@ static unsigned size_of(unsigned span)
     return span >> 8;
 }
 
-static enum ask ask_transfer(const struct job *job, struct question *question, unsigned address,
-                             unsigned read_count)
+static enum encode encode_transfer(const struct job *job, struct request *request, unsigned address,
+                                   unsigned read_count)
 {
-    const uint8_t request[] = {(uint8_t)(BASE_ADDRESS + job->config->address), 0,
-                               (uint8_t)read_count, (uint8_t)address};
-    memcpy(question->frame.bytes, request, question->frame.length = sizeof request);
-    question->reply_length = 1 + read_count;
-    return ASK_SEND;
+    const uint8_t bytes[] = {(uint8_t)(BASE_ADDRESS + job->config->address), 0, (uint8_t)read_count,
+                             (uint8_t)address};
+    memcpy(request->frame.bytes, bytes, request->frame.length = sizeof bytes);
+    request->reply_length = 1 + read_count;
+    return ENCODE_SEND;
 }
 
-static enum ask ask_write(const struct job *job, struct question *question, unsigned address,
-                          unsigned value)
+static enum encode encode_write(const struct job *job, struct request *request, unsigned address,
+                                unsigned value)
 {
-    ask_transfer(job, question, address, 0);
-    question->frame.bytes[question->frame.length++] = (uint8_t)value;
-    return ASK_SEND;
+    encode_transfer(job, request, address, 0);
+    request->frame.bytes[request->frame.length++] = (uint8_t)value;
+    return ENCODE_SEND;
 }
 
 // A unit that does not acknowledge has not answered, and the bus words it so.
-static enum reply check_transfer(const struct frame *reply, size_t read_count)
+static enum reply_status check_transfer(const struct frame *reply, size_t read_count)
 {
     if (reply->bytes[0] == I2C_STATUS_NO_ACK)
         return REPLY_UNRELATED;
@@ -67,8 +67,8 @@ static enum reply check_transfer(const struct frame *reply, size_t read_count)
                                                                                  : REPLY_CORRUPT;
 }
 
-static enum reply hear_written(struct job *job, const struct exchange *row,
-                               const struct frame *reply)
+static enum reply_status decode_written(struct job *job, const struct exchange *row,
+                                        const struct frame *reply)
 {
     (void)job;
     (void)row;
@@ -76,16 +76,16 @@ static enum reply hear_written(struct job *job, const struct exchange *row,
 }
 
 // A byte to each turn, lowest first, as section 4-1 asks. More turns read the span over again.
-static enum ask ask_span(const struct job *job, struct question *question, unsigned span)
+static enum encode encode_span(const struct job *job, struct request *request, unsigned span)
 {
-    return ask_transfer(job, question, (span & 0xFF) + job->turn % size_of(span), 1);
+    return encode_transfer(job, request, (span & 0xFF) + job->turn % size_of(span), 1);
 }
 
 // REPLY_NEXT once all of it is in the state's `bytes`, with a zero after it.
-static enum reply hear_span(struct job *job, const struct frame *reply, unsigned span)
+static enum reply_status decode_span(struct job *job, const struct frame *reply, unsigned span)
 {
     struct cotek *cotek = job->state;
-    const enum reply verdict = check_transfer(reply, 1);
+    const enum reply_status verdict = check_transfer(reply, 1);
     const unsigned index = job->turn % size_of(span);
     if (verdict != REPLY_NEXT)
         return verdict;
@@ -114,14 +114,15 @@ static void copy_text(const struct job *job, char *out, size_t size)
 
 // Identifying.
 
-static enum ask ask_read(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_read(struct job *job, const struct exchange *row, struct request *request)
 {
-    return ask_span(job, question, row->code);
+    return encode_span(job, request, row->code);
 }
 
-static enum reply hear_label(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_label(struct job *job, const struct exchange *row,
+                                      const struct frame *reply)
 {
-    const enum reply verdict = hear_span(job, reply, row->code);
+    const enum reply_status verdict = decode_span(job, reply, row->code);
     const unsigned address = row->code & 0xFF;
     if (verdict == REPLY_NEXT)
         copy_text(job,
@@ -133,37 +134,40 @@ static enum reply hear_label(struct job *job, const struct exchange *row, const 
 }
 
 // The range ends at the rating, as it does on the UART, which tells no more.
-static enum reply hear_ratings(struct job *job, const struct exchange *row,
-                               const struct frame *reply)
+static enum reply_status decode_ratings(struct job *job, const struct exchange *row,
+                                        const struct frame *reply)
 {
-    const enum reply verdict = hear_span(job, reply, row->code);
+    const enum reply_status verdict = decode_span(job, reply, row->code);
     return verdict == REPLY_NEXT ? cotek_take_ratings(job, word_at(job, 0), word_at(job, 1))
                                  : verdict;
 }
 
 // Items, by the row's code.
 
-static enum ask ask_item(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_item(struct job *job, const struct exchange *row, struct request *request)
 {
-    return cotek_is_due(job, row->code) ? ask_span(job, question, item_spans[row->code]) : ASK_SKIP;
+    return cotek_is_due(job, row->code) ? encode_span(job, request, item_spans[row->code])
+                                        : ENCODE_SKIP;
 }
 
-static enum reply hear_item(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_item(struct job *job, const struct exchange *row,
+                                     const struct frame *reply)
 {
     const unsigned span = item_spans[row->code];
-    const enum reply verdict = hear_span(job, reply, span);
+    const enum reply_status verdict = decode_span(job, reply, span);
     if (verdict != REPLY_NEXT)
         return verdict;
     return cotek_take(job, row->code, word_at(job, 0), job->turn / size_of(span));
 }
 
 // The row's code says whether it switches on.
-static enum ask ask_switch(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_switch(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     cotek_note_switch(job, row->code);
-    question->once = row->code;
-    return ask_write(job, question, COTEK_AT_CONTROL,
-                     CONTROL_REMOTE | (row->code ? CONTROL_POWER : 0U));
+    request->once = row->code;
+    return encode_write(job, request, COTEK_AT_CONTROL,
+                        CONTROL_REMOTE | (row->code ? CONTROL_POWER : 0U));
 }
 
 // Setting. An update takes both setpoints from the unit's buffer (section 5-3), where an off or a
@@ -182,26 +186,27 @@ static bool is_writing(const struct job *job)
     return job->turn % (2 * WORD_SIZE) < WORD_SIZE;
 }
 
-static enum ask ask_buffer(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_buffer(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     const struct cotek_value value = wanted(job, row->code);
     const unsigned span = item_spans[row->code];
     const unsigned index = job->turn % WORD_SIZE;
     if (!value.known)
-        return ASK_SKIP;
+        return ENCODE_SKIP;
     if (!is_writing(job))
-        return ask_span(job, question, span);
-    return ask_write(job, question, (span & 0xFF) + index, (unsigned)value.counts >> (8 * index));
+        return encode_span(job, request, span);
+    return encode_write(job, request, (span & 0xFF) + index, (unsigned)value.counts >> (8 * index));
 }
 
-static enum reply hear_buffer(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_buffer(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     if (is_writing(job)) {
-        const enum reply verdict = check_transfer(reply, 0);
+        const enum reply_status verdict = check_transfer(reply, 0);
         return verdict == REPLY_NEXT ? REPLY_AGAIN : verdict;
     }
-    const enum reply verdict = hear_span(job, reply, item_spans[row->code]);
+    const enum reply_status verdict = decode_span(job, reply, item_spans[row->code]);
     const long counts = wanted(job, row->code).counts;
     if (verdict != REPLY_NEXT || word_at(job, 0) == counts)
         return verdict;
@@ -215,23 +220,24 @@ static enum reply hear_buffer(struct job *job, const struct exchange *row,
 // The update bit shares its byte with the power bit. That stays set only if both we and the unit
 // say that it is, so an update can never switch on. One turn reads the byte, and the next writes
 // it; a retry reads it afresh.
-static enum ask ask_update(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_update(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     const struct cotek *cotek = job->state;
     if (job->turn == 0)
-        return ask_span(job, question, row->code);
+        return encode_span(job, request, row->code);
     const unsigned power = cotek->on ? cotek->bytes[0] & CONTROL_POWER : 0U;
-    question->restart = true;
-    return ask_write(job, question, COTEK_AT_CONTROL, CONTROL_REMOTE | CONTROL_UPDATE | power);
+    request->restart = true;
+    return encode_write(job, request, COTEK_AT_CONTROL, CONTROL_REMOTE | CONTROL_UPDATE | power);
 }
 
-static enum reply hear_update(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_update(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     const struct cotek *cotek = job->state;
     if (job->turn > 0)
         return check_transfer(reply, 0);
-    const enum reply verdict = hear_span(job, reply, row->code);
+    const enum reply_status verdict = decode_span(job, reply, row->code);
     if (verdict != REPLY_NEXT)
         return verdict;
     if (!cotek->remote || cotek->bytes[0] & CONTROL_REMOTE)
@@ -240,17 +246,18 @@ static enum reply hear_update(struct job *job, const struct exchange *row,
     return REPLY_REFUSED;
 }
 
-static enum ask ask_outcome(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_outcome(struct job *job, const struct exchange *row,
+                                  struct request *request)
 {
-    question->pause = job->turn > 0 ? UPDATE_PAUSE : 0;
-    return ask_span(job, question, row->code);
+    request->pause = job->turn > 0 ? UPDATE_PAUSE : 0;
+    return encode_span(job, request, row->code);
 }
 
-static enum reply hear_outcome(struct job *job, const struct exchange *row,
-                               const struct frame *reply)
+static enum reply_status decode_outcome(struct job *job, const struct exchange *row,
+                                        const struct frame *reply)
 {
     const struct cotek *cotek = job->state;
-    const enum reply verdict = hear_span(job, reply, row->code);
+    const enum reply_status verdict = decode_span(job, reply, row->code);
     const unsigned control = cotek->bytes[0];
     if (verdict != REPLY_NEXT)
         return verdict;
@@ -270,18 +277,19 @@ static enum reply hear_outcome(struct job *job, const struct exchange *row,
 
 // Registers by name.
 
-static enum ask ask_get(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
     const struct cotek_register *entry = cotek_find_register(job, REGISTER_READ);
-    return entry ? ask_span(job, question, SPAN(entry->address, entry->size)) : ASK_REFUSE;
+    return entry ? encode_span(job, request, SPAN(entry->address, entry->size)) : ENCODE_REFUSE;
 }
 
-static enum reply hear_get(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_get(struct job *job, const struct exchange *row,
+                                    const struct frame *reply)
 {
     (void)row;
     const struct cotek_register *entry = cotek_find_register(job, REGISTER_READ);
-    const enum reply verdict = hear_span(job, reply, SPAN(entry->address, entry->size));
+    const enum reply_status verdict = decode_span(job, reply, SPAN(entry->address, entry->size));
     if (verdict == REPLY_NEXT && entry->form == COTEK_TEXT)
         copy_text(job, job->answer.text, sizeof job->answer.text);
     else if (verdict == REPLY_NEXT)
@@ -289,24 +297,24 @@ static enum reply hear_get(struct job *job, const struct exchange *row, const st
     return verdict;
 }
 
-#define ITEM(item)                      \
-    {                                   \
-        ask_item, hear_item, NULL, item \
+#define ITEM(item)                           \
+    {                                        \
+        encode_item, decode_item, NULL, item \
     }
 
-static const struct exchange off[] = {{ask_switch, hear_written, NULL, false}, {0}};
-static const struct exchange get[] = {{ask_get, hear_get, NULL, 0}, {0}};
+static const struct exchange off[] = {{encode_switch, decode_written, NULL, false}, {0}};
+static const struct exchange get[] = {{encode_get, decode_get, NULL, 0}, {0}};
 
 static const struct exchange identify[] = {
-    {ask_read, hear_ratings, NULL, SPAN(COTEK_AT_RATINGS, 2 * WORD_SIZE)},
-    {ask_read, hear_label, NULL, SPAN(COTEK_AT_MODEL, LABEL_SIZE)},
-    {ask_read, hear_label, NULL, SPAN(COTEK_AT_REVISION, REVISION_SIZE)},
-    {ask_read, hear_label, NULL, SPAN(COTEK_AT_SERIAL, LABEL_SIZE)},
+    {encode_read, decode_ratings, NULL, SPAN(COTEK_AT_RATINGS, 2 * WORD_SIZE)},
+    {encode_read, decode_label, NULL, SPAN(COTEK_AT_MODEL, LABEL_SIZE)},
+    {encode_read, decode_label, NULL, SPAN(COTEK_AT_REVISION, REVISION_SIZE)},
+    {encode_read, decode_label, NULL, SPAN(COTEK_AT_SERIAL, LABEL_SIZE)},
     {0},
 };
 
 static const struct exchange prepare[] = {
-    {ask_switch, hear_written, NULL, false},
+    {encode_switch, decode_written, NULL, false},
     ITEM(COTEK_STATUS),
     {cotek_require_remote, NULL, NULL, 0},
     {0},
@@ -314,10 +322,10 @@ static const struct exchange prepare[] = {
 
 static const struct exchange set[] = {
     {cotek_begin_setting, NULL, NULL, 0},
-    {ask_buffer, hear_buffer, NULL, COTEK_SET_VOLTAGE},
-    {ask_buffer, hear_buffer, NULL, COTEK_SET_CURRENT},
-    {ask_update, hear_update, NULL, SPAN(COTEK_AT_CONTROL, 1)},
-    {ask_outcome, hear_outcome, NULL, SPAN(COTEK_AT_CONTROL, 1)},
+    {encode_buffer, decode_buffer, NULL, COTEK_SET_VOLTAGE},
+    {encode_buffer, decode_buffer, NULL, COTEK_SET_CURRENT},
+    {encode_update, decode_update, NULL, SPAN(COTEK_AT_CONTROL, 1)},
+    {encode_outcome, decode_outcome, NULL, SPAN(COTEK_AT_CONTROL, 1)},
     {0},
 };
 
@@ -327,7 +335,7 @@ static const struct exchange on[] = {
     ITEM(COTEK_SET_VOLTAGE),
     ITEM(COTEK_SET_CURRENT),
     {cotek_require_setpoints, NULL, NULL, 0},
-    {ask_switch, hear_written, NULL, true},
+    {encode_switch, decode_written, NULL, true},
     {0},
 };
 

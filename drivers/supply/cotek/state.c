@@ -34,7 +34,7 @@ static const struct {
     {0x40, true, "power derated on low mains"},
 };
 
-enum reply cotek_take_ratings(struct job *job, long voltage_counts, long current_counts)
+enum reply_status cotek_take_ratings(struct job *job, long voltage_counts, long current_counts)
 {
     const long counts[COTEK_SETPOINT_COUNT] = {voltage_counts, current_counts};
     for (size_t i = 0; i < COTEK_SETPOINT_COUNT; i++) {
@@ -111,7 +111,7 @@ static void believe(struct job *job, enum cotek_item item, long counts)
     }
 }
 
-enum reply cotek_take(struct job *job, enum cotek_item item, long counts, unsigned attempt)
+enum reply_status cotek_take(struct job *job, enum cotek_item item, long counts, unsigned attempt)
 {
     struct cotek *cotek = job->state;
     const struct cotek_value *before = &cotek->believed[item];
@@ -168,50 +168,51 @@ static bool read_put(struct job *job, enum setpoint *setpoint, double *value)
                        job->request.text, entry->info.name, entry->info.unit);
 }
 
-enum ask cotek_begin_setting(struct job *job, const struct exchange *row, struct question *question)
+enum encode cotek_begin_setting(struct job *job, const struct exchange *row,
+                                struct request *request)
 {
     (void)row;
-    (void)question;
+    (void)request;
     struct cotek *cotek = job->state;
     enum setpoint setpoint = job->request.setpoint;
     double value = job->request.value;
     if (job->request.operation == SUPPLY_PUT && !read_put(job, &setpoint, &value))
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     if (setpoint != SETPOINT_VOLTAGE && setpoint != SETPOINT_CURRENT) {
         problem_set(&job->answer.problem, "the supply has no %s.", setpoint_name(setpoint));
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     }
     const double counts = floor(value * COTEK_COUNTS_PER_UNIT + 1e-6);
     if (!(counts >= 0 && counts <= MOST_COUNTS)) {
         problem_set(&job->answer.problem, "%g %s is outside the supply's range.", value,
                     setpoint_unit(setpoint));
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     }
     cotek->setting = (enum cotek_item)setpoint;
     cotek->target = (long)counts;
-    return ASK_SKIP;
+    return ENCODE_SKIP;
 }
 
-enum ask cotek_require_remote(struct job *job, const struct exchange *row,
-                              struct question *question)
+enum encode cotek_require_remote(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     (void)row;
-    (void)question;
+    (void)request;
     struct cotek *cotek = job->state;
     if (!(cotek->believed[COTEK_STATUS].counts & STATUS_REMOTE)) {
         cotek_complain_of_local(job);
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     }
     cotek->remote = true;
-    return ASK_SKIP;
+    return ENCODE_SKIP;
 }
 
 // A unit switched on without its setpoints trips, and it forgets them with the mains (notes A, C).
-enum ask cotek_require_setpoints(struct job *job, const struct exchange *row,
-                                 struct question *question)
+enum encode cotek_require_setpoints(struct job *job, const struct exchange *row,
+                                    struct request *request)
 {
     (void)row;
-    (void)question;
+    (void)request;
     const struct cotek *cotek = job->state;
     for (size_t i = 0; i < COTEK_SETPOINT_COUNT; i++) {
         if (!cotek->written[i].known || cotek->written[i].counts != cotek->believed[i].counts) {
@@ -220,8 +221,8 @@ enum ask cotek_require_setpoints(struct job *job, const struct exchange *row,
                         "we gave it. Check its mains, and start again.",
                         setpoint_name((enum setpoint)i), cotek_units(cotek->believed[i].counts),
                         setpoint_unit((enum setpoint)i));
-            return ASK_REFUSE;
+            return ENCODE_REFUSE;
         }
     }
-    return ASK_SKIP;
+    return ENCODE_SKIP;
 }

@@ -46,13 +46,13 @@ static inline double cotek_units(long counts)
 }
 
 // REPLY_NEXT, or REPLY_REFUSED where no supply has such ratings.
-enum reply cotek_take_ratings(struct job *job, long voltage_counts, long current_counts);
+enum reply_status cotek_take_ratings(struct job *job, long voltage_counts, long current_counts);
 
 // Whether the job in hand should read this item.
 bool cotek_is_due(const struct job *job, enum cotek_item item);
 // Takes the item as read for the `attempt`th time, from 0, and gives REPLY_AGAIN until it can be
 // believed. It then goes into the reading.
-enum reply cotek_take(struct job *job, enum cotek_item item, long counts, unsigned attempt);
+enum reply_status cotek_take(struct job *job, enum cotek_item item, long counts, unsigned attempt);
 // Notes a setpoint that the unit has taken, and answers with it.
 void cotek_note_setting(struct job *job, long counts);
 // Notes that the output is being switched.
@@ -63,11 +63,11 @@ void cotek_complain_of_local(struct job *job);
 // Rows that send nothing.
 
 // Finds `setting` and `target` in a SUPPLY_SET or a SUPPLY_PUT.
-enum ask cotek_begin_setting(struct job *job, const struct exchange *row,
-                             struct question *question);
+enum encode cotek_begin_setting(struct job *job, const struct exchange *row,
+                                struct request *request);
 // After status 1 has been read.
-enum ask cotek_require_remote(struct job *job, const struct exchange *row,
-                              struct question *question);
+enum encode cotek_require_remote(struct job *job, const struct exchange *row,
+                                 struct request *request);
 // After both setpoints have been read.
-enum ask cotek_require_setpoints(struct job *job, const struct exchange *row,
-                                 struct question *question);
+enum encode cotek_require_setpoints(struct job *job, const struct exchange *row,
+                                    struct request *request);

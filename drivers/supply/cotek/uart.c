@@ -27,7 +27,7 @@ static const struct {
 };
 
 // We send only what every unit knows, so an error prompt means that the request was damaged.
-static enum reply open_reply(const struct frame *frame, struct cotek_reply *reply)
+static enum reply_status open_reply(const struct frame *frame, struct cotek_reply *reply)
 {
     cotek_open_reply(frame, reply);
     if (reply->prompt == COTEK_DONE)
@@ -49,7 +49,7 @@ static bool is_name(const char *text)
 }
 
 // The verdict on a reply that is not what was asked for: a late one, or else a damaged one.
-static enum reply mismatch(const struct cotek_reply *reply)
+static enum reply_status mismatch(const struct cotek_reply *reply)
 {
     const char *text = reply->text;
     return !text[0] || is_ratings(text) || is_name(text) ? REPLY_UNRELATED : REPLY_CORRUPT;
@@ -57,10 +57,11 @@ static enum reply mismatch(const struct cotek_reply *reply)
 
 // Commands.
 
-static enum reply hear_done(struct job *job, const struct exchange *row, const struct frame *frame)
+static enum reply_status decode_done(struct job *job, const struct exchange *row,
+                                     const struct frame *frame)
 {
     struct cotek_reply reply;
-    const enum reply verdict = open_reply(frame, &reply);
+    const enum reply_status verdict = open_reply(frame, &reply);
     if (verdict == REPLY_REJECTED && reply.prompt == COTEK_FAILED) {
         if (job->turn == 0)
             return REPLY_AGAIN;
@@ -70,37 +71,43 @@ static enum reply hear_done(struct job *job, const struct exchange *row, const s
     return verdict == REPLY_NEXT && reply.text[0] ? REPLY_UNRELATED : verdict;
 }
 
-static enum ask ask_address(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_address(struct job *job, const struct exchange *row,
+                                  struct request *request)
 {
     const char address[] = {(char)('0' + job->config->address), '\0'};
-    question->pause = SETTLING_TIME;
-    return cotek_ask(question, row->text, address, COTEK_PROMPT_LENGTH);
+    request->pause = SETTLING_TIME;
+    return cotek_encode(request, row->text, address, COTEK_PROMPT_LENGTH);
 }
 
 // The row's code says whether it switches on.
-static enum ask ask_switch(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_switch(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     cotek_note_switch(job, row->code);
-    question->once = row->code;
-    return cotek_ask(question, row->text, NULL, COTEK_PROMPT_LENGTH);
+    request->once = row->code;
+    return cotek_encode(request, row->text, NULL, COTEK_PROMPT_LENGTH);
 }
 
 // Only a unit that happens to be addressed answers.
-static enum ask ask_global(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_global(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     cotek_note_switch(job, false);
-    question->pause = SETTLING_TIME;
-    return cotek_ask(question, row->text, NULL, 0);
+    request->pause = SETTLING_TIME;
+    return cotek_encode(request, row->text, NULL, 0);
 }
 
-// Two fences take turns, so that a very late answer to one cannot pass for the next.
-static enum ask ask_fence(struct job *job, const struct exchange *row, struct question *question)
+// Two resyncs take turns, so that a very late answer to one cannot pass for the next.
+static enum encode encode_resync(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     (void)row;
-    return cotek_ask(question, job->resyncs % 2 ? "RATE?" : "INFO 1", NULL, 2 * COTEK_VALUE_LENGTH);
+    return cotek_encode(request, job->resyncs % 2 ? "RATE?" : "INFO 1", NULL,
+                        2 * COTEK_VALUE_LENGTH);
 }
 
-static enum reply hear_fence(struct job *job, const struct exchange *row, const struct frame *frame)
+static enum reply_status decode_resync(struct job *job, const struct exchange *row,
+                                       const struct frame *frame)
 {
     (void)row;
     struct cotek_reply reply;
@@ -111,18 +118,18 @@ static enum reply hear_fence(struct job *job, const struct exchange *row, const 
 
 // Items, by the row's code.
 
-static enum ask ask_item(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_item(struct job *job, const struct exchange *row, struct request *request)
 {
     if (!cotek_is_due(job, row->code))
-        return ASK_SKIP;
-    return cotek_ask(question, items[row->code].query, NULL,
-                     items[row->code].unit ? COTEK_VALUE_LENGTH : COTEK_BITS_LENGTH);
+        return ENCODE_SKIP;
+    return cotek_encode(request, items[row->code].query, NULL,
+                        items[row->code].unit ? COTEK_VALUE_LENGTH : COTEK_BITS_LENGTH);
 }
 
-static enum reply read_item(const struct frame *frame, enum cotek_item item, long *counts)
+static enum reply_status read_item(const struct frame *frame, enum cotek_item item, long *counts)
 {
     struct cotek_reply reply;
-    const enum reply verdict = open_reply(frame, &reply);
+    const enum reply_status verdict = open_reply(frame, &reply);
     if (verdict != REPLY_NEXT)
         return verdict;
     const bool parsed = items[item].unit ? cotek_parse_value(reply.text, items[item].unit, counts)
@@ -130,31 +137,32 @@ static enum reply read_item(const struct frame *frame, enum cotek_item item, lon
     return parsed ? REPLY_NEXT : mismatch(&reply);
 }
 
-static enum reply hear_item(struct job *job, const struct exchange *row, const struct frame *frame)
+static enum reply_status decode_item(struct job *job, const struct exchange *row,
+                                     const struct frame *frame)
 {
     long counts = 0;
-    const enum reply verdict = read_item(frame, row->code, &counts);
+    const enum reply_status verdict = read_item(frame, row->code, &counts);
     return verdict == REPLY_NEXT ? cotek_take(job, row->code, counts, job->turn) : verdict;
 }
 
 // Setting. Even turns write and odd turns read back, until the two agree: either may be damaged.
 
-static enum ask ask_set(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_set(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
     const struct cotek *cotek = job->state;
     if (job->turn % 2)
-        return cotek_ask(question, items[cotek->setting].query, NULL, COTEK_VALUE_LENGTH);
+        return cotek_encode(request, items[cotek->setting].query, NULL, COTEK_VALUE_LENGTH);
     char value[DECIMAL_SIZE];
     decimal_format(value, cotek_units(cotek->target), 1, 2);
-    return cotek_ask(question, items[cotek->setting].command, value, COTEK_PROMPT_LENGTH);
+    return cotek_encode(request, items[cotek->setting].command, value, COTEK_PROMPT_LENGTH);
 }
 
-static enum reply hear_written(struct job *job, const struct frame *frame, bool is_last)
+static enum reply_status decode_written(struct job *job, const struct frame *frame, bool is_last)
 {
     const struct cotek *cotek = job->state;
     struct cotek_reply reply;
-    const enum reply verdict = open_reply(frame, &reply);
+    const enum reply_status verdict = open_reply(frame, &reply);
     if (verdict == REPLY_NEXT)
         return reply.text[0] ? REPLY_UNRELATED : REPLY_AGAIN;
     if (verdict != REPLY_REJECTED || reply.prompt != COTEK_FAILED)
@@ -166,15 +174,16 @@ static enum reply hear_written(struct job *job, const struct frame *frame, bool 
     return REPLY_REFUSED;
 }
 
-static enum reply hear_set(struct job *job, const struct exchange *row, const struct frame *frame)
+static enum reply_status decode_set(struct job *job, const struct exchange *row,
+                                    const struct frame *frame)
 {
     (void)row;
     const struct cotek *cotek = job->state;
     const bool is_last = job->turn / 2 + 1 >= COTEK_MOST_WRITES;
     if (job->turn % 2 == 0)
-        return hear_written(job, frame, is_last);
+        return decode_written(job, frame, is_last);
     long counts = 0;
-    const enum reply verdict = read_item(frame, cotek->setting, &counts);
+    const enum reply_status verdict = read_item(frame, cotek->setting, &counts);
     if (verdict != REPLY_NEXT)
         return verdict;
     if (counts != cotek->target && !is_last)
@@ -185,14 +194,14 @@ static enum reply hear_set(struct job *job, const struct exchange *row, const st
 
 // Text, which is believed once it has come the same twice running.
 
-static enum ask ask_text(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_text(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)job;
-    return cotek_ask(question, row->text, NULL, COTEK_TEXT_LENGTH);
+    return cotek_encode(request, row->text, NULL, COTEK_TEXT_LENGTH);
 }
 
 // Leaves it in the answer. A query that the unit does not know gives none.
-static enum reply hear_text(struct job *job, const struct frame *frame)
+static enum reply_status decode_text(struct job *job, const struct frame *frame)
 {
     struct cotek_reply reply;
     if (open_reply(frame, &reply) == REPLY_CORRUPT)
@@ -204,19 +213,20 @@ static enum reply hear_text(struct job *job, const struct frame *frame)
 }
 
 // The row's code is the label's offset in the identity.
-static enum reply hear_label(struct job *job, const struct exchange *row, const struct frame *frame)
+static enum reply_status decode_label(struct job *job, const struct exchange *row,
+                                      const struct frame *frame)
 {
-    const enum reply verdict = hear_text(job, frame);
+    const enum reply_status verdict = decode_text(job, frame);
     if (verdict == REPLY_NEXT)
         text_format((char *)&job->identity + row->code, NAME_SIZE, "%s", job->answer.text);
     return verdict;
 }
 
-static enum reply hear_ratings(struct job *job, const struct exchange *row,
-                               const struct frame *frame)
+static enum reply_status decode_ratings(struct job *job, const struct exchange *row,
+                                        const struct frame *frame)
 {
     (void)row;
-    const enum reply verdict = hear_text(job, frame);
+    const enum reply_status verdict = decode_text(job, frame);
     long voltage = 0;
     long current = 0;
     if (verdict != REPLY_NEXT)
@@ -226,21 +236,22 @@ static enum reply hear_ratings(struct job *job, const struct exchange *row,
     return cotek_take_ratings(job, voltage, current);
 }
 
-static enum ask ask_get(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
     const struct cotek_register *entry = cotek_find_register(job, REGISTER_READ);
-    return entry ? cotek_ask(question, entry->command, NULL, COTEK_TEXT_LENGTH) : ASK_REFUSE;
+    return entry ? cotek_encode(request, entry->command, NULL, COTEK_TEXT_LENGTH) : ENCODE_REFUSE;
 }
 
-static enum reply hear_get(struct job *job, const struct exchange *row, const struct frame *frame)
+static enum reply_status decode_get(struct job *job, const struct exchange *row,
+                                    const struct frame *frame)
 {
     (void)row;
     const enum cotek_form form = cotek_find_register(job, REGISTER_READ)->form;
     if (form == COTEK_TEXT)
-        return hear_text(job, frame);
+        return decode_text(job, frame);
     struct cotek_reply reply;
-    const enum reply verdict = open_reply(frame, &reply);
+    const enum reply_status verdict = open_reply(frame, &reply);
     if (verdict != REPLY_NEXT)
         return verdict;
     long counts = 0;
@@ -254,23 +265,23 @@ static enum reply hear_get(struct job *job, const struct exchange *row, const st
     return REPLY_NEXT;
 }
 
-#define ITEM(item)                      \
-    {                                   \
-        ask_item, hear_item, NULL, item \
+#define ITEM(item)                           \
+    {                                        \
+        encode_item, decode_item, NULL, item \
     }
-#define LABEL(query, field)                                                  \
-    {                                                                        \
-        ask_text, hear_label, query, offsetof(struct supply_identity, field) \
+#define LABEL(query, field)                                                       \
+    {                                                                             \
+        encode_text, decode_label, query, offsetof(struct supply_identity, field) \
     }
 
-static const struct exchange select_unit[] = {{ask_address, hear_done, "ADDS", 0}, {0}};
-static const struct exchange fence[] = {{ask_fence, hear_fence, NULL, 0}, {0}};
-static const struct exchange off[] = {{ask_switch, hear_done, "POWER 0", false}, {0}};
-static const struct exchange off_all[] = {{ask_global, NULL, "GLOB 0", 0}, {0}};
-static const struct exchange get[] = {{ask_get, hear_get, NULL, 0}, {0}};
+static const struct exchange select_unit[] = {{encode_address, decode_done, "ADDS", 0}, {0}};
+static const struct exchange resync[] = {{encode_resync, decode_resync, NULL, 0}, {0}};
+static const struct exchange off[] = {{encode_switch, decode_done, "POWER 0", false}, {0}};
+static const struct exchange off_all[] = {{encode_global, NULL, "GLOB 0", 0}, {0}};
+static const struct exchange get[] = {{encode_get, decode_get, NULL, 0}, {0}};
 
 static const struct exchange identify[] = {
-    {ask_text, hear_ratings, "RATE?", 0},
+    {encode_text, decode_ratings, "RATE?", 0},
     LABEL("INFO 1", model),
     LABEL("INFO 3", firmware),
     LABEL("INFO 5", serial),
@@ -278,7 +289,7 @@ static const struct exchange identify[] = {
 };
 
 static const struct exchange prepare[] = {
-    {ask_switch, hear_done, "POWER 0", false}, // which also takes control, and clears a trip
+    {encode_switch, decode_done, "POWER 0", false}, // which also takes control, and clears a trip
     ITEM(COTEK_STATUS),
     {cotek_require_remote, NULL, NULL, 0},
     {0},
@@ -286,19 +297,19 @@ static const struct exchange prepare[] = {
 
 static const struct exchange set[] = {
     {cotek_begin_setting, NULL, NULL, 0},
-    {ask_set, hear_set, NULL, 0},
+    {encode_set, decode_set, NULL, 0},
     {0},
 };
 
 static const struct exchange on[] = {
     // A neighbour that has just powered up is addressed too, and would switch on with this unit.
-    {ask_address, hear_done, "ADDS", 0},
+    {encode_address, decode_done, "ADDS", 0},
     ITEM(COTEK_STATUS),
     {cotek_require_remote, NULL, NULL, 0},
     ITEM(COTEK_SET_VOLTAGE),
     ITEM(COTEK_SET_CURRENT),
     {cotek_require_setpoints, NULL, NULL, 0},
-    {ask_switch, hear_done, "POWER 1", true},
+    {encode_switch, decode_done, "POWER 1", true},
     {0},
 };
 
@@ -329,9 +340,9 @@ const struct protocol cotek_uart = {
     .select_bytes = sizeof "ADDS 0\r" + COTEK_PROMPT_LENGTH,
     .select_pause = SETTLING_TIME,
     .state_size = sizeof(struct cotek),
-    .cut = cotek_cut,
+    .framer = cotek_framer,
     .select = select_unit,
-    .fence = fence,
+    .resync = resync,
     .operations =
         {
             [SUPPLY_IDENTIFY] = identify,

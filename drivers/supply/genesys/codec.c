@@ -26,11 +26,11 @@ static void append(struct frame *frame, const char *text)
         frame->bytes[frame->length++] = (uint8_t)*text++;
 }
 
-enum ask genesys_ask(struct question *question, const char *command, const char *argument,
-                     size_t reply_length)
+enum encode genesys_encode(struct request *request, const char *command, const char *argument,
+                           size_t reply_length)
 {
     static const char digits[] = "0123456789ABCDEF";
-    struct frame *frame = &question->frame;
+    struct frame *frame = &request->frame;
     append(frame, command);
     if (argument) {
         append(frame, " ");
@@ -38,16 +38,16 @@ enum ask genesys_ask(struct question *question, const char *command, const char 
     }
     const unsigned sum = checksum(frame->bytes, frame->length);
     append(frame, (const char[]){'$', digits[sum >> 4], digits[sum & 0xFU], '\r', '\0'});
-    question->reply_length = reply_length;
-    return ASK_SEND;
+    request->reply_length = reply_length;
+    return ENCODE_SEND;
 }
 
-enum ask genesys_ask_bytes(struct question *question, unsigned first, unsigned second,
-                           size_t reply_length)
+enum encode genesys_encode_bytes(struct request *request, unsigned first, unsigned second,
+                                 size_t reply_length)
 {
-    question->frame = (struct frame){{(uint8_t)first, (uint8_t)second}, 2};
-    question->reply_length = reply_length;
-    return ASK_SEND;
+    request->frame = (struct frame){{(uint8_t)first, (uint8_t)second}, 2};
+    request->reply_length = reply_length;
+    return ENCODE_SEND;
 }
 
 static bool is_multidrop_request(const uint8_t *bytes, size_t length)
@@ -56,13 +56,13 @@ static bool is_multidrop_request(const uint8_t *bytes, size_t length)
 }
 
 // "!06" is a service request, and no reply.
-static void take_service_request(struct cut *cut)
+static void take_service_request(struct framing *framing)
 {
-    const uint8_t *line = cut->reply.bytes;
-    if (cut->reply.length < 3 || line[0] != '!' || !isdigit(line[1]) || !isdigit(line[2]))
+    const uint8_t *line = framing->reply.bytes;
+    if (framing->reply.length < 3 || line[0] != '!' || !isdigit(line[1]) || !isdigit(line[2]))
         return;
-    cut->attention |= 1U << ((unsigned)((line[1] - '0') * 10 + line[2] - '0') & ADDRESS_MASK);
-    cut->reply.length = 0;
+    framing->attention |= 1U << ((unsigned)((line[1] - '0') * 10 + line[2] - '0') & ADDRESS_MASK);
+    framing->reply.length = 0;
 }
 
 // The reply that gives the power-on time has no carriage return (table 7-4).
@@ -75,27 +75,27 @@ static bool is_power_on_time(const uint8_t *bytes, size_t length)
     return length == strlen(form);
 }
 
-void genesys_cut(const uint8_t *bytes, size_t length, struct cut *cut)
+void genesys_framer(const uint8_t *bytes, size_t length, struct framing *framing)
 {
     if (is_multidrop_request(bytes, length)) {
-        cut->attention = 1U << (bytes[0] & ADDRESS_MASK);
-        cut->used = 2;
+        framing->attention = 1U << (bytes[0] & ADDRESS_MASK);
+        framing->used = 2;
         return;
     }
     const uint8_t *end = memchr(bytes, '\r', length);
     if (!end && !is_power_on_time(bytes, length))
         return;
-    cut->used = end ? (size_t)(end - bytes) + 1 : length;
+    framing->used = end ? (size_t)(end - bytes) + 1 : length;
     end = end ? end : bytes + length;
     // A multi-drop request can fall anywhere in a line. Where such a byte is really a damaged
     // character, the line fails its checksum without it.
     for (const uint8_t *at = bytes; at < end; at++) {
         if ((*at & ~ADDRESS_MASK) == MULTIDROP_REQUEST)
-            cut->attention |= 1U << (*at & ADDRESS_MASK);
-        else if (*at != '\n' && cut->reply.length < FRAME_SIZE)
-            cut->reply.bytes[cut->reply.length++] = *at;
+            framing->attention |= 1U << (*at & ADDRESS_MASK);
+        else if (*at != '\n' && framing->reply.length < FRAME_SIZE)
+            framing->reply.bytes[framing->reply.length++] = *at;
     }
-    take_service_request(cut);
+    take_service_request(framing);
 }
 
 bool genesys_parse_hex(const char *text, unsigned *value)
@@ -110,7 +110,7 @@ bool genesys_parse_hex(const char *text, unsigned *value)
     return true;
 }
 
-static enum reply explain_error(struct job *job, const char *text)
+static enum reply_status explain_error(struct job *job, const char *text)
 {
     static const struct {
         const char *code;
@@ -140,7 +140,8 @@ static enum reply explain_error(struct job *job, const char *text)
     return REPLY_NEXT;
 }
 
-enum reply genesys_open_reply(struct job *job, const struct frame *reply, struct genesys_line *line)
+enum reply_status genesys_open_reply(struct job *job, const struct frame *reply,
+                                     struct genesys_line *line)
 {
     const char *text = (const char *)reply->bytes;
     if (strcmp(text, "C04") == 0)
@@ -157,11 +158,12 @@ enum reply genesys_open_reply(struct job *job, const struct frame *reply, struct
     return explain_error(job, line->text);
 }
 
-enum reply genesys_hear_ok(struct job *job, const struct exchange *row, const struct frame *reply)
+enum reply_status genesys_decode_ok(struct job *job, const struct exchange *row,
+                                    const struct frame *reply)
 {
     (void)row;
     struct genesys_line line;
-    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
     return verdict != REPLY_NEXT || strcmp(line.text, "OK") == 0 ? verdict : REPLY_UNRELATED;
 }
 

@@ -44,19 +44,20 @@ struct genesys_line {
 };
 
 // Asks "COMMAND" or "COMMAND ARGUMENT", with a checksum. `argument` may be NULL.
-enum ask genesys_ask(struct question *question, const char *command, const char *argument,
-                     size_t reply_length);
-// Asks a command of two bytes (section 7.10).
-enum ask genesys_ask_bytes(struct question *question, unsigned first, unsigned second,
+enum encode genesys_encode(struct request *request, const char *command, const char *argument,
                            size_t reply_length);
-void genesys_cut(const uint8_t *bytes, size_t length, struct cut *cut);
+// Asks a command of two bytes (section 7.10).
+enum encode genesys_encode_bytes(struct request *request, unsigned first, unsigned second,
+                                 size_t reply_length);
+void genesys_framer(const uint8_t *bytes, size_t length, struct framing *framing);
 
 // Checks a reply's checksum, and turns an error code into the job's problem. Anything but
 // REPLY_NEXT is the verdict on the reply.
-enum reply genesys_open_reply(struct job *job, const struct frame *reply,
-                              struct genesys_line *line);
+enum reply_status genesys_open_reply(struct job *job, const struct frame *reply,
+                                     struct genesys_line *line);
 // Hears "OK".
-enum reply genesys_hear_ok(struct job *job, const struct exchange *row, const struct frame *reply);
+enum reply_status genesys_decode_ok(struct job *job, const struct exchange *row,
+                                    const struct frame *reply);
 
 // Each takes the whole text, or fails.
 bool genesys_parse_number(const char *text, double *value);

@@ -34,21 +34,21 @@ static const struct {
 
 // Rows that many operations share. `text` is what to send, and `code` the length of its reply.
 
-static enum ask ask_text(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_text(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)job;
-    return genesys_ask(question, row->text, NULL, row->code);
+    return genesys_encode(request, row->text, NULL, row->code);
 }
 
-#define COMMAND(text)                                      \
-    {                                                      \
-        ask_text, genesys_hear_ok, text, GENESYS_OK_LENGTH \
+#define COMMAND(text)                                           \
+    {                                                           \
+        encode_text, genesys_decode_ok, text, GENESYS_OK_LENGTH \
     }
 
-static enum reply hear_number(struct job *job, const struct frame *reply, double *value)
+static enum reply_status decode_number(struct job *job, const struct frame *reply, double *value)
 {
     struct genesys_line line;
-    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
     double number = NAN;
     if (verdict != REPLY_NEXT)
         return verdict;
@@ -58,10 +58,10 @@ static enum reply hear_number(struct job *job, const struct frame *reply, double
     return REPLY_NEXT;
 }
 
-static enum reply hear_switch(struct job *job, const struct frame *reply, bool *on)
+static enum reply_status decode_switch(struct job *job, const struct frame *reply, bool *on)
 {
     struct genesys_line line;
-    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
     if (verdict != REPLY_NEXT)
         return verdict;
     *on = strcmp(line.text, "OFF") != 0;
@@ -70,29 +70,32 @@ static enum reply hear_switch(struct job *job, const struct frame *reply, bool *
 
 // Addressing, and getting back in step.
 
-static enum ask ask_address(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_address(struct job *job, const struct exchange *row,
+                                  struct request *request)
 {
     char address[DECIMAL_SIZE];
     decimal_format(address, job->config->address, 2, 0);
-    return genesys_ask(question, row->text, address, GENESYS_OK_LENGTH);
+    return genesys_encode(request, row->text, address, GENESYS_OK_LENGTH);
 }
 
 // An error code cannot be the answer to these requests, so it is the late answer to another.
-static enum reply hear_addressed(struct job *job, const struct exchange *row,
-                                 const struct frame *reply)
+static enum reply_status decode_addressed(struct job *job, const struct exchange *row,
+                                          const struct frame *reply)
 {
-    const enum reply verdict = genesys_hear_ok(job, row, reply);
+    const enum reply_status verdict = genesys_decode_ok(job, row, reply);
     return verdict == REPLY_REFUSED ? REPLY_UNRELATED : verdict;
 }
 
-// Two fences take turns, so that a very late answer to one cannot pass for the next.
-static enum ask ask_fence(struct job *job, const struct exchange *row, struct question *question)
+// Two resyncs take turns, so that a very late answer to one cannot pass for the next.
+static enum encode encode_resync(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     (void)row;
-    return genesys_ask(question, job->resyncs % 2 ? "RMT?" : "IDN?", NULL, IDENTITY_LENGTH);
+    return genesys_encode(request, job->resyncs % 2 ? "RMT?" : "IDN?", NULL, IDENTITY_LENGTH);
 }
 
-static enum reply hear_fence(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
     struct genesys_line line;
@@ -104,16 +107,17 @@ static enum reply hear_fence(struct job *job, const struct exchange *row, const 
     return (job->resyncs % 2 ? is_mode : is_identity) ? REPLY_NEXT : REPLY_UNRELATED;
 }
 
-static const struct exchange select_unit[] = {{ask_address, hear_addressed, "ADR", 0}, {0}};
-static const struct exchange fence[] = {{ask_fence, hear_fence, NULL, 0}, {0}};
+static const struct exchange select_unit[] = {{encode_address, decode_addressed, "ADR", 0}, {0}};
+static const struct exchange resync[] = {{encode_resync, decode_resync, NULL, 0}, {0}};
 
 // Identifying.
 
-static enum reply hear_model(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_model(struct job *job, const struct exchange *row,
+                                      const struct frame *reply)
 {
     (void)row;
     struct genesys_line line;
-    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
     if (verdict != REPLY_NEXT || genesys_identify_model(line.text, &job->identity))
         return verdict;
     if (strcmp(line.text, "OK") == 0)
@@ -125,37 +129,38 @@ static enum reply hear_model(struct job *job, const struct exchange *row, const 
 }
 
 // A unit that does not know the query leaves the text empty.
-static enum reply hear_label(struct job *job, const struct frame *reply, char label[NAME_SIZE])
+static enum reply_status decode_label(struct job *job, const struct frame *reply,
+                                      char label[NAME_SIZE])
 {
     struct genesys_line line;
-    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
     if (verdict == REPLY_NEXT && (strcmp(line.text, "OK") == 0 || strstr(line.text, "LAMBDA")))
         return REPLY_UNRELATED;
     text_format(label, NAME_SIZE, "%s", verdict == REPLY_NEXT ? line.text : "");
     return verdict == REPLY_REFUSED ? REPLY_NEXT : verdict;
 }
 
-static enum reply hear_serial(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_serial(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
-    return hear_label(job, reply, job->identity.serial);
+    return decode_label(job, reply, job->identity.serial);
 }
 
-static enum reply hear_firmware(struct job *job, const struct exchange *row,
-                                const struct frame *reply)
+static enum reply_status decode_firmware(struct job *job, const struct exchange *row,
+                                         const struct frame *reply)
 {
     (void)row;
-    return hear_label(job, reply, job->identity.firmware);
+    return decode_label(job, reply, job->identity.firmware);
 }
 
 // A master is set, and reads, in the total current of itself and its slaves (section 7.8.5).
-static enum reply hear_parallel_count(struct job *job, const struct exchange *row,
-                                      const struct frame *reply)
+static enum reply_status decode_parallel_count(struct job *job, const struct exchange *row,
+                                               const struct frame *reply)
 {
     (void)row;
     double count = 1;
-    const enum reply verdict = hear_number(job, reply, &count);
+    const enum reply_status verdict = decode_number(job, reply, &count);
     if (verdict != REPLY_NEXT)
         return verdict == REPLY_REFUSED ? REPLY_NEXT : verdict;
     if (count < 1 || count > MOST_PARALLEL_UNITS) {
@@ -173,21 +178,21 @@ static enum reply hear_parallel_count(struct job *job, const struct exchange *ro
 }
 
 static const struct exchange identify[] = {
-    {ask_text, hear_model, "IDN?", IDENTITY_LENGTH},
-    {ask_text, hear_serial, "SN?", IDENTITY_LENGTH},
-    {ask_text, hear_firmware, "REV?", IDENTITY_LENGTH},
-    {ask_text, hear_parallel_count, "MS?", GENESYS_OK_LENGTH},
+    {encode_text, decode_model, "IDN?", IDENTITY_LENGTH},
+    {encode_text, decode_serial, "SN?", IDENTITY_LENGTH},
+    {encode_text, decode_firmware, "REV?", IDENTITY_LENGTH},
+    {encode_text, decode_parallel_count, "MS?", GENESYS_OK_LENGTH},
     {0},
 };
 
 // Preparing, switching and releasing.
 
-static enum reply hear_safe_start(struct job *job, const struct exchange *row,
-                                  const struct frame *reply)
+static enum reply_status decode_safe_start(struct job *job, const struct exchange *row,
+                                           const struct frame *reply)
 {
     (void)row;
     bool restarts = true;
-    const enum reply verdict = hear_switch(job, reply, &restarts);
+    const enum reply_status verdict = decode_switch(job, reply, &restarts);
     if (verdict != REPLY_NEXT || !restarts)
         return verdict;
     problem_set(&job->answer.problem, "the supply stays in auto-restart, so it would switch on by "
@@ -196,26 +201,27 @@ static enum reply hear_safe_start(struct job *job, const struct exchange *row,
 }
 
 // Foldback trips on entering CC, which is where a charge lives, so it is off unless asked for.
-static enum ask ask_foldback(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_foldback(struct job *job, const struct exchange *row,
+                                   struct request *request)
 {
-    return genesys_ask(question, row->text, job->config->foldback ? "1" : "0", GENESYS_OK_LENGTH);
+    return genesys_encode(request, row->text, job->config->foldback ? "1" : "0", GENESYS_OK_LENGTH);
 }
 
-static enum ask ask_if_multidrop(struct job *job, const struct exchange *row,
-                                 struct question *question)
+static enum encode encode_if_multidrop(struct job *job, const struct exchange *row,
+                                       struct request *request)
 {
     if (!job->config->multidrop)
-        return ASK_SKIP;
-    return row->text ? ask_text(job, row, question)
-                     : genesys_ask_bytes(question, row->code, row->code, 0);
+        return ENCODE_SKIP;
+    return row->text ? encode_text(job, row, request)
+                     : genesys_encode_bytes(request, row->code, row->code, 0);
 }
 
-static enum reply hear_multidrop_option(struct job *job, const struct exchange *row,
-                                        const struct frame *reply)
+static enum reply_status decode_multidrop_option(struct job *job, const struct exchange *row,
+                                                 const struct frame *reply)
 {
     (void)row;
     double installed = 0;
-    const enum reply verdict = hear_number(job, reply, &installed);
+    const enum reply_status verdict = decode_number(job, reply, &installed);
     if (verdict != REPLY_NEXT || installed == 1)
         return verdict;
     problem_set(
@@ -227,95 +233,96 @@ static enum reply hear_multidrop_option(struct job *job, const struct exchange *
 static const struct exchange prepare[] = {
     COMMAND("RMT 2"), // local lockout
     COMMAND("AST 0"),
-    {ask_text, hear_safe_start, "AST?", GENESYS_VALUE_LENGTH},
-    {ask_foldback, genesys_hear_ok, "FLD", 0},
-    {ask_if_multidrop, hear_multidrop_option, "MDAV?", GENESYS_OK_LENGTH},
-    {ask_if_multidrop, NULL, NULL, ENABLE_MULTIDROP},
+    {encode_text, decode_safe_start, "AST?", GENESYS_VALUE_LENGTH},
+    {encode_foldback, genesys_decode_ok, "FLD", 0},
+    {encode_if_multidrop, decode_multidrop_option, "MDAV?", GENESYS_OK_LENGTH},
+    {encode_if_multidrop, NULL, NULL, ENABLE_MULTIDROP},
     COMMAND("FENA FE"), // every fault is an event,
     COMMAND("SENA 08"), // and every such event a service request
     COMMAND("CLS"),
     {0},
 };
 
-static enum ask ask_on(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_on(struct job *job, const struct exchange *row, struct request *request)
 {
-    question->once = true; // it also clears an OVP or foldback trip
-    return ask_text(job, row, question);
+    request->once = true; // it also clears an OVP or foldback trip
+    return encode_text(job, row, request);
 }
 
-static enum ask ask_global(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_global(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
-    question->pause = MILLISECONDS(200); // section 7.9.1
-    return ask_text(job, row, question);
+    request->pause = MILLISECONDS(200); // section 7.9.1
+    return encode_text(job, row, request);
 }
 
-static const struct exchange on[] = {{ask_on, genesys_hear_ok, "OUT 1", GENESYS_OK_LENGTH}, {0}};
+static const struct exchange on[] = {{encode_on, genesys_decode_ok, "OUT 1", GENESYS_OK_LENGTH},
+                                     {0}};
 static const struct exchange off[] = {COMMAND("OUT 0"), {0}};
-static const struct exchange off_all[] = {{ask_global, NULL, "GOUT 0", 0}, {0}};
+static const struct exchange off_all[] = {{encode_global, NULL, "GOUT 0", 0}, {0}};
 static const struct exchange release[] = {COMMAND("FENA 00"), COMMAND("RMT 0"), {0}};
 // The unit keeps its start-up mode by itself when it loses power.
 static const struct exchange harden[] = {
     COMMAND("AST 0"),
-    {ask_text, hear_safe_start, "AST?", GENESYS_VALUE_LENGTH},
+    {encode_text, decode_safe_start, "AST?", GENESYS_VALUE_LENGTH},
     {0},
 };
 
 // Setting.
 
-static enum ask ask_set(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_set(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
-    const struct supply_request *request = &job->request;
-    const struct setpoint_range *range = &job->identity.ratings.ranges[request->setpoint];
+    const struct supply_request *set = &job->request;
+    const struct setpoint_range *range = &job->identity.ratings.ranges[set->setpoint];
     if (!range->supported) {
-        problem_set(&job->answer.problem, "the supply has no %s.",
-                    setpoint_name(request->setpoint));
-        return ASK_REFUSE;
+        problem_set(&job->answer.problem, "the supply has no %s.", setpoint_name(set->setpoint));
+        return ENCODE_REFUSE;
     }
     char value[DECIMAL_SIZE];
-    decimal_format(value, floor(request->value / range->step + 1e-6) * range->step, 1,
+    decimal_format(value, floor(set->value / range->step + 1e-6) * range->step, 1,
                    (unsigned)lround(-log10(range->step)));
-    return genesys_ask(question, setpoints[request->setpoint].command, value, GENESYS_OK_LENGTH);
+    return genesys_encode(request, setpoints[set->setpoint].command, value, GENESYS_OK_LENGTH);
 }
 
-static enum ask ask_read_back(struct job *job, const struct exchange *row,
-                              struct question *question)
+static enum encode encode_read_back(struct job *job, const struct exchange *row,
+                                    struct request *request)
 {
     (void)row;
-    return genesys_ask(question, setpoints[job->request.setpoint].query, NULL,
-                       GENESYS_VALUE_LENGTH);
+    return genesys_encode(request, setpoints[job->request.setpoint].query, NULL,
+                          GENESYS_VALUE_LENGTH);
 }
 
-static enum reply hear_read_back(struct job *job, const struct exchange *row,
-                                 const struct frame *reply)
+static enum reply_status decode_read_back(struct job *job, const struct exchange *row,
+                                          const struct frame *reply)
 {
     (void)row;
-    return hear_number(job, reply, &job->answer.value);
+    return decode_number(job, reply, &job->answer.value);
 }
 
 static const struct exchange set[] = {
-    {ask_set, genesys_hear_ok, NULL, 0},
-    {ask_read_back, hear_read_back, NULL, 0},
+    {encode_set, genesys_decode_ok, NULL, 0},
+    {encode_read_back, decode_read_back, NULL, 0},
     {0},
 };
 
 // Polling. STT? comes last but for what depends on it, so that a reading is as fresh as can be.
 
-static enum ask ask_protection(struct job *job, const struct exchange *row,
-                               struct question *question)
+static enum encode encode_protection(struct job *job, const struct exchange *row,
+                                     struct request *request)
 {
     const struct genesys *genesys = job->state;
     const unsigned turn = row->code == SETPOINT_OVP ? 1 : POLLS_BETWEEN_PROTECTIONS + 1;
     const bool is_due = genesys->polls % (2 * POLLS_BETWEEN_PROTECTIONS) == turn;
     if (!job->request.thorough && (job->request.urgent || !is_due))
-        return ASK_SKIP;
-    return genesys_ask(question, setpoints[row->code].query, NULL, GENESYS_VALUE_LENGTH);
+        return ENCODE_SKIP;
+    return genesys_encode(request, setpoints[row->code].query, NULL, GENESYS_VALUE_LENGTH);
 }
 
-static enum reply hear_protection(struct job *job, const struct exchange *row,
-                                  const struct frame *reply)
+static enum reply_status decode_protection(struct job *job, const struct exchange *row,
+                                           const struct frame *reply)
 {
-    return hear_number(job, reply, &job->answer.reading.setpoints[row->code]);
+    return decode_number(job, reply, &job->answer.reading.setpoints[row->code]);
 }
 
 static const char *fault_name(unsigned faults)
@@ -336,13 +343,13 @@ static const char *fault_name(unsigned faults)
     return NULL;
 }
 
-static enum reply hear_status(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_status(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
     struct genesys_line line;
     struct genesys_status status;
-    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
     if (verdict != REPLY_NEXT)
         return verdict;
     if (!genesys_parse_status(line.text, &status))
@@ -366,17 +373,18 @@ static enum reply hear_status(struct job *job, const struct exchange *row,
 }
 
 // With neither CV nor CC set, the output is off, or on and not yet regulating.
-static enum ask ask_output(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_output(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
-    return job->answer.reading.mode == MODE_ON ? ask_text(job, row, question) : ASK_SKIP;
+    return job->answer.reading.mode == MODE_ON ? encode_text(job, row, request) : ENCODE_SKIP;
 }
 
-static enum reply hear_output(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_output(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
     bool is_on = true;
-    const enum reply verdict = hear_switch(job, reply, &is_on);
+    const enum reply_status verdict = decode_switch(job, reply, &is_on);
     if (verdict == REPLY_NEXT && !is_on)
         job->answer.reading.mode = MODE_OFF;
     return verdict;
@@ -384,23 +392,23 @@ static enum reply hear_output(struct job *job, const struct exchange *row,
 
 // The unit asks for service again only once its events are cleared. A reading with a fault is not
 // kept waiting for that.
-static enum ask ask_clear_events(struct job *job, const struct exchange *row,
-                                 struct question *question)
+static enum encode encode_clear_events(struct job *job, const struct exchange *row,
+                                       struct request *request)
 {
     const struct genesys *genesys = job->state;
     const struct reading *reading = &job->answer.reading;
     if (!(genesys->status & GENESYS_STATUS_FAULT_EVENT) || reading->fault || reading->enable_open ||
         job->request.urgent)
-        return ASK_SKIP;
-    return ask_text(job, row, question);
+        return ENCODE_SKIP;
+    return encode_text(job, row, request);
 }
 
 static const struct exchange poll_unit[] = {
-    {ask_protection, hear_protection, NULL, SETPOINT_OVP},
-    {ask_protection, hear_protection, NULL, SETPOINT_UVL},
-    {ask_text, hear_status, "STT?", GENESYS_STATUS_LENGTH},
-    {ask_output, hear_output, "OUT?", GENESYS_VALUE_LENGTH},
-    {ask_clear_events, genesys_hear_ok, "CLS", GENESYS_OK_LENGTH},
+    {encode_protection, decode_protection, NULL, SETPOINT_OVP},
+    {encode_protection, decode_protection, NULL, SETPOINT_UVL},
+    {encode_text, decode_status, "STT?", GENESYS_STATUS_LENGTH},
+    {encode_output, decode_output, "OUT?", GENESYS_VALUE_LENGTH},
+    {encode_clear_events, genesys_decode_ok, "CLS", GENESYS_OK_LENGTH},
     {0},
 };
 
@@ -420,9 +428,9 @@ const struct protocol genesys_protocol = {
         sizeof "OVP?$34" + GENESYS_VALUE_LENGTH + sizeof "STT?$3A" + GENESYS_STATUS_LENGTH,
     .select_bytes = sizeof "ADR 06$5D" + GENESYS_OK_LENGTH,
     .state_size = sizeof(struct genesys),
-    .cut = genesys_cut,
+    .framer = genesys_framer,
     .select = select_unit,
-    .fence = fence,
+    .resync = resync,
     .operations =
         {
             [SUPPLY_IDENTIFY] = identify,

@@ -33,7 +33,7 @@ enum {
     DISCONNECT = 0xBF
 };
 
-static const struct entry {
+static const struct register_row {
     struct register_info info;
     enum form form;
     unsigned byte;
@@ -93,7 +93,7 @@ const struct register_info *genesys_register_at(size_t index)
     return index < COUNT_OF(entries) ? &entries[index].info : NULL;
 }
 
-static const struct entry *find(struct job *job, unsigned access)
+static const struct register_row *find(struct job *job, unsigned access)
 {
     for (size_t i = 0; i < COUNT_OF(entries); i++)
         if (strcasecmp(entries[i].info.name, job->request.name) == 0 &&
@@ -104,29 +104,29 @@ static const struct entry *find(struct job *job, unsigned access)
     return NULL;
 }
 
-static enum ask ask_bytes(const struct job *job, const struct entry *entry,
-                          struct question *question, size_t reply_length)
+static enum encode encode_bytes(const struct job *job, const struct register_row *entry,
+                                struct request *request, size_t reply_length)
 {
     const unsigned address = (unsigned)job->config->address;
     const unsigned first = entry->byte + (entry->form == FORM_BYTE_PLUS ? address : 0);
     const unsigned second = entry->form == FORM_BYTE_ADDRESSED ? address : first;
-    return genesys_ask_bytes(question, first, second, reply_length);
+    return genesys_encode_bytes(request, first, second, reply_length);
 }
 
-static enum ask ask_get(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
-    const struct entry *entry = find(job, R);
+    const struct register_row *entry = find(job, R);
     if (!entry)
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     if (entry->byte)
-        return ask_bytes(job, entry, question, LONGEST_REPLY);
+        return encode_bytes(job, entry, request, LONGEST_REPLY);
     char query[16];
     TEXT_FORMAT(query, "%s?", entry->info.name);
-    return genesys_ask(question, query, NULL, LONGEST_REPLY);
+    return genesys_encode(request, query, NULL, LONGEST_REPLY);
 }
 
-static enum reply name_bits(struct supply_answer *answer, enum form form)
+static enum reply_status name_bits(struct supply_answer *answer, enum form form)
 {
     static const char *const status[8] = {"CV",           "CC",       "no fault", "fault event",
                                           "auto-restart", "foldback", "spare",    "local"};
@@ -163,13 +163,14 @@ static bool sums_its_values(const struct frame *reply, struct genesys_line *line
            value == (sum & 0xFFU);
 }
 
-static enum reply hear_get(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_get(struct job *job, const struct exchange *row,
+                                    const struct frame *reply)
 {
     (void)row;
-    const struct entry *entry = find(job, R);
+    const struct register_row *entry = find(job, R);
     struct supply_answer *answer = &job->answer;
     struct genesys_line line;
-    const enum reply verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
     if (!entry)
         return REPLY_REFUSED;
     if (verdict != REPLY_NEXT && !(entry->byte && sums_its_values(reply, &line)))
@@ -195,42 +196,43 @@ static bool is_plain_value(const char *text)
     return length > 0 && length <= LONGEST_VALUE && strspn(text, allowed) == length;
 }
 
-static enum ask refuse_value(struct job *job, const struct entry *entry)
+static enum encode refuse_value(struct job *job, const struct register_row *entry)
 {
     problem_set(&job->answer.problem, "\"%s\" is no value for %s (%s).", job->request.text,
                 entry->info.name, entry->info.meaning);
-    return ASK_REFUSE;
+    return ENCODE_REFUSE;
 }
 
-static enum ask ask_put(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_put(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
-    const struct entry *entry = find(job, W);
+    const struct register_row *entry = find(job, W);
     const char *value = job->request.text;
     if (!entry)
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     if (entry->form == FORM_BYTE_SWITCH) {
         if (strcmp(value, "0") != 0 && strcmp(value, "1") != 0)
             return refuse_value(job, entry);
         const unsigned byte = entry->byte + (value[0] == '1');
-        return genesys_ask_bytes(question, byte, byte, 0);
+        return genesys_encode_bytes(request, byte, byte, 0);
     }
     const bool global = entry->form == FORM_GLOBAL || entry->form == FORM_GLOBAL_ACTION;
     if (global || entry->byte == DISCONNECT) // whose "OK" has no checksum, and is let pass
-        question->pause = MILLISECONDS(200);
+        request->pause = MILLISECONDS(200);
     if (entry->byte)
-        return ask_bytes(job, entry, question, 0);
+        return encode_bytes(job, entry, request, 0);
     if (entry->form == FORM_ACTION || entry->form == FORM_GLOBAL_ACTION)
         value = NULL;
     else if (!is_plain_value(value))
         return refuse_value(job, entry);
-    return genesys_ask(question, entry->info.name, value, global ? 0 : GENESYS_OK_LENGTH);
+    return genesys_encode(request, entry->info.name, value, global ? 0 : GENESYS_OK_LENGTH);
 }
 
-static enum reply hear_put(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_put(struct job *job, const struct exchange *row,
+                                    const struct frame *reply)
 {
-    return reply->length == 0 ? REPLY_NEXT : genesys_hear_ok(job, row, reply);
+    return reply->length == 0 ? REPLY_NEXT : genesys_decode_ok(job, row, reply);
 }
 
-const struct exchange genesys_get[] = {{ask_get, hear_get, NULL, 0}, {0}};
-const struct exchange genesys_put[] = {{ask_put, hear_put, NULL, 0}, {0}};
+const struct exchange genesys_get[] = {{encode_get, decode_get, NULL, 0}, {0}};
+const struct exchange genesys_put[] = {{encode_put, decode_put, NULL, 0}, {0}};

@@ -40,34 +40,34 @@ static void begin_phase(struct hpx_unit *unit, enum hpx_phase phase)
     }
 }
 
-static enum reply go_on_to(struct hpx_unit *unit, enum hpx_phase phase)
+static enum reply_status go_on_to(struct hpx_unit *unit, enum hpx_phase phase)
 {
     begin_phase(unit, phase);
     return REPLY_AGAIN;
 }
 
-static enum ask ask_transport(struct job *job, struct question *question)
+static enum encode encode_transport(struct job *job, struct request *request)
 {
     struct hpx_unit *unit = job->state;
     if (!unit->transport)
         unit->transport = transport_named(job->config->protocol);
-    unit->transport->ask(job, &unit->transfer, question);
-    question->once |= unit->transfer.receipt;
-    return ASK_SEND;
+    unit->transport->encode(job, &unit->transfer, request);
+    request->once |= unit->transfer.receipt;
+    return ENCODE_SEND;
 }
 
-enum ask hpx_read(struct job *job, uint8_t command, struct question *question)
+enum encode hpx_read(struct job *job, uint8_t command, struct request *request)
 {
     struct hpx_unit *unit = job->state;
     if (job->turn == 0) {
         unit->access = (struct hpx_access){.target = hpx_register_of(command)};
         begin_phase(unit, HPX_READING);
     }
-    return ask_transport(job, question);
+    return encode_transport(job, request);
 }
 
-enum ask hpx_write(struct job *job, const struct hpx_register *target, const uint8_t *content,
-                   enum hpx_manner manner, struct question *question)
+enum encode hpx_write(struct job *job, const struct hpx_register *target, const uint8_t *content,
+                      enum hpx_manner manner, struct request *request)
 {
     struct hpx_unit *unit = job->state;
     if (job->turn == 0) {
@@ -79,7 +79,7 @@ enum ask hpx_write(struct job *job, const struct hpx_register *target, const uin
     if (manner == HPX_VERIFIED && unit->access.phase == HPX_WRITING &&
         job->answer.retries != unit->access.retries)
         begin_phase(unit, HPX_READING_BACK);
-    return ask_transport(job, question);
+    return encode_transport(job, request);
 }
 
 // How far a measurement may differ between two reads with nothing amiss.
@@ -122,7 +122,7 @@ static void remember(struct hpx_unit *unit, const uint8_t *content)
 
 // Without a checksum, a reply is believed only if it agrees with the one before it, so whatever
 // has changed is read twice. The agreement widens so that a moving output is still read.
-static enum reply take_content(struct hpx_unit *unit)
+static enum reply_status take_content(struct hpx_unit *unit)
 {
     const uint8_t command = unit->access.target->command;
     const bool believed =
@@ -158,7 +158,7 @@ static bool has_taken(const struct job *job)
     return fabs(hpx_value(job, target->command) - wanted) <= tolerance_of(job, target, wanted);
 }
 
-static enum reply verify(struct job *job)
+static enum reply_status verify(struct job *job)
 {
     struct hpx_unit *unit = job->state;
     struct hpx_access *access = &unit->access;
@@ -182,7 +182,7 @@ static enum reply verify(struct job *job)
     return REPLY_REFUSED;
 }
 
-static enum reply refused(struct job *job, const char *verb)
+static enum reply_status refused(struct job *job, const char *verb)
 {
     const struct hpx_unit *unit = job->state;
     problem_locate(&job->answer.problem, "the unit refused to %s %s", verb,
@@ -190,7 +190,7 @@ static enum reply refused(struct job *job, const char *verb)
     return REPLY_REFUSED;
 }
 
-static enum reply after_read(struct job *job, enum reply heard)
+static enum reply_status after_read(struct job *job, enum reply_status heard)
 {
     struct hpx_unit *unit = job->state;
     if (heard == REPLY_REFUSED)
@@ -200,7 +200,7 @@ static enum reply after_read(struct job *job, enum reply heard)
     return heard == REPLY_NEXT && unit->access.phase == HPX_READING_BACK ? verify(job) : heard;
 }
 
-static enum reply after_write(struct job *job, enum reply heard)
+static enum reply_status after_write(struct job *job, enum reply_status heard)
 {
     struct hpx_unit *unit = job->state;
     struct hpx_access *access = &unit->access;
@@ -219,11 +219,12 @@ static enum reply after_write(struct job *job, enum reply heard)
                                                                 : REPLY_NEXT;
 }
 
-enum reply hpx_hear(struct job *job, const struct exchange *row, const struct frame *reply)
+enum reply_status hpx_decode_access(struct job *job, const struct exchange *row,
+                                    const struct frame *reply)
 {
     (void)row;
     struct hpx_unit *unit = job->state;
-    const enum reply heard = unit->transport->hear(job, &unit->transfer, reply);
+    const enum reply_status heard = unit->transport->decode(job, &unit->transfer, reply);
     if (heard == REPLY_AGAIN || heard == REPLY_CORRUPT || heard == REPLY_UNRELATED)
         return heard;
     return unit->transfer.write ? after_write(job, heard) : after_read(job, heard);
@@ -246,31 +247,33 @@ double hpx_value(const struct job *job, uint8_t command)
     return hpx_decode(hpx_register_of(command), hpx_content(job, command), unit->exponent);
 }
 
-enum ask hpx_ask_read(struct job *job, const struct exchange *row, struct question *question)
+enum encode hpx_encode_read(struct job *job, const struct exchange *row, struct request *request)
 {
-    return hpx_read(job, (uint8_t)row->code, question);
+    return hpx_read(job, (uint8_t)row->code, request);
 }
 
-enum ask hpx_ask_write(struct job *job, const struct exchange *row, struct question *question)
+enum encode hpx_encode_write(struct job *job, const struct exchange *row, struct request *request)
 {
     const uint8_t content[HPX_REGISTER_SIZE] = {(uint8_t)(row->code >> 8)};
     return hpx_write(job, hpx_register_of((uint8_t)row->code), content,
-                     (enum hpx_manner)(row->code >> 16), question);
+                     (enum hpx_manner)(row->code >> 16), request);
 }
 
-enum ask hpx_ask_exponent(struct job *job, const struct exchange *row, struct question *question)
+enum encode hpx_encode_exponent(struct job *job, const struct exchange *row,
+                                struct request *request)
 {
     (void)row;
     const struct hpx_unit *unit = job->state;
     if (unit->has_exponent && job->request.operation != SUPPLY_IDENTIFY)
-        return ASK_SKIP;
-    return hpx_read(job, HPX_VOUT_MODE, question);
+        return ENCODE_SKIP;
+    return hpx_read(job, HPX_VOUT_MODE, request);
 }
 
-enum reply hpx_hear_exponent(struct job *job, const struct exchange *row, const struct frame *reply)
+enum reply_status hpx_decode_exponent(struct job *job, const struct exchange *row,
+                                      const struct frame *reply)
 {
     struct hpx_unit *unit = job->state;
-    const enum reply heard = hpx_hear(job, row, reply);
+    const enum reply_status heard = hpx_decode_access(job, row, reply);
     if (heard != REPLY_NEXT)
         return heard;
     const uint8_t mode = hpx_content(job, HPX_VOUT_MODE)[0];

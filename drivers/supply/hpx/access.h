@@ -1,7 +1,7 @@
 // Reading or writing one register as one row of an operation, on whichever interface the unit is.
 //
-// A row's ask() returns hpx_read() or hpx_write(), and its hear() is hpx_hear(). What was read then
-// stays in the unit's state, for later rows.
+// A row's ask() returns hpx_read() or hpx_write(), and its hear() is hpx_decode_access(). What was
+// read then stays in the unit's state, for later rows.
 #pragma once
 
 #include "drivers/supply/hpx/transport.h"
@@ -48,10 +48,11 @@ struct hpx_unit {
     uint64_t reported; // the latched status bits that the last poll gave
 };
 
-enum ask hpx_read(struct job *job, uint8_t command, struct question *question);
-enum ask hpx_write(struct job *job, const struct hpx_register *target, const uint8_t *content,
-                   enum hpx_manner manner, struct question *question);
-enum reply hpx_hear(struct job *job, const struct exchange *row, const struct frame *reply);
+enum encode hpx_read(struct job *job, uint8_t command, struct request *request);
+enum encode hpx_write(struct job *job, const struct hpx_register *target, const uint8_t *content,
+                      enum hpx_manner manner, struct request *request);
+enum reply_status hpx_decode_access(struct job *job, const struct exchange *row,
+                                    const struct frame *reply);
 
 // A register's content, once a row of this job has read it.
 const uint8_t *hpx_content(const struct job *job, uint8_t command);
@@ -60,15 +61,16 @@ double hpx_value(const struct job *job, uint8_t command);
 
 // Rows for tables. The one for the exponent is skipped when that is known, except to identify.
 // clang-format off
-#define HPX_READ(command) {hpx_ask_read, hpx_hear, NULL, command}
+#define HPX_READ(command) {hpx_encode_read, hpx_decode_access, NULL, command}
 #define HPX_WRITE(command, byte, manner) \
-    {hpx_ask_write, hpx_hear, NULL, HPX_CODE_OF(command, byte, manner)}
+    {hpx_encode_write, hpx_decode_access, NULL, HPX_CODE_OF(command, byte, manner)}
 #define HPX_CODE_OF(command, byte, manner) ((manner) << 16 | (byte) << 8 | (command))
-#define HPX_READ_EXPONENT {hpx_ask_exponent, hpx_hear_exponent, NULL, 0}
+#define HPX_READ_EXPONENT {hpx_encode_exponent, hpx_decode_exponent, NULL, 0}
 // clang-format on
 
-enum ask hpx_ask_read(struct job *job, const struct exchange *row, struct question *question);
-enum ask hpx_ask_write(struct job *job, const struct exchange *row, struct question *question);
-enum ask hpx_ask_exponent(struct job *job, const struct exchange *row, struct question *question);
-enum reply hpx_hear_exponent(struct job *job, const struct exchange *row,
-                             const struct frame *reply);
+enum encode hpx_encode_read(struct job *job, const struct exchange *row, struct request *request);
+enum encode hpx_encode_write(struct job *job, const struct exchange *row, struct request *request);
+enum encode hpx_encode_exponent(struct job *job, const struct exchange *row,
+                                struct request *request);
+enum reply_status hpx_decode_exponent(struct job *job, const struct exchange *row,
+                                      const struct frame *reply);

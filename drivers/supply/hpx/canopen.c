@@ -69,13 +69,13 @@ static const struct {
 };
 
 static uint8_t *begin_sdo(const struct job *job, const struct hpx_transfer *transfer,
-                          struct question *question)
+                          struct request *request)
 {
     const unsigned identifier = REQUEST_ID + hpx_node(job, transfer);
-    question->frame.bytes[2] = (uint8_t)(identifier >> 8);
-    question->frame.bytes[3] = (uint8_t)identifier;
-    question->frame.length = MESSAGE_LENGTH;
-    return question->frame.bytes + CAN_HEADER_SIZE;
+    request->frame.bytes[2] = (uint8_t)(identifier >> 8);
+    request->frame.bytes[3] = (uint8_t)identifier;
+    request->frame.length = MESSAGE_LENGTH;
+    return request->frame.bytes + CAN_HEADER_SIZE;
 }
 
 // NULL unless the message is an SDO from this unit.
@@ -135,20 +135,20 @@ static void put_segment(const struct hpx_transfer *transfer, uint8_t *sdo)
     memcpy(sdo + 1, transfer->content + transfer->moved, size);
 }
 
-static void ask(const struct job *job, const struct hpx_transfer *transfer,
-                struct question *question)
+static void encode(const struct job *job, const struct hpx_transfer *transfer,
+                   struct request *request)
 {
-    uint8_t *sdo = begin_sdo(job, transfer, question);
+    uint8_t *sdo = begin_sdo(job, transfer, request);
     if (transfer->segment == 0)
         put_initiation(transfer, sdo);
     else
         put_segment(transfer, sdo);
-    question->restart = transfer->segment > 0;
-    question->reply_length = transfer->broadcast ? 0 : MESSAGE_LENGTH;
+    request->restart = transfer->segment > 0;
+    request->reply_length = transfer->broadcast ? 0 : MESSAGE_LENGTH;
 }
 
-static enum reply hear_abort(struct job *job, const struct hpx_transfer *transfer,
-                             const uint8_t *sdo)
+static enum reply_status decode_abort(struct job *job, const struct hpx_transfer *transfer,
+                                      const uint8_t *sdo)
 {
     const uint32_t code = hpx_unpack(sdo + DATA_AT, sizeof code);
     // This may name another object, whose unfinished transfer our request ran into.
@@ -164,13 +164,13 @@ static enum reply hear_abort(struct job *job, const struct hpx_transfer *transfe
     return REPLY_REFUSED;
 }
 
-static enum reply next_segment(struct hpx_transfer *transfer)
+static enum reply_status next_segment(struct hpx_transfer *transfer)
 {
     transfer->segment++;
     return REPLY_AGAIN;
 }
 
-static enum reply hear_initiation(struct hpx_transfer *transfer, const uint8_t *sdo)
+static enum reply_status decode_initiation(struct hpx_transfer *transfer, const uint8_t *sdo)
 {
     const struct hpx_register *target = transfer->target;
     if ((sdo[0] & KIND_MASK) != (transfer->write ? DOWNLOADED : UPLOAD) ||
@@ -189,7 +189,7 @@ static enum reply hear_initiation(struct hpx_transfer *transfer, const uint8_t *
     return REPLY_NEXT;
 }
 
-static enum reply hear_segment(struct hpx_transfer *transfer, const uint8_t *sdo)
+static enum reply_status decode_segment(struct hpx_transfer *transfer, const uint8_t *sdo)
 {
     const unsigned kind = transfer->write ? SEGMENT_DOWNLOADED : SEGMENT_UPLOADED;
     if ((sdo[0] & (KIND_MASK | TOGGLE)) != (kind | toggle_of(transfer)))
@@ -208,7 +208,8 @@ static enum reply hear_segment(struct hpx_transfer *transfer, const uint8_t *sdo
     return last ? REPLY_NEXT : next_segment(transfer);
 }
 
-static enum reply hear(struct job *job, struct hpx_transfer *transfer, const struct frame *reply)
+static enum reply_status decode(struct job *job, struct hpx_transfer *transfer,
+                                const struct frame *reply)
 {
     if (transfer->broadcast)
         return REPLY_NEXT;
@@ -216,28 +217,30 @@ static enum reply hear(struct job *job, struct hpx_transfer *transfer, const str
     if (!sdo)
         return REPLY_UNRELATED;
     if (sdo[0] == ABORT)
-        return hear_abort(job, transfer, sdo);
-    return transfer->segment == 0 ? hear_initiation(transfer, sdo) : hear_segment(transfer, sdo);
+        return decode_abort(job, transfer, sdo);
+    return transfer->segment == 0 ? decode_initiation(transfer, sdo)
+                                  : decode_segment(transfer, sdo);
 }
 
-const struct hpx_transport hpx_canopen_transport = {.ask = ask, .hear = hear};
+const struct hpx_transport hpx_canopen_transport = {.encode = encode, .decode = decode};
 
 // Tells the unit that we have given up a segmented transfer.
-static enum ask ask_abort(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_abort(struct job *job, const struct exchange *row,
+                                struct request *request)
 {
     (void)row;
     const struct hpx_transfer *transfer = &((const struct hpx_unit *)job->state)->transfer;
     if (!transfer->target || transfer->target->size <= EXPEDITED_SIZE)
-        return ASK_SKIP;
-    uint8_t *sdo = begin_sdo(job, transfer, question);
+        return ENCODE_SKIP;
+    uint8_t *sdo = begin_sdo(job, transfer, request);
     sdo[0] = ABORT;
     hpx_pack(index_of(transfer), sdo + INDEX_AT, INDEX_SIZE);
     hpx_pack(ABORT_TIMEOUT, sdo + DATA_AT, sizeof(uint32_t));
-    return ASK_SEND;
+    return ENCODE_SEND;
 }
 
 // Constants, which no charge asks for.
-static struct hpx_transfer fence_transfer(const struct job *job)
+static struct hpx_transfer resync_transfer(const struct job *job)
 {
     static const uint8_t commands[] = {HPX_MFR_VIN_MIN, HPX_MFR_VIN_MAX, HPX_MFR_IIN_MAX,
                                        HPX_MFR_PIN_MAX};
@@ -245,25 +248,27 @@ static struct hpx_transfer fence_transfer(const struct job *job)
                                      hpx_register_of(commands[job->resyncs % COUNT_OF(commands)])};
 }
 
-static enum ask ask_fence(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_resync(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     (void)row;
-    const struct hpx_transfer transfer = fence_transfer(job);
-    ask(job, &transfer, question);
-    return ASK_SEND;
+    const struct hpx_transfer transfer = resync_transfer(job);
+    encode(job, &transfer, request);
+    return ENCODE_SEND;
 }
 
-static enum reply hear_fence(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
-    struct hpx_transfer transfer = fence_transfer(job);
+    struct hpx_transfer transfer = resync_transfer(job);
     const uint8_t *sdo = sdo_of(job, &transfer, reply);
-    return sdo && hear_initiation(&transfer, sdo) == REPLY_NEXT ? REPLY_NEXT : REPLY_UNRELATED;
+    return sdo && decode_initiation(&transfer, sdo) == REPLY_NEXT ? REPLY_NEXT : REPLY_UNRELATED;
 }
 
-static const struct exchange fence[] = {
-    {.ask = ask_abort},
-    {.ask = ask_fence, .hear = hear_fence},
+static const struct exchange resync[] = {
+    {.encode = encode_abort},
+    {.encode = encode_resync, .decode = decode_resync},
     {0},
 };
 
@@ -280,5 +285,5 @@ const struct protocol hpx_canopen = {
     .reply_timeout = MILLISECONDS(100),
     .poll_exchanges = 6,
     .poll_bytes = 12 * MESSAGE_LENGTH,
-    .fence = fence,
+    .resync = resync,
 };

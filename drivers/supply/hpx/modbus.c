@@ -8,7 +8,7 @@
 
 enum {
     READ_HOLDING = 0x03,
-    READ_INPUT = 0x04, // reads the same registers; we keep it for the fence
+    READ_INPUT = 0x04, // reads the same registers; we keep it for the resync
     WRITE_SINGLE = 0x06,
     WRITE_MULTIPLE = 0x10,
     EXCEPTION = 0x80
@@ -81,20 +81,20 @@ static size_t read_reply_length(const struct hpx_register *target)
     return REPLY_HEADER_SIZE + (size_t)padded_size(target) + CRC_SIZE;
 }
 
-static void ask(const struct job *job, const struct hpx_transfer *transfer,
-                struct question *question)
+static void encode(const struct job *job, const struct hpx_transfer *transfer,
+                   struct request *request)
 {
-    build(&question->frame, job, transfer, function_of(transfer));
+    build(&request->frame, job, transfer, function_of(transfer));
     if (transfer->broadcast) {
-        question->pause = BROADCAST_PAUSE;
+        request->pause = BROADCAST_PAUSE;
         return;
     }
-    question->reply_length =
+    request->reply_length =
         transfer->write ? REQUEST_HEADER_SIZE + CRC_SIZE : read_reply_length(transfer->target);
-    question->mirrored = function_of(transfer) == WRITE_SINGLE;
+    request->mirrored = function_of(transfer) == WRITE_SINGLE;
 }
 
-static enum reply hear_exception(struct job *job, uint8_t code)
+static enum reply_status decode_exception(struct job *job, uint8_t code)
 {
     static const char *const names[] = {"unknown", "illegal function", "illegal data address",
                                         "illegal data value", "device failure"};
@@ -104,7 +104,7 @@ static enum reply hear_exception(struct job *job, uint8_t code)
 }
 
 // A word comes most significant byte first, and a block in PMBus order.
-static enum reply hear_content(struct hpx_transfer *transfer, const struct frame *reply)
+static enum reply_status decode_content(struct hpx_transfer *transfer, const struct frame *reply)
 {
     const struct hpx_register *target = transfer->target;
     if (reply->length != read_reply_length(target))
@@ -117,7 +117,8 @@ static enum reply hear_content(struct hpx_transfer *transfer, const struct frame
     return REPLY_NEXT;
 }
 
-static enum reply hear(struct job *job, struct hpx_transfer *transfer, const struct frame *reply)
+static enum reply_status decode(struct job *job, struct hpx_transfer *transfer,
+                                const struct frame *reply)
 {
     if (transfer->broadcast)
         return REPLY_NEXT;
@@ -127,16 +128,16 @@ static enum reply hear(struct job *job, struct hpx_transfer *transfer, const str
     if (reply->bytes[0] != job->config->address || (reply->bytes[1] & ~EXCEPTION) != function)
         return REPLY_UNRELATED;
     if (reply->bytes[1] & EXCEPTION)
-        return hear_exception(job, reply->bytes[2]);
+        return decode_exception(job, reply->bytes[2]);
     if (!transfer->write)
-        return hear_content(transfer, reply);
+        return decode_content(transfer, reply);
     struct frame request;
     build(&request, job, transfer, function);
     return memcmp(reply->bytes, request.bytes, REQUEST_HEADER_SIZE) == 0 ? REPLY_NEXT
                                                                          : REPLY_UNRELATED;
 }
 
-const struct hpx_transport hpx_modbus_transport = {.ask = ask, .hear = hear};
+const struct hpx_transport hpx_modbus_transport = {.encode = encode, .decode = decode};
 
 // 0 if no reply starts with this header.
 static size_t length_from(const uint8_t header[REPLY_HEADER_SIZE])
@@ -154,46 +155,48 @@ static size_t length_from(const uint8_t header[REPLY_HEADER_SIZE])
 }
 
 // Frames are found by their lengths, since adapters and TCP do not keep the silences between them.
-static void cut_reply(const uint8_t *bytes, size_t length, struct cut *cut)
+static void frame_reply(const uint8_t *bytes, size_t length, struct framing *framing)
 {
     if (length < REPLY_HEADER_SIZE)
         return;
     const size_t needed = length_from(bytes);
     if (length < needed)
         return;
-    memcpy(cut->reply.bytes, bytes, needed);
-    cut->reply.length = needed;
+    memcpy(framing->reply.bytes, bytes, needed);
+    framing->reply.length = needed;
     // What is damaged may be noise that has swallowed the start of a good frame.
-    cut->used = is_intact(&cut->reply) ? needed : 1;
+    framing->used = is_intact(&framing->reply) ? needed : 1;
 }
 
 // A read's reply names no register, so these differ in length.
-static const struct hpx_register *fence_register(const struct job *job)
+static const struct hpx_register *resync_register(const struct job *job)
 {
     static const uint8_t commands[] = {HPX_VOUT_MODE, HPX_MFR_REVISION, HPX_MFR_DATE,
                                        HPX_READ_CONDITION};
     return hpx_register_of(commands[job->resyncs % COUNT_OF(commands)]);
 }
 
-static enum ask ask_fence(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_resync(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     (void)row;
-    const struct hpx_transfer transfer = {.target = fence_register(job)};
-    build(&question->frame, job, &transfer, READ_INPUT);
-    question->reply_length = read_reply_length(transfer.target);
-    return ASK_SEND;
+    const struct hpx_transfer transfer = {.target = resync_register(job)};
+    build(&request->frame, job, &transfer, READ_INPUT);
+    request->reply_length = read_reply_length(transfer.target);
+    return ENCODE_SEND;
 }
 
-static enum reply hear_fence(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
     const bool ours = is_intact(reply) && reply->bytes[0] == job->config->address &&
                       reply->bytes[1] == READ_INPUT &&
-                      reply->length == read_reply_length(fence_register(job));
+                      reply->length == read_reply_length(resync_register(job));
     return ours ? REPLY_NEXT : REPLY_UNRELATED;
 }
 
-static const struct exchange fence[] = {{.ask = ask_fence, .hear = hear_fence}, {0}};
+static const struct exchange resync[] = {{.encode = encode_resync, .decode = decode_resync}, {0}};
 
 const struct protocol hpx_modbus = {
     HPX_PROTOCOL,
@@ -207,6 +210,6 @@ const struct protocol hpx_modbus = {
     .least_silence = MICROSECONDS(1750),
     .poll_exchanges = 4,
     .poll_bytes = 68,
-    .cut = cut_reply,
-    .fence = fence,
+    .framer = frame_reply,
+    .resync = resync,
 };

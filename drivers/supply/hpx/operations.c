@@ -40,10 +40,10 @@ static void copy_text(const struct job *job, uint8_t command, char text[NAME_SIZ
 }
 
 // The ratings are the unit's own, so a new model needs no table.
-static enum ask give_identity(struct job *job, const struct exchange *row,
-                              struct question *question)
+static enum encode give_identity(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
-    (void)row, (void)question;
+    (void)row, (void)request;
     const struct hpx_unit *unit = job->state;
     struct supply_identity identity = {.ratings.ovp_ratio = 1};
     copy_text(job, HPX_MFR_MODEL, identity.model);
@@ -55,7 +55,7 @@ static enum ask give_identity(struct job *job, const struct exchange *row,
         problem_set(&job->answer.problem,
                     "\"%s\", rated %g V and %g A, is no HPx. Check the port and the address.",
                     identity.model, voltage_v, current_a);
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     }
     const double step_v = linear16_decode(1, unit->exponent);
     const double ovp_v =
@@ -67,14 +67,14 @@ static enum ask give_identity(struct job *job, const struct exchange *row,
     ranges[SETPOINT_CURRENT] =
         (struct setpoint_range){true, 0, current_a, linear11_step(current_a)};
     job->identity = identity;
-    return ASK_SKIP;
+    return ENCODE_SKIP;
 }
 
 const struct exchange hpx_identify[] = {
     HPX_READ_EXPONENT,          HPX_READ(HPX_MFR_MODEL),
     HPX_READ(HPX_MFR_SERIAL),   HPX_READ(HPX_FIRMWARE_REVISION),
     HPX_READ(HPX_MFR_VOUT_MAX), HPX_READ(HPX_MFR_IOUT_MAX),
-    {.ask = give_identity},     {0},
+    {.encode = give_identity},  {0},
 };
 
 // A charging unit is unlocked, so the first row is the quick way. One that has just powered up is
@@ -87,32 +87,32 @@ const struct exchange hpx_identify[] = {
 const struct exchange hpx_off[] = {OFF_ROWS(HPX_BLIND), {0}};
 const struct exchange hpx_off_all[] = {OFF_ROWS(HPX_BROADCAST), {0}};
 
-static enum ask write_setpoint(struct job *job, enum setpoint setpoint, double value,
-                               struct question *question)
+static enum encode write_setpoint(struct job *job, enum setpoint setpoint, double value,
+                                  struct request *request)
 {
     const struct hpx_unit *unit = job->state;
     const struct hpx_register *target = hpx_register_for(setpoint);
     uint8_t content[HPX_REGISTER_SIZE];
     if (target && hpx_encode(target, value, unit->exponent, content))
-        return hpx_write(job, target, content, HPX_VERIFIED, question);
+        return hpx_write(job, target, content, HPX_VERIFIED, request);
     problem_set(&job->answer.problem, "an HPx cannot set its %s to %g %s.", setpoint_name(setpoint),
                 value, setpoint_unit(setpoint));
-    return ASK_REFUSE;
+    return ENCODE_REFUSE;
 }
 
 // An OVP left from a smaller pack would hold the unit in a fault that no clearing ends.
-static enum ask ask_highest_ovp(struct job *job, const struct exchange *row,
-                                struct question *question)
+static enum encode encode_highest_ovp(struct job *job, const struct exchange *row,
+                                      struct request *request)
 {
     (void)row;
     const struct setpoint_range *range = &job->identity.ratings.ranges[SETPOINT_OVP];
-    return range->supported ? write_setpoint(job, SETPOINT_OVP, range->highest, question)
-                            : ASK_SKIP;
+    return range->supported ? write_setpoint(job, SETPOINT_OVP, range->highest, request)
+                            : ENCODE_SKIP;
 }
 
 // Only our setpoints may move the output, and the preload must not drain the pack.
-static enum ask ask_configuration(struct job *job, const struct exchange *row,
-                                  struct question *question)
+static enum encode encode_configuration(struct job *job, const struct exchange *row,
+                                        struct request *request)
 {
     (void)row;
     const uint32_t options = (hpx_bits(job, HPX_USER_CONFIGURATION) & ~(uint32_t)CFG_ANALOG_PROG) |
@@ -120,20 +120,20 @@ static enum ask ask_configuration(struct job *job, const struct exchange *row,
                              CFG_PRELOAD_DISABLE | CFG_NO_PRELOAD_IN_SD;
     uint8_t content[2];
     hpx_pack(options, content, sizeof content);
-    return hpx_write(job, hpx_register_of(HPX_USER_CONFIGURATION), content, HPX_VERIFIED, question);
+    return hpx_write(job, hpx_register_of(HPX_USER_CONFIGURATION), content, HPX_VERIFIED, request);
 }
 
 // The manual describes IOUTX_FAULT_RESPONSE but leaves it out of its list of commands. A unit may
 // lack it and say nothing, so it is tried only once.
-static enum ask ask_converter_response(struct job *job, const struct exchange *row,
-                                       struct question *question)
+static enum encode encode_converter_response(struct job *job, const struct exchange *row,
+                                             struct request *request)
 {
     (void)row;
     const struct hpx_unit *unit = job->state;
     const struct hpx_register *target = hpx_register_of(HPX_IOUTX_FAULT_RESPONSE);
     if (unit->access.target == target)
-        return ASK_SKIP;
-    return hpx_write(job, target, (uint8_t[]){SHUT_DOWN_FOR_GOOD}, HPX_BLIND, question);
+        return ENCODE_SKIP;
+    return hpx_write(job, target, (uint8_t[]){SHUT_DOWN_FOR_GOOD}, HPX_BLIND, request);
 }
 
 // The UVL and the current setpoint are fault limits to the unit, and a charge crosses both.
@@ -145,14 +145,14 @@ static enum ask ask_converter_response(struct job *job, const struct exchange *r
     HPX_WRITE(HPX_OT_FAULT_RESPONSE, SHUT_DOWN_FOR_GOOD, HPX_VERIFIED),     \
     HPX_WRITE(HPX_VIN_OV_FAULT_RESPONSE, SHUT_DOWN_FOR_GOOD, HPX_VERIFIED), \
     HPX_WRITE(HPX_VIN_UV_FAULT_RESPONSE, SHUT_DOWN_FOR_GOOD, HPX_VERIFIED), \
-    {.ask = ask_converter_response, .hear = hpx_hear},                      \
+    {.encode = encode_converter_response, .decode = hpx_decode_access},                      \
     HPX_WRITE(HPX_IOUT_OC_FAULT_RESPONSE, CARRY_ON, HPX_VERIFIED),          \
     HPX_WRITE(HPX_VOUT_UV_FAULT_RESPONSE, CARRY_ON, HPX_VERIFIED),          \
     HPX_WRITE(HPX_VOUT_UV_FAULT_LIMIT, 0, HPX_VERIFIED),                    \
     HPX_WRITE(HPX_VOUT_UV_WARN_LIMIT, 0, HPX_VERIFIED),                     \
-    {.ask = ask_highest_ovp, .hear = hpx_hear},                             \
+    {.encode = encode_highest_ovp, .decode = hpx_decode_access},                             \
     HPX_READ(HPX_USER_CONFIGURATION),                                       \
-    {.ask = ask_configuration, .hear = hpx_hear}
+    {.encode = encode_configuration, .decode = hpx_decode_access}
 // clang-format on
 
 const struct exchange hpx_prepare[] = {
@@ -161,24 +161,24 @@ const struct exchange hpx_prepare[] = {
     {0},
 };
 
-static enum ask ask_set(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_set(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
-    return write_setpoint(job, job->request.setpoint, job->request.value, question);
+    return write_setpoint(job, job->request.setpoint, job->request.value, request);
 }
 
-static enum ask give_setpoint(struct job *job, const struct exchange *row,
-                              struct question *question)
+static enum encode give_setpoint(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
-    (void)row, (void)question;
+    (void)row, (void)request;
     job->answer.value = hpx_value(job, hpx_register_for(job->request.setpoint)->command);
-    return ASK_SKIP;
+    return ENCODE_SKIP;
 }
 
 const struct exchange hpx_set[] = {
     HPX_READ_EXPONENT,
-    {.ask = ask_set, .hear = hpx_hear},
-    {.ask = give_setpoint},
+    {.encode = encode_set, .decode = hpx_decode_access},
+    {.encode = give_setpoint},
     {0},
 };
 
@@ -188,27 +188,28 @@ const struct exchange hpx_on[] = {HPX_WRITE(HPX_OPERATION, HPX_OPERATION_ON, HPX
 // The potentiometer and the restarts stay disabled, since a pack is attached.
 const struct exchange hpx_release[] = {HPX_WRITE(HPX_WRITE_PROTECT, HPX_LOCKED, HPX_VERIFIED), {0}};
 
-static enum ask ask_store(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_store(struct job *job, const struct exchange *row,
+                                struct request *request)
 {
     (void)row;
-    question->patience = question->pause = STORE_TIME;
-    return hpx_write(job, hpx_register_of(HPX_STORE_USER_ALL), (uint8_t[]){0}, HPX_ONCE, question);
+    request->extra_timeout = request->pause = STORE_TIME;
+    return hpx_write(job, hpx_register_of(HPX_STORE_USER_ALL), (uint8_t[]){0}, HPX_ONCE, request);
 }
 
 // RESTORE_USER_ALL would prove more, but it would switch the output on if the store had failed.
-static enum ask check_store(struct job *job, const struct exchange *row, struct question *question)
+static enum encode check_store(struct job *job, const struct exchange *row, struct request *request)
 {
-    (void)row, (void)question;
+    (void)row, (void)request;
     const uint32_t status = hpx_bits(job, HPX_STATUS_CML);
     const bool restarted = hpx_bits(job, HPX_WRITE_PROTECT) != HPX_UNLOCKED ||
                            hpx_bits(job, HPX_OPERATION) != HPX_OPERATION_OFF;
     if (!(status & CML_STORE_FAILED) && !restarted)
-        return ASK_SKIP;
+        return ENCODE_SKIP;
     problem_set(&job->answer.problem,
                 "the unit did not store its settings (STATUS_CML is 0x%02X), so it may still power "
                 "up live. Try again, or put it behind a contactor.",
                 status);
-    return ASK_REFUSE;
+    return ENCODE_REFUSE;
 }
 
 const struct exchange hpx_harden[] = {
@@ -216,11 +217,11 @@ const struct exchange hpx_harden[] = {
     HPX_WRITE(HPX_IOUT_OC_FAULT_LIMIT, 0, HPX_VERIFIED),
     HPX_WRITE(HPX_VOUT_COMMAND, 0, HPX_VERIFIED),
     HPX_WRITE(HPX_CLEAR_FAULTS, 0, HPX_ONCE),
-    {.ask = ask_store, .hear = hpx_hear},
+    {.encode = encode_store, .decode = hpx_decode_access},
     HPX_READ(HPX_STATUS_CML),
     HPX_READ(HPX_WRITE_PROTECT),
     HPX_READ(HPX_OPERATION),
-    {.ask = check_store},
+    {.encode = check_store},
     HPX_WRITE(HPX_WRITE_PROTECT, HPX_LOCKED, HPX_VERIFIED),
     {0},
 };

@@ -9,13 +9,13 @@ static bool is_block(const struct hpx_register *target)
     return target->size > 2;
 }
 
-static void ask(const struct job *job, const struct hpx_transfer *transfer,
-                struct question *question)
+static void encode(const struct job *job, const struct hpx_transfer *transfer,
+                   struct request *request)
 {
     const struct hpx_register *target = transfer->target;
     const uint8_t block_flag = transfer->write ? I2C_BLOCK_WRITE : I2C_BLOCK_READ;
     const uint8_t read_count = transfer->write ? 0 : (uint8_t)(target->size + is_block(target));
-    struct frame *frame = &question->frame;
+    struct frame *frame = &request->frame;
     frame->bytes[frame->length++] = hpx_node(job, transfer);
     frame->bytes[frame->length++] = I2C_WITH_PEC | (is_block(target) ? block_flag : 0);
     frame->bytes[frame->length++] = read_count;
@@ -26,10 +26,11 @@ static void ask(const struct job *job, const struct hpx_transfer *transfer,
         memcpy(frame->bytes + frame->length, transfer->content, target->size);
         frame->length += target->size;
     }
-    question->reply_length = 1U + read_count;
+    request->reply_length = 1U + read_count;
 }
 
-static enum reply hear(struct job *job, struct hpx_transfer *transfer, const struct frame *reply)
+static enum reply_status decode(struct job *job, struct hpx_transfer *transfer,
+                                const struct frame *reply)
 {
     (void)job;
     // No acknowledgement is this bus's silence, but may also be how a locked unit declines a write.
@@ -53,7 +54,7 @@ static enum reply hear(struct job *job, struct hpx_transfer *transfer, const str
     return REPLY_NEXT;
 }
 
-const struct hpx_transport hpx_pmbus_transport = {.ask = ask, .hear = hear};
+const struct hpx_transport hpx_pmbus_transport = {.encode = encode, .decode = decode};
 
 static const unsigned clock_rates[] = {100000, 400000, 0};
 

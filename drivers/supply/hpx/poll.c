@@ -171,49 +171,52 @@ static enum mode mode_of(const struct job *job)
     return converting && !limited ? MODE_CV : MODE_ON;
 }
 
-static enum ask ask_if_stopped(struct job *job, const struct exchange *row,
-                               struct question *question)
+static enum encode encode_if_stopped(struct job *job, const struct exchange *row,
+                                     struct request *request)
 {
-    return is_stopped(job) ? hpx_ask_read(job, row, question) : ASK_SKIP;
+    return is_stopped(job) ? hpx_encode_read(job, row, request) : ENCODE_SKIP;
 }
 
-static enum ask ask_if_flagged(struct job *job, const struct exchange *row,
-                               struct question *question)
+static enum encode encode_if_flagged(struct job *job, const struct exchange *row,
+                                     struct request *request)
 {
-    return is_flagged(job, (uint8_t)row->code) ? hpx_ask_read(job, row, question) : ASK_SKIP;
+    return is_flagged(job, (uint8_t)row->code) ? hpx_encode_read(job, row, request) : ENCODE_SKIP;
 }
 
-static enum ask ask_if_due(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_if_due(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     const enum setpoint setpoint = (enum setpoint)row->code;
-    return is_due(job, setpoint) ? hpx_read(job, hpx_register_for(setpoint)->command, question)
-                                 : ASK_SKIP;
+    return is_due(job, setpoint) ? hpx_read(job, hpx_register_for(setpoint)->command, request)
+                                 : ENCODE_SKIP;
 }
 
 // Only bits that an earlier poll has delivered are cleared, since this one may yet be lost; and
 // never while the output is held, which clearing might release (manual 4.33).
-static enum ask ask_if_reported(struct job *job, const struct exchange *row,
-                                struct question *question)
+static enum encode encode_if_reported(struct job *job, const struct exchange *row,
+                                      struct request *request)
 {
     const struct hpx_unit *unit = job->state;
     const uint64_t latched = latched_bits(job);
     if (!latched || latched & ~unit->reported || is_held(job))
-        return ASK_SKIP;
-    return hpx_ask_write(job, row, question);
+        return ENCODE_SKIP;
+    return hpx_encode_write(job, row, request);
 }
 
 // A prepared unit is not unlocked again, since the lock is what shows that it has restarted.
-static enum ask ask_unlock(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_unlock(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     const struct hpx_unit *unit = job->state;
     const bool is_prepared =
         unit->known[HPX_WRITE_PROTECT] && hpx_bits(job, HPX_WRITE_PROTECT) == HPX_UNLOCKED;
-    return is_prepared ? ASK_SKIP : ask_if_reported(job, row, question);
+    return is_prepared ? ENCODE_SKIP : encode_if_reported(job, row, request);
 }
 
-static enum ask give_reading(struct job *job, const struct exchange *row, struct question *question)
+static enum encode give_reading(struct job *job, const struct exchange *row,
+                                struct request *request)
 {
-    (void)row, (void)question;
+    (void)row, (void)request;
     struct hpx_unit *unit = job->state;
     struct reading *reading = &job->answer.reading;
     reading->voltage_v = linear16_decode(output_word(job, OUTPUT_VOLTAGE), unit->exponent);
@@ -228,28 +231,29 @@ static enum ask give_reading(struct job *job, const struct exchange *row, struct
             reading->setpoints[setpoint] = hpx_value(job, hpx_register_for(setpoint)->command);
     unit->reported = latched_bits(job);
     unit->polls++;
-    return ASK_SKIP;
+    return ENCODE_SKIP;
 }
 
 // The output comes last in an ordinary poll, so that retries do not age the reading.
 const struct exchange hpx_poll[] = {
     HPX_READ_EXPONENT,
     HPX_READ(HPX_STATUS_INTERNAL),
-    {ask_if_due, hpx_hear, NULL, SETPOINT_VOLTAGE},
-    {ask_if_due, hpx_hear, NULL, SETPOINT_CURRENT},
-    {ask_if_due, hpx_hear, NULL, SETPOINT_OVP},
-    {ask_if_due, hpx_hear, NULL, SETPOINT_UVL},
+    {encode_if_due, hpx_decode_access, NULL, SETPOINT_VOLTAGE},
+    {encode_if_due, hpx_decode_access, NULL, SETPOINT_CURRENT},
+    {encode_if_due, hpx_decode_access, NULL, SETPOINT_OVP},
+    {encode_if_due, hpx_decode_access, NULL, SETPOINT_UVL},
     HPX_READ(HPX_READ_OUTPUT),
-    {ask_if_stopped, hpx_hear, NULL, HPX_OPERATION},
-    {ask_if_stopped, hpx_hear, NULL, HPX_SHUTDOWN_EVENT},
-    {ask_if_flagged, hpx_hear, NULL, HPX_STATUS_VOUT},
-    {ask_if_flagged, hpx_hear, NULL, HPX_STATUS_INPUT},
-    {ask_if_flagged, hpx_hear, NULL, HPX_STATUS_TEMPERATURE},
-    {ask_if_flagged, hpx_hear, NULL, HPX_STATUS_CML},
-    {ask_if_flagged, hpx_hear, NULL, HPX_STATUS_MFR_SPECIFIC},
-    {ask_if_flagged, hpx_hear, NULL, HPX_STATUS_FAN_1_2},
-    {ask_unlock, hpx_hear, NULL, HPX_CODE_OF(HPX_WRITE_PROTECT, HPX_UNLOCKED, HPX_BLIND)},
-    {ask_if_reported, hpx_hear, NULL, HPX_CODE_OF(HPX_CLEAR_FAULTS, 0, HPX_BLIND)},
-    {.ask = give_reading},
+    {encode_if_stopped, hpx_decode_access, NULL, HPX_OPERATION},
+    {encode_if_stopped, hpx_decode_access, NULL, HPX_SHUTDOWN_EVENT},
+    {encode_if_flagged, hpx_decode_access, NULL, HPX_STATUS_VOUT},
+    {encode_if_flagged, hpx_decode_access, NULL, HPX_STATUS_INPUT},
+    {encode_if_flagged, hpx_decode_access, NULL, HPX_STATUS_TEMPERATURE},
+    {encode_if_flagged, hpx_decode_access, NULL, HPX_STATUS_CML},
+    {encode_if_flagged, hpx_decode_access, NULL, HPX_STATUS_MFR_SPECIFIC},
+    {encode_if_flagged, hpx_decode_access, NULL, HPX_STATUS_FAN_1_2},
+    {encode_unlock, hpx_decode_access, NULL,
+     HPX_CODE_OF(HPX_WRITE_PROTECT, HPX_UNLOCKED, HPX_BLIND)},
+    {encode_if_reported, hpx_decode_access, NULL, HPX_CODE_OF(HPX_CLEAR_FAULTS, 0, HPX_BLIND)},
+    {.encode = give_reading},
     {0},
 };

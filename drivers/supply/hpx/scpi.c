@@ -21,7 +21,7 @@ enum {
 static const struct {
     const char *query;
     const char *reply;
-} fences[] = {
+} resyncs[] = {
     {":SYSTEM:VERSION?", "1999.0"},
     {":SYSTEM:CAPABILITY?", "DCPSUPPLY"},
 };
@@ -32,18 +32,18 @@ static const char *text_of(const struct frame *reply)
     return strlen(text) == reply->length ? text : "";
 }
 
-static void put_line(struct question *question, const char *selection, const char *commands)
+static void put_line(struct request *request, const char *selection, const char *commands)
 {
-    char *line = (char *)question->frame.bytes;
+    char *line = (char *)request->frame.bytes;
     text_format(line, FRAME_SIZE, "%s%s\r\n", selection, commands);
-    question->frame.length = strlen(line);
+    request->frame.length = strlen(line);
 }
 
-static void put_selected(struct question *question, int address, const char *commands)
+static void put_selected(struct request *request, int address, const char *commands)
 {
     char selection[32];
     TEXT_FORMAT(selection, ":INSTRUMENT:SEL %d;", address);
-    put_line(question, selection, commands);
+    put_line(request, selection, commands);
 }
 
 static void append_write(const struct hpx_transfer *transfer, char commands[LINE_LIMIT])
@@ -62,8 +62,8 @@ static void append_write(const struct hpx_transfer *transfer, char commands[LINE
         text_append(commands, LINE_LIMIT, "%02X", transfer->content[i]);
 }
 
-static void ask_write(const struct job *job, const struct hpx_transfer *transfer,
-                      struct question *question)
+static void encode_write(const struct job *job, const struct hpx_transfer *transfer,
+                         struct request *request)
 {
     char commands[LINE_LIMIT];
     // Preparing empties the error queue too, lest a receipt whose *CLS is damaged give an old
@@ -73,16 +73,16 @@ static void ask_write(const struct job *job, const struct hpx_transfer *transfer
     append_write(transfer, commands);
     if (transfer->receipt) {
         TEXT_APPEND(commands, ";:SYSTEM:ERROR?");
-        question->reply_length = SHORT_REPLY_LENGTH;
+        request->reply_length = SHORT_REPLY_LENGTH;
     }
-    put_selected(question, transfer->broadcast ? 0 : job->config->address, commands);
+    put_selected(request, transfer->broadcast ? 0 : job->config->address, commands);
 }
 
-static void ask(const struct job *job, const struct hpx_transfer *transfer,
-                struct question *question)
+static void encode(const struct job *job, const struct hpx_transfer *transfer,
+                   struct request *request)
 {
     if (transfer->write) {
-        ask_write(job, transfer, question);
+        encode_write(job, transfer, request);
         return;
     }
     const struct hpx_register *target = transfer->target;
@@ -91,21 +91,21 @@ static void ask(const struct job *job, const struct hpx_transfer *transfer,
     // A poll saves time by selecting only for the first of its reads.
     if (job->request.operation == SUPPLY_POLL && target->command != HPX_STATUS_INTERNAL &&
         target->command != HPX_VOUT_MODE)
-        put_line(question, "", query);
+        put_line(request, "", query);
     else
-        put_selected(question, job->config->address, query);
-    question->reply_length = strlen("#H\r\n") + 2 * (size_t)target->size;
+        put_selected(request, job->config->address, query);
+    request->reply_length = strlen("#H\r\n") + 2 * (size_t)target->size;
 }
 
-static bool is_fence_reply(const char *text)
+static bool is_resync_reply(const char *text)
 {
-    for (size_t i = 0; i < COUNT_OF(fences); i++)
-        if (strcasecmp(text, fences[i].reply) == 0)
+    for (size_t i = 0; i < COUNT_OF(resyncs); i++)
+        if (strcasecmp(text, resyncs[i].reply) == 0)
             return true;
     return false;
 }
 
-static enum reply hear_receipt(struct job *job, const char *text)
+static enum reply_status decode_receipt(struct job *job, const char *text)
 {
     const char *rest = text;
     double code;
@@ -123,7 +123,7 @@ static enum reply hear_receipt(struct job *job, const char *text)
     return REPLY_REFUSED;
 }
 
-static enum reply hear_content(struct hpx_transfer *transfer, const char *text)
+static enum reply_status decode_content(struct hpx_transfer *transfer, const char *text)
 {
     uint8_t content[HPX_REGISTER_SIZE] = {0};
     if (strncasecmp(text, "#H", 2) != 0)
@@ -137,19 +137,21 @@ static enum reply hear_content(struct hpx_transfer *transfer, const char *text)
     return REPLY_NEXT;
 }
 
-static enum reply hear(struct job *job, struct hpx_transfer *transfer, const struct frame *reply)
+static enum reply_status decode(struct job *job, struct hpx_transfer *transfer,
+                                const struct frame *reply)
 {
     if (transfer->write && !transfer->receipt)
         return REPLY_NEXT;
     const char *text = text_of(reply);
-    if (is_fence_reply(text))
+    if (is_resync_reply(text))
         return REPLY_UNRELATED;
-    return transfer->write ? hear_receipt(job, text) : hear_content(transfer, text);
+    return transfer->write ? decode_receipt(job, text) : decode_content(transfer, text);
 }
 
-const struct hpx_transport hpx_scpi_transport = {.unchecked = true, .ask = ask, .hear = hear};
+const struct hpx_transport hpx_scpi_transport = {
+    .unchecked = true, .encode = encode, .decode = decode};
 
-static void cut_line(const uint8_t *bytes, size_t length, struct cut *cut)
+static void frame_line(const uint8_t *bytes, size_t length, struct framing *framing)
 {
     size_t end = 0;
     while (end < length && end < LINE_LIMIT && bytes[end] != '\r' && bytes[end] != '\n')
@@ -160,20 +162,21 @@ static void cut_line(const uint8_t *bytes, size_t length, struct cut *cut)
     const bool has_return = bytes[end] == '\r';
     if (has_return && end + 1 == length)
         return;
-    memcpy(cut->reply.bytes, bytes, end);
-    cut->reply.length = end;
-    cut->used = end + 1 + (has_return && bytes[end + 1] == '\n');
+    memcpy(framing->reply.bytes, bytes, end);
+    framing->reply.length = end;
+    framing->used = end + 1 + (has_return && bytes[end + 1] == '\n');
 }
 
-static enum ask ask_select(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_select(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
-    put_selected(question, job->config->address, row->text);
-    question->reply_length = SHORT_REPLY_LENGTH;
-    return ASK_SEND;
+    put_selected(request, job->config->address, row->text);
+    request->reply_length = SHORT_REPLY_LENGTH;
+    return ENCODE_SEND;
 }
 
-static enum reply hear_select(struct job *job, const struct exchange *row,
-                              const struct frame *reply)
+static enum reply_status decode_select(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
     char decimal[8];
@@ -185,23 +188,26 @@ static enum reply hear_select(struct job *job, const struct exchange *row,
                                                                             : REPLY_UNRELATED;
 }
 
-static enum ask ask_fence(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_resync(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
     (void)row;
-    put_selected(question, job->config->address, fences[job->resyncs % COUNT_OF(fences)].query);
-    question->reply_length = SHORT_REPLY_LENGTH;
-    return ASK_SEND;
+    put_selected(request, job->config->address, resyncs[job->resyncs % COUNT_OF(resyncs)].query);
+    request->reply_length = SHORT_REPLY_LENGTH;
+    return ENCODE_SEND;
 }
 
-static enum reply hear_fence(struct job *job, const struct exchange *row, const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct exchange *row,
+                                       const struct frame *reply)
 {
     (void)row;
-    const char *expected = fences[job->resyncs % COUNT_OF(fences)].reply;
+    const char *expected = resyncs[job->resyncs % COUNT_OF(resyncs)].reply;
     return strcasecmp(text_of(reply), expected) == 0 ? REPLY_NEXT : REPLY_UNRELATED;
 }
 
-static const struct exchange selection[] = {{ask_select, hear_select, ":INSTRUMENT:SEL?", 0}, {0}};
-static const struct exchange fence[] = {{.ask = ask_fence, .hear = hear_fence}, {0}};
+static const struct exchange selection[] = {{encode_select, decode_select, ":INSTRUMENT:SEL?", 0},
+                                            {0}};
+static const struct exchange resync[] = {{.encode = encode_resync, .decode = decode_resync}, {0}};
 
 const struct protocol hpx_scpi = {
     HPX_PROTOCOL,
@@ -214,7 +220,7 @@ const struct protocol hpx_scpi = {
     .poll_exchanges = 4,
     .poll_bytes = 118,
     .select_bytes = 43,
-    .cut = cut_line,
+    .framer = frame_line,
     .select = selection,
-    .fence = fence,
+    .resync = resync,
 };

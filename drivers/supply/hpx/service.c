@@ -50,17 +50,17 @@ static bool is_allowed(struct job *job, unsigned access)
     return parse_request(job, content);
 }
 
-static enum ask check_request(struct job *job, const struct exchange *row,
-                              struct question *question)
+static enum encode check_request(struct job *job, const struct exchange *row,
+                                 struct request *request)
 {
-    (void)question;
-    return is_allowed(job, row->code) ? ASK_SKIP : ASK_REFUSE;
+    (void)request;
+    return is_allowed(job, row->code) ? ENCODE_SKIP : ENCODE_REFUSE;
 }
 
-static enum ask ask_get(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
-    return hpx_read(job, target_of(job)->command, question);
+    return hpx_read(job, target_of(job)->command, request);
 }
 
 static bool can_be_read_back(const struct hpx_register *target)
@@ -68,66 +68,68 @@ static bool can_be_read_back(const struct hpx_register *target)
     return target->size > 0 && !(target->traits & HPX_MOVES_LINK);
 }
 
-static enum ask give_content(struct job *job, const struct exchange *row, struct question *question)
+static enum encode give_content(struct job *job, const struct exchange *row,
+                                struct request *request)
 {
-    (void)row, (void)question;
+    (void)row, (void)request;
     const struct hpx_unit *unit = job->state;
     const struct hpx_register *target = target_of(job);
     const bool was_read = job->request.operation == SUPPLY_GET || can_be_read_back(target);
     const uint8_t *content = was_read ? hpx_content(job, target->command) : unit->access.wanted;
     hpx_describe(target, content, unit->exponent, job->answer.text, sizeof job->answer.text);
     job->answer.value = hpx_decode(target, content, unit->exponent);
-    return ASK_SKIP;
+    return ENCODE_SKIP;
 }
 
 const struct exchange hpx_get[] = {
     HPX_READ_EXPONENT,
-    {.ask = check_request, .code = REGISTER_READ},
-    {.ask = ask_get, .hear = hpx_hear},
-    {.ask = give_content},
+    {.encode = check_request, .code = REGISTER_READ},
+    {.encode = encode_get, .decode = hpx_decode_access},
+    {.encode = give_content},
     {0},
 };
 
-static enum ask check_off(struct job *job, const struct exchange *row, struct question *question)
+static enum encode check_off(struct job *job, const struct exchange *row, struct request *request)
 {
-    (void)row, (void)question;
+    (void)row, (void)request;
     const struct hpx_register *target = target_of(job);
     if (!(target->traits & HPX_NEEDS_OFF) || hpx_bits(job, HPX_OPERATION) == HPX_OPERATION_OFF)
-        return ASK_SKIP;
+        return ENCODE_SKIP;
     problem_set(&job->answer.problem,
                 "the output is commanded on, and a new %s could release it. Run `chargehand supply "
                 "%s off` first.",
                 target->info.name, job->config->label.name);
-    return ASK_REFUSE;
+    return ENCODE_REFUSE;
 }
 
-static enum ask ask_put(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_put(struct job *job, const struct exchange *row, struct request *request)
 {
     (void)row;
     const struct hpx_register *target = target_of(job);
     uint8_t content[HPX_REGISTER_SIZE];
     if (!parse_request(job, content))
-        return ASK_REFUSE;
+        return ENCODE_REFUSE;
     return hpx_write(job, target, content, can_be_read_back(target) ? HPX_VERIFIED : HPX_ONCE,
-                     question);
+                     request);
 }
 
-static enum ask ask_lock(struct job *job, const struct exchange *row, struct question *question)
+static enum encode encode_lock(struct job *job, const struct exchange *row, struct request *request)
 {
     const struct hpx_register *target = target_of(job);
     if (target->traits & HPX_MOVES_LINK || target->command == HPX_WRITE_PROTECT)
-        return ASK_SKIP;
-    return hpx_ask_write(job, row, question);
+        return ENCODE_SKIP;
+    return hpx_encode_write(job, row, request);
 }
 
 const struct exchange hpx_put[] = {
     HPX_READ_EXPONENT,
-    {.ask = check_request, .code = REGISTER_WRITE},
+    {.encode = check_request, .code = REGISTER_WRITE},
     HPX_READ(HPX_OPERATION),
-    {.ask = check_off},
+    {.encode = check_off},
     HPX_WRITE(HPX_WRITE_PROTECT, HPX_UNLOCKED, HPX_VERIFIED),
-    {.ask = ask_put, .hear = hpx_hear},
-    {.ask = give_content},
-    {ask_lock, hpx_hear, NULL, HPX_CODE_OF(HPX_WRITE_PROTECT, HPX_LOCKED, HPX_VERIFIED)},
+    {.encode = encode_put, .decode = hpx_decode_access},
+    {.encode = give_content},
+    {encode_lock, hpx_decode_access, NULL,
+     HPX_CODE_OF(HPX_WRITE_PROTECT, HPX_LOCKED, HPX_VERIFIED)},
     {0},
 };

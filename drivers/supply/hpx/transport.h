@@ -16,11 +16,12 @@ struct hpx_transfer {
 
 struct hpx_transport {
     bool unchecked; // a damaged reply can look like a good one
-    void (*ask)(const struct job *job, const struct hpx_transfer *transfer,
-                struct question *question);
+    void (*encode)(const struct job *job, const struct hpx_transfer *transfer,
+                   struct request *request);
     // REPLY_NEXT when the transfer is complete, and REPLY_AGAIN for its next segment. A refusal
     // gives only the unit's reason as the problem. Only a write with no receipt may be rejected.
-    enum reply (*hear)(struct job *job, struct hpx_transfer *transfer, const struct frame *reply);
+    enum reply_status (*decode)(struct job *job, struct hpx_transfer *transfer,
+                                const struct frame *reply);
 };
 
 extern const struct hpx_transport hpx_modbus_transport;

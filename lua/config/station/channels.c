@@ -159,14 +159,14 @@ static bool read_auxiliaries(struct station_reader *reader, const struct entry *
                fields_check_keys(&entry, auxiliary_fields, pack_limit_fields) &&
                fields_store(&entry, auxiliary_fields, output) &&
                claim(&reader->supplies, &entry, "supply", &output->supply) &&
-               pack_limits_read_load(&entry, &output->limits);
+               pack_limits_read_non_battery(&entry, &output->limits);
     }
     section_close(&section);
     return good;
 }
 
 // The channel sees the enable input only of a supply that it polls.
-static bool check_supply_interlocks(const struct station *station, const struct entry *table,
+static bool check_supply_interlocks(const struct station_config *station, const struct entry *table,
                                     const struct channel_config *channel)
 {
     for (size_t i = 0; i < channel->interlocks.count; i++) {
@@ -186,7 +186,7 @@ static bool check_supply_interlocks(const struct station *station, const struct 
 }
 
 // A BMS's frames do not say which channel its pack is on, so no two may share an interface.
-static bool check_can(const struct station *station, const struct entry *table,
+static bool check_can(const struct station_config *station, const struct entry *table,
                       const struct channel_config *channel)
 {
     if (!channel->can[0])
@@ -222,8 +222,8 @@ struct action_menu {
     bool taken[ACTION_LIMIT];
 };
 
-static const char *action_name(const struct station *station, const struct channel_config *channel,
-                               struct action action)
+static const char *action_name(const struct station_config *station,
+                               const struct channel_config *channel, struct action action)
 {
     switch (action.kind) {
     case ACTION_CONFIRM:
@@ -240,7 +240,7 @@ static const char *action_name(const struct station *station, const struct chann
     return "alarm";
 }
 
-static bool make_menu(const struct station *station, const struct entry *table,
+static bool make_menu(const struct station_config *station, const struct entry *table,
                       const struct channel_config *channel, struct action_menu *menu)
 {
     struct channel_config plain = *channel;
@@ -282,7 +282,7 @@ static bool read_action(const struct entry *item, struct action_menu *menu, stru
            fields_store(item, action_fields, action);
 }
 
-static bool read_shutdown(const struct station *station, const struct entry *table,
+static bool read_shutdown(const struct station_config *station, const struct entry *table,
                           struct channel_config *channel)
 {
     const struct entry list = entry_field(table, "shutdown");
@@ -301,8 +301,8 @@ static bool read_shutdown(const struct station *station, const struct entry *tab
 }
 
 // What is read from outside a channel's own polling cannot be a supply's enable input.
-static bool check_wired(const struct station *station, const struct entry *table, const char *key,
-                        int interlock)
+static bool check_wired(const struct station_config *station, const struct entry *table,
+                        const char *key, int interlock)
 {
     const struct input_config *input = &station->interlocks[interlock];
     return input->source != INPUT_SUPPLY ||
@@ -334,7 +334,7 @@ static bool add_interlock(const struct entry *table, struct index_list *list, in
     return true;
 }
 
-static bool add_estop(const struct station *station, const struct entry *table,
+static bool add_estop(const struct station_config *station, const struct entry *table,
                       struct channel_config *channel)
 {
     bool good = true;

@@ -29,7 +29,7 @@ static const struct field mqtt_fields[] = {
 };
 
 static const struct field command_fields[] = {
-    {"timeout", FIELD_SPAN, MEMBER(struct command_config, timeout), .lowest = 0.1, .highest = 3600},
+    {"timeout", FIELD_SPAN, MEMBER(struct hook_config, timeout), .lowest = 0.1, .highest = 3600},
     {0},
 };
 
@@ -59,7 +59,7 @@ static bool check_host(const struct entry *table, const char *host)
                          "keys of their own.");
 }
 
-static bool read_mqtt(const struct entry *table, struct station *station)
+static bool read_mqtt(const struct entry *table, struct station_config *station)
 {
     struct mqtt_config *mqtt = station->mqtt = memory_new(1, sizeof *mqtt);
     TEXT_FORMAT(mqtt->place, "%.240s:%d", table->file->path, table->line);
@@ -81,7 +81,7 @@ static bool read_mqtt(const struct entry *table, struct station *station)
            check_needs(table, "key_file", "cert_file");
 }
 
-static bool read_words(const struct entry *list, struct command_config *command)
+static bool read_words(const struct entry *list, struct hook_config *command)
 {
     const size_t count = entry_item_count(list);
     if (count == 0 || count > COMMAND_WORD_LIMIT)
@@ -98,7 +98,7 @@ static bool read_words(const struct entry *list, struct command_config *command)
 }
 
 // A line for the shell, or a list of words.
-static bool read_command(const struct entry *entry, struct command_config *command)
+static bool read_command(const struct entry *entry, struct hook_config *command)
 {
     command->words = memory_new(COMMAND_WORD_LIMIT + 1, sizeof *command->words);
     command->timeout = COMMAND_TIMEOUT;
@@ -115,7 +115,7 @@ static bool read_command(const struct entry *entry, struct command_config *comma
     return true;
 }
 
-bool station_read_integrations(const struct entry *root, struct station *station)
+bool station_read_integrations(const struct entry *root, struct station_config *station)
 {
     const struct entry mqtt = entry_field(root, "mqtt");
     const struct entry on_end = entry_field(root, "on_end");

@@ -57,7 +57,7 @@ static bool check_other_pin(const struct entry *table, const struct gpio_config 
 }
 
 // Compares it with the pins read so far. The rest have no chip yet.
-static bool check_pin_free(const struct station *station, const struct entry *table,
+static bool check_pin_free(const struct station_config *station, const struct entry *table,
                            const struct gpio_config *pin)
 {
     bool good = true;

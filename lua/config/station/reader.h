@@ -15,7 +15,7 @@ struct section {
 };
 
 struct station_reader {
-    struct station *station;
+    struct station_config *station;
     supply_completer *complete_supply;
     struct section supplies;
     struct section interlocks;
@@ -54,4 +54,4 @@ bool station_read_sensor(struct station_reader *reader, size_t index);
 bool station_read_channel(struct station_reader *reader, size_t index);
 
 // `mqtt` and `on_end`.
-bool station_read_integrations(const struct entry *root, struct station *station);
+bool station_read_integrations(const struct entry *root, struct station_config *station);

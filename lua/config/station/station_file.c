@@ -25,10 +25,10 @@ static const struct field station_fields[] = {
     {"on_end", .type = FIELD_OTHER},
     {"channels", FIELD_OTHER, .required = "{ bay1 = { supply = \"psu\" } }"},
     {"estop", .type = FIELD_OTHER},
-    {"power_budget", FIELD_QUANTITY, MEMBER(struct station, power_budget_w), QUANTITY_POWER, 1,
-     1e9},
-    {"packs", FIELD_PATH, MEMBER(struct station, packs)},
-    {"profiles", FIELD_PATH, MEMBER(struct station, profiles)},
+    {"power_budget", FIELD_QUANTITY, MEMBER(struct station_config, power_budget_w), QUANTITY_POWER,
+     1, 1e9},
+    {"packs", FIELD_PATH, MEMBER(struct station_config, packs)},
+    {"profiles", FIELD_PATH, MEMBER(struct station_config, profiles)},
     {0},
 };
 
@@ -110,7 +110,7 @@ static bool open_sections(struct station_reader *reader, const struct entry *roo
         return false;
     if (reader->channels.count == 0)
         return entry_fail_at(root, "channels", "is empty. Add one: bay1 = { supply = \"psu\" }.");
-    struct station *station = reader->station;
+    struct station_config *station = reader->station;
     station->supply_count = reader->supplies.count;
     station->supplies = memory_new(station->supply_count + 1, sizeof *station->supplies);
     station->interlock_count = reader->interlocks.count;
@@ -171,13 +171,14 @@ static bool read_station(const struct entry *root, void *context)
     return good;
 }
 
-bool station_file_read(const char *path, supply_completer *complete_supply, struct station *station,
-                       struct file_notes *notes, struct problem *problem)
+bool station_file_read(const char *path, supply_completer *complete_supply,
+                       struct station_config *station, struct file_notes *notes,
+                       struct problem *problem)
 {
-    *station = (struct station){0};
+    *station = (struct station_config){0};
     struct station_reader reader = {.station = station, .complete_supply = complete_supply};
     if (data_file_read(path, read_station, &reader, notes, problem))
         return true;
-    station_free(station);
+    station_config_free(station);
     return false;
 }

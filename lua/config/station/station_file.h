@@ -10,6 +10,7 @@ typedef bool supply_completer(struct supply_config *config, const char **key,
                               struct problem *problem);
 
 // Waits for a child process, so it is for use before the loop runs. The station is to be given to
-// station_free(); after a failure it is empty.
-bool station_file_read(const char *path, supply_completer *complete_supply, struct station *station,
-                       struct file_notes *notes, struct problem *problem);
+// station_config_free(); after a failure it is empty.
+bool station_file_read(const char *path, supply_completer *complete_supply,
+                       struct station_config *station, struct file_notes *notes,
+                       struct problem *problem);

@@ -14,22 +14,23 @@ static double rest_voltage_v(double soc)
     struct problem problem;
     struct pack pack = rig_pack(7, 10, 5);
     pack.simulation.soc = soc;
-    struct load *load = load_new(&pack, &problem);
-    const double voltage_v = load_circuit(load, 0).source_v;
-    load_free(load);
+    struct dut *dut = dut_new(&pack, &problem);
+    const double voltage_v = dut_circuit(dut, 0).source_v;
+    dut_free(dut);
     return voltage_v;
 }
 
 // After 10 minutes of constant current.
-static double time_left_s(const struct tally *dry_run, double soc, enum mode mode)
+static double time_left_s(const struct session_summary *dry_run, double soc, enum mode mode)
 {
     const struct pack pack = rig_pack(7, 10, 5);
-    struct tally_step step = {.kind = step_kind_name(STEP_CC)};
-    const struct tally charge = {.steps = &step,
-                                 .step_count = 1,
-                                 .t_s = 600,
-                                 .reading = {.current_a = 5, .mode = mode, .charge_ah = 5 / 6.0},
-                                 .rest_voltage_v = rest_voltage_v(soc)};
+    struct step_summary step = {.kind = step_kind_name(STEP_CC)};
+    const struct session_summary charge = {
+        .steps = &step,
+        .step_count = 1,
+        .t_s = 600,
+        .reading = {.current_a = 5, .mode = mode, .charge_ah = 5 / 6.0},
+        .rest_voltage_v = rest_voltage_v(soc)};
     return forecast_time_left_s(&(struct forecast){.pack = &pack, .dry_run = dry_run}, &charge);
 }
 
@@ -40,11 +41,11 @@ TEST(a_fuller_pack_shortens_the_steps_that_wait_for_a_voltage)
         double saved_s;
     } ends[] = {{"voltage", 720}, {"cell_voltage", 720}, {"time", 0}};
     for (size_t i = 0; i < COUNT_OF(ends); i++) {
-        struct tally_step steps[] = {
+        struct step_summary steps[] = {
             {.kind = step_kind_name(STEP_CC), .duration_s = 5400, .charge_ah = 7.5},
             {.kind = step_kind_name(STEP_CV), .started_s = 5400, .duration_s = 900}};
         TEXT_COPY(steps[0].ended_by, ends[i].ended_by);
-        const struct tally dry_run = {
+        const struct session_summary dry_run = {
             .steps = steps, .step_count = 2, .t_s = 6300, .rest_voltage_v = rest_voltage_v(0.1)};
         assert_near(time_left_s(&dry_run, 0.1, MODE_CC), 5700, 1);
         assert_near(time_left_s(&dry_run, 0.2, MODE_CC), 5700 - ends[i].saved_s, 10);

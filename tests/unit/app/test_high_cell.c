@@ -17,13 +17,13 @@ struct result {
     struct bench_output *simulation;
     enum outcome outcome;
     double peak_cell_v;
-    struct load_state end;
+    struct dut_state end;
     double last_current_a; // with the output on
 };
 
-static void opened(void *context, struct plant *plant)
+static void opened(void *context, struct hardware *hardware)
 {
-    ((struct result *)context)->simulation = plant_simulation(plant, 0);
+    ((struct result *)context)->simulation = hardware_simulation(hardware, 0);
 }
 
 static void logged(void *context, const struct log_entry *entry)
@@ -31,7 +31,7 @@ static void logged(void *context, const struct log_entry *entry)
     struct result *result = context;
     if (entry->kind != LOG_READING || entry->reading.mode == MODE_OFF)
         return;
-    result->end = load_state(stage_load(result->simulation->stage));
+    result->end = dut_state(stage_dut(result->simulation->stage));
     result->peak_cell_v = fmax(result->peak_cell_v, result->end.highest_cell_v);
     if (entry->reading.step)
         result->last_current_a = entry->reading.current_a;
@@ -44,23 +44,24 @@ static struct result charge(const char *profile, const char *bms)
                                     "max_current = 6, sim = { soc = 80, high_cell = 10 }, %s }",
                                     bms);
     struct problem problem;
-    struct order order = {0};
-    struct site site = {0};
-    if (!order_load(&order, path, profile, &problem) || !site_make_up(&site, &order.pack, &problem))
+    struct charge_spec spec = {0};
+    struct station_spec station = {0};
+    if (!charge_spec_load(&spec, path, profile, &problem) ||
+        !station_spec_built_in(&station, &spec.pack, &problem))
         fail_msg("%s", problem.text);
     struct result result = {0};
-    struct foreground foreground = {.site = &site,
-                                    .order = &order,
+    struct simulation simulation = {.station = &station,
+                                    .spec = &spec,
                                     .simulate = true,
                                     .speed = INFINITY,
                                     .opened = opened,
                                     .logged = logged,
                                     .context = &result};
-    foreground_run(&foreground);
-    result.outcome = foreground.tally.outcome;
-    tally_free(&foreground.tally);
-    site_free(&site);
-    order_free(&order);
+    simulation_run(&simulation);
+    result.outcome = simulation.summary.outcome;
+    summary_free(&simulation.summary);
+    station_spec_free(&station);
+    charge_spec_free(&spec);
     return result;
 }
 

@@ -16,8 +16,8 @@
 
 static double step_end_s(const struct performance *performance, size_t index)
 {
-    assert_true(index < performance->tally.step_count);
-    const struct tally_step *step = &performance->tally.steps[index];
+    assert_true(index < performance->summary.step_count);
+    const struct step_summary *step = &performance->summary.steps[index];
     return step->started_s + step->duration_s - performance->on_s;
 }
 
@@ -27,18 +27,18 @@ static void perform(const char *name, struct performance *performance)
     // The current steps up from the row at rest, however much later the next row is.
     performance->curve.samples[0].current_a = performance->curve.samples[1].current_a;
     player_run(performance);
-    const struct tally *tally = &performance->tally;
-    print_message("%s: %s\n  %.4f Ah, %.3f Wh; steps end at", name, tally->reason,
+    const struct session_summary *summary = &performance->summary;
+    print_message("%s: %s\n  %.4f Ah, %.3f Wh; steps end at", name, summary->reason,
                   performance->at_last_row.charge_ah, performance->at_last_row.energy_wh);
-    for (size_t i = 0; i < tally->step_count; i++)
-        print_message(" %.0f s (%s)", step_end_s(performance, i), tally->steps[i].ended_by);
+    for (size_t i = 0; i < summary->step_count; i++)
+        print_message(" %.0f s (%s)", step_end_s(performance, i), summary->steps[i].ended_by);
     print_message("\n");
 }
 
 static void finish(struct performance *performance)
 {
     curve_free(&performance->curve);
-    tally_free(&performance->tally);
+    summary_free(&performance->summary);
 }
 
 static void assert_counted(const char *unit, double value, double expected, double share)
@@ -73,10 +73,10 @@ static void check_lithium(struct lithium charge)
     perform(charge.name, &performance);
     const struct curve *curve = &performance.curve;
     const struct curve_sample *last = &curve->samples[curve->count - 1];
-    assert_int_equal(performance.tally.outcome, OUTCOME_COMPLETED);
-    assert_string_equal(performance.tally.steps[0].ended_by, "voltage");
+    assert_int_equal(performance.summary.outcome, OUTCOME_COMPLETED);
+    assert_string_equal(performance.summary.steps[0].ended_by, "voltage");
     assert_near(step_end_s(&performance, 0), charge.cc_ends_s, charge.row_s + 3);
-    assert_string_equal(performance.tally.steps[1].ended_by, "current");
+    assert_string_equal(performance.summary.steps[1].ended_by, "current");
     assert_near(step_end_s(&performance, 1), last_above_s(curve, charge.cutoff_a),
                 charge.row_s + 3);
     assert_counted("Ah", performance.at_last_row.charge_ah, last->charge_ah, 0.002);
@@ -101,8 +101,8 @@ TEST(by_default_the_cell_that_starts_below_freezing_is_refused)
     struct performance performance = {
         .pack = LG_M50, .profile = "cccv", .rated_v = 6, .rated_a = 5};
     perform("nmc-lgm50-c3-0degc-cccv", &performance);
-    assert_int_equal(performance.tally.outcome, OUTCOME_REFUSED);
-    assert_contains(performance.tally.reason, "too-cold");
+    assert_int_equal(performance.summary.outcome, OUTCOME_REFUSED);
+    assert_contains(performance.summary.reason, "too-cold");
     finish(&performance);
 }
 
@@ -137,7 +137,7 @@ static void check_lead_acid(const char *name, double float_s, double total_s, do
         .rated_v = 20,
         .rated_a = 10};
     perform(name, &performance);
-    assert_int_equal(performance.tally.outcome, OUTCOME_COMPLETED);
+    assert_int_equal(performance.summary.outcome, OUTCOME_COMPLETED);
     assert_counted("Ah", performance.at_last_row.charge_ah, charge_ah, 0.002);
     finish(&performance);
 }
@@ -157,7 +157,7 @@ static struct performance nimh(const char *name)
         .rated_v = 6,
         .rated_a = 5};
     perform(name, &performance);
-    assert_int_equal(performance.tally.outcome, OUTCOME_COMPLETED);
+    assert_int_equal(performance.summary.outcome, OUTCOME_COMPLETED);
     return performance;
 }
 
@@ -195,7 +195,7 @@ TEST(the_time_to_come_on_does_not_count_the_queue_on_a_shared_bus)
 {
     struct performance performance = {.on_queues_for = SECONDS(3), .on_shows_after = SECONDS(1)};
     perform_level(&performance);
-    assert_int_equal(performance.tally.outcome, OUTCOME_COMPLETED);
+    assert_int_equal(performance.summary.outcome, OUTCOME_COMPLETED);
     finish(&performance);
 }
 
@@ -203,10 +203,10 @@ TEST(a_supply_that_is_found_stuck_on_is_refused_loudly)
 {
     struct performance performance = {.stuck_on_until = SECONDS(20)};
     perform_level(&performance);
-    assert_int_equal(performance.tally.outcome, OUTCOME_REFUSED);
-    assert_contains(performance.tally.reason, "supply-on");
+    assert_int_equal(performance.summary.outcome, OUTCOME_REFUSED);
+    assert_contains(performance.summary.reason, "supply-on");
     assert_contains(performance.events, "OFF IS NOT CONFIRMED");
-    assert_true(performance.tally.t_s >= 20);
+    assert_true(performance.summary.t_s >= 20);
     finish(&performance);
 }
 

@@ -1,5 +1,5 @@
 // The parts of a served station that have rules of their own: the power budget, the recognition of
-// packs, the desk's order, and a bus's global off.
+// packs, the command queue's order, and a bus's global off.
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +17,7 @@
 
 TEST(what_one_channel_cannot_use_goes_to_the_others)
 {
-    struct claim claims[] = {
+    struct power_claim claims[] = {
         {.demand_w = 100}, {.demand_w = 900}, {.demand_w = 0}, {.demand_w = INFINITY}};
     power_share(claims, COUNT_OF(claims), 1000);
     assert_near(claims[0].limit_w, 100, 1e-9);
@@ -28,7 +28,7 @@ TEST(what_one_channel_cannot_use_goes_to_the_others)
 
 TEST(a_joiner_waits_until_the_power_has_been_let_go)
 {
-    struct claim claims[] = {{2000, 1000, 1000, false}, {.demand_w = 2000}};
+    struct power_claim claims[] = {{2000, 1000, 1000, false}, {.demand_w = 2000}};
     power_share(claims, 2, 1000);
     assert_near(claims[0].limit_w, 500, 0);
     assert_near(claims[1].limit_w, 0, 0);
@@ -39,7 +39,7 @@ TEST(a_joiner_waits_until_the_power_has_been_let_go)
 
 TEST(a_channel_that_cannot_be_lowered_keeps_its_power_and_the_rest_share_what_is_left)
 {
-    struct claim claims[] = {{2000, 300, 700, true}, {.demand_w = 2000}, {.demand_w = 2000}};
+    struct power_claim claims[] = {{2000, 300, 700, true}, {.demand_w = 2000}, {.demand_w = 2000}};
     power_share(claims, 3, 1000);
     assert_near(claims[0].held_w, 700, 0);
     assert_near(claims[1].limit_w, 150, 0);
@@ -49,12 +49,12 @@ TEST(a_channel_that_cannot_be_lowered_keeps_its_power_and_the_rest_share_what_is
 TEST(whoever_comes_and_goes_the_budget_is_kept_and_in_the_end_used)
 {
     struct random random = {7};
-    struct claim claims[9] = {0};
+    struct power_claim claims[9] = {0};
     for (int round = 0; round < 20000; round++) {
-        struct claim *claim = &claims[random_below(&random, COUNT_OF(claims))];
+        struct power_claim *claim = &claims[random_below(&random, COUNT_OF(claims))];
         const uint64_t act = random_below(&random, 8);
         if (act == 0)
-            *claim = (struct claim){0};
+            *claim = (struct power_claim){0};
         else if (act == 1)
             claim->is_stuck = claim->limit_w > 0;
         else if (claim->demand_w == 0)
@@ -73,8 +73,8 @@ TEST(whoever_comes_and_goes_the_budget_is_kept_and_in_the_end_used)
     double given_w = 0;
     for (int round = 0; round < 3; round++) {
         demand_w = given_w = 0;
-        for (struct claim *claim = claims; claim < claims + COUNT_OF(claims); claim++) {
-            *claim = (struct claim){claim->demand_w, claim->limit_w, claim->limit_w, false};
+        for (struct power_claim *claim = claims; claim < claims + COUNT_OF(claims); claim++) {
+            *claim = (struct power_claim){claim->demand_w, claim->limit_w, claim->limit_w, false};
             demand_w += claim->demand_w;
             given_w += claim->limit_w;
         }
@@ -88,9 +88,9 @@ struct cart {
     struct catalog_pack packs[3];
     struct catalog catalog;
     struct auto_start_config config;
-    struct recogniser recogniser;
+    struct pack_identifier identifier;
     nanos now;
-    struct sighting seen;
+    struct pack_match seen;
 };
 
 static struct cart *cart_new(size_t count, int presence, const char *served)
@@ -99,9 +99,9 @@ static struct cart *cart_new(size_t count, int presence, const char *served)
     struct pack *pack = memory_new(1, sizeof *pack);
     for (size_t i = 0; i < COUNT_OF(cart->packs); i++) {
         struct problem problem;
-        pack->bms = (struct pack_bms){.protocol = BMS_PROTOCOL_PYLONTECH,
-                                      .voltage_scale_v = 0.01,
-                                      .identity.message = {0x35E, false, 1, {i ? 'B' : 'A'}}};
+        pack->bms = (struct bms_config){.protocol = BMS_PROTOCOL_PYLONTECH,
+                                        .voltage_scale_v = 0.01,
+                                        .identity.message = {0x35E, false, 1, {i ? 'B' : 'A'}}};
         for (size_t role = 0; role < BMS_ROLE_COUNT; role++)
             pack->bms.max_age[role] = SECONDS(3);
         TEXT_COPY(cart->packs[i].id, i ? "B" : "A");
@@ -111,14 +111,14 @@ static struct cart *cart_new(size_t count, int presence, const char *served)
     free(pack);
     cart->catalog = (struct catalog){.packs = cart->packs, .count = count};
     cart->config = (struct auto_start_config){.enabled = true, .presence = presence};
-    recogniser_init(&cart->recogniser, &cart->config, served);
-    recogniser_set_catalog(&cart->recogniser, &cart->catalog);
+    pack_identifier_init(&cart->identifier, &cart->config, served);
+    pack_identifier_set_catalog(&cart->identifier, &cart->catalog);
     return cart;
 }
 
 static void cart_free(struct cart *cart)
 {
-    recogniser_set_catalog(&cart->recogniser, NULL);
+    pack_identifier_set_catalog(&cart->identifier, NULL);
     for (size_t i = 0; i < COUNT_OF(cart->packs); i++)
         bms_layout_free(cart->packs[i].bms);
     free(cart);
@@ -131,9 +131,9 @@ static int starts_in(struct cart *cart, double seconds, uint8_t letter, double p
     for (const nanos end = cart->now + nanos_from_seconds(seconds); cart->now < end;) {
         cart->now += MILLISECONDS(100);
         if (letter)
-            recogniser_hear(&cart->recogniser, &(struct can_message){0x35E, false, 1, {letter}},
-                            cart->now);
-        cart->seen = recogniser_look(&cart->recogniser, presence, cart->now);
+            pack_identifier_hear(&cart->identifier,
+                                 &(struct can_message){0x35E, false, 1, {letter}}, cart->now);
+        cart->seen = pack_identifier_look(&cart->identifier, presence, cart->now);
         starts += cart->seen.is_new;
     }
     return starts;
@@ -143,7 +143,7 @@ TEST(a_pack_is_started_once_for_each_plugging_in)
 {
     struct cart *cart = cart_new(2, NO_INDEX, "");
     assert_int_equal(starts_in(cart, 10, 0, 1), 0);
-    assert_int_equal(cart->seen.kind, SIGHTING_NOTHING);
+    assert_int_equal(cart->seen.kind, MATCH_NOTHING);
     assert_int_equal(starts_in(cart, 1.9, 'A', 1), 0);
     assert_int_equal(starts_in(cart, 600, 'A', 1), 1);
     assert_string_equal(cart->seen.pack->id, "A");
@@ -160,11 +160,11 @@ TEST(a_lost_port_a_reread_folder_and_a_restart_are_no_plugging_in)
     assert_int_equal(starts_in(cart, 60, 'B', 1), 0);
     assert_int_equal(starts_in(cart, 60, 0, NAN) + starts_in(cart, 60, 'B', 1), 0);
     const struct catalog without_it = {.packs = cart->packs, .count = 1};
-    recogniser_set_catalog(&cart->recogniser, &without_it);
+    pack_identifier_set_catalog(&cart->identifier, &without_it);
     assert_int_equal(starts_in(cart, 60, 'B', 1), 0);
-    recogniser_set_catalog(&cart->recogniser, &cart->catalog);
+    pack_identifier_set_catalog(&cart->identifier, &cart->catalog);
     assert_int_equal(starts_in(cart, 60, 'B', 1), 0);
-    assert_int_equal(cart->seen.kind, SIGHTING_KNOWN);
+    assert_int_equal(cart->seen.kind, MATCH_KNOWN);
     cart_free(cart);
 }
 
@@ -172,9 +172,9 @@ TEST(an_unknown_pack_and_one_that_matches_two_files_are_not_started)
 {
     struct cart *cart = cart_new(3, NO_INDEX, "");
     assert_int_equal(starts_in(cart, 60, 'X', 1), 0);
-    assert_int_equal(cart->seen.kind, SIGHTING_UNKNOWN);
+    assert_int_equal(cart->seen.kind, MATCH_UNKNOWN);
     assert_int_equal(starts_in(cart, 60, 'B', 1), 0);
-    assert_int_equal(cart->seen.kind, SIGHTING_AMBIGUOUS);
+    assert_int_equal(cart->seen.kind, MATCH_AMBIGUOUS);
     cart_free(cart);
 }
 
@@ -190,16 +190,16 @@ TEST(a_presence_input_alone_says_when_a_pack_has_gone)
     cart_free(cart);
 }
 
-static void note_answer(void *context, json_t *answer)
+static void note_answer(void *context, json_t *reply)
 {
-    text_append(context, MESSAGE_SIZE, "%s|", results_text_at(answer, "message"));
-    json_decref(answer);
+    text_append(context, MESSAGE_SIZE, "%s|", result_text_at(reply, "message"));
+    json_decref(reply);
 }
 
-static void accept_ticket(void *context, struct ticket *ticket)
+static void accept_command(void *context, struct command *command)
 {
     (void)context;
-    ticket_answer(ticket, answer_accept(NULL, "%s", results_text_at(ticket->command, "command")));
+    command_reply(command, reply_accept(NULL, "%s", result_text_at(command->json, "command")));
 }
 
 TEST(what_was_asked_before_an_emergency_stop_is_never_done_after_it)
@@ -208,39 +208,39 @@ TEST(what_was_asked_before_an_emergency_stop_is_never_done_after_it)
     char answers[MESSAGE_SIZE] = "";
     uv_loop_t loop;
     uv_loop_init(&loop);
-    struct desk *desk = desk_open(&loop, accept_ticket, NULL);
+    struct command_queue *queue = command_queue_open(&loop, accept_command, NULL);
     for (size_t i = 0; i < COUNT_OF(verbs); i++)
-        desk_submit(desk, json_pack("{ss}", "command", verbs[i]), note_answer, answers);
+        command_queue_submit(queue, json_pack("{ss}", "command", verbs[i]), note_answer, answers);
     uv_run(&loop, UV_RUN_NOWAIT);
-    desk_close(desk);
-    desk_submit(desk, json_pack("{ss}", "command", "stop"), note_answer, answers);
+    command_queue_close(queue);
+    command_queue_submit(queue, json_pack("{ss}", "command", "stop"), note_answer, answers);
     assert_string_equal(
         answers, "an emergency stop overtook it.|estop|estop|pause|the controller is closing.|");
     uv_run(&loop, UV_RUN_DEFAULT);
-    desk_free(desk);
+    command_queue_free(queue);
     assert_int_equal(uv_loop_close(&loop), 0);
 }
 
-static void ignore(void *context, const struct supply_answer *answer)
+static void ignore(void *context, const struct supply_answer *reply)
 {
     (void)context;
-    (void)answer;
+    (void)reply;
 }
 
-static void tell_all(struct plant *plant, size_t count, struct supply_request request)
+static void tell_all(struct hardware *hardware, size_t count, struct supply_request request)
 {
     for (size_t i = 0; i < count; i++) {
-        struct supply *supply = plant_supply(plant, i);
+        struct supply *supply = hardware_supply(hardware, i);
         supply->listener.answered = ignore;
         supply->submit(supply, &request);
     }
 }
 
-static size_t count_on(struct plant *plant, size_t count)
+static size_t count_on(struct hardware *hardware, size_t count)
 {
     size_t on = 0;
     for (size_t i = 0; i < count; i++)
-        on += stage_drive(plant_simulation(plant, i)->stage).on;
+        on += stage_drive(hardware_simulation(hardware, i)->stage).on;
     return on;
 }
 
@@ -249,11 +249,11 @@ TEST(a_global_off_goes_ahead_of_the_offs_of_a_bus_and_reaches_all_of_its_units_a
     enum {
         UNITS = 6
     };
-    struct station station = {.supplies = memory_new(UNITS, sizeof *station.supplies),
-                              .supply_count = UNITS,
-                              .channels = memory_new(UNITS, sizeof *station.channels),
-                              .channel_count = UNITS};
-    struct plant_channel channels[UNITS] = {0};
+    struct station_config station = {.supplies = memory_new(UNITS, sizeof *station.supplies),
+                                     .supply_count = UNITS,
+                                     .channels = memory_new(UNITS, sizeof *station.channels),
+                                     .channel_count = UNITS};
+    struct channel_choice channels[UNITS] = {0};
     struct problem problem;
     for (size_t i = 0; i < UNITS; i++) {
         const char *key = NULL;
@@ -267,28 +267,28 @@ TEST(a_global_off_goes_ahead_of_the_offs_of_a_bus_and_reaches_all_of_its_units_a
         channels[i].index = i;
     }
     struct clock *clock = clock_new_virtual();
-    struct plant *plant = plant_open(&(struct plant_setup){.clock = clock,
-                                                           .station = &station,
-                                                           .channels = channels,
-                                                           .channel_count = UNITS,
-                                                           .simulate = true,
-                                                           .whole_station = true},
-                                     &problem);
-    assert_non_null(plant);
+    struct hardware *hardware = hardware_open(&(struct hardware_setup){.clock = clock,
+                                                                       .station = &station,
+                                                                       .channels = channels,
+                                                                       .channel_count = UNITS,
+                                                                       .simulate = true,
+                                                                       .whole_station = true},
+                                              &problem);
+    assert_non_null(hardware);
     static const enum supply_operation steps[] = {SUPPLY_IDENTIFY, SUPPLY_PREPARE, SUPPLY_ON};
     for (size_t i = 0; i < COUNT_OF(steps); i++) {
-        tell_all(plant, UNITS, (struct supply_request){.operation = steps[i]});
+        tell_all(hardware, UNITS, (struct supply_request){.operation = steps[i]});
         clock_advance(clock, SECONDS(30));
     }
-    assert_int_equal(count_on(plant, UNITS), UNITS);
+    assert_int_equal(count_on(hardware, UNITS), UNITS);
 
-    plant_command_all_off(plant);
-    tell_all(plant, UNITS, (struct supply_request){.operation = SUPPLY_OFF, .urgent = true});
+    hardware_broadcast_off(hardware);
+    tell_all(hardware, UNITS, (struct supply_request){.operation = SUPPLY_OFF, .urgent = true});
     clock_advance(clock, MILLISECONDS(20));
-    assert_int_equal(count_on(plant, UNITS), 0);
-    plant_close(plant);
+    assert_int_equal(count_on(hardware, UNITS), 0);
+    hardware_close(hardware);
     clock_free(clock);
-    station_free(&station);
+    station_config_free(&station);
 }
 
 int main(void)

@@ -15,18 +15,19 @@ static double any_number(struct random *random)
     return choice < 8 ? odd[choice] : random_between(random, -1000, 1000);
 }
 
-static struct frame any_frame(struct random *random)
+static struct journal_entry any_frame(struct random *random)
 {
-    struct frame frame = {.kind = (enum frame_kind)random_below(random, FRAME_KIND_COUNT),
-                          .digest = random_below(random, 1 << 24)};
-    struct script_answer *answer = &frame.answer;
+    struct journal_entry entry = {.kind =
+                                      (enum journal_kind)random_below(random, JOURNAL_KIND_COUNT),
+                                  .digest = random_below(random, 1 << 24)};
+    struct script_answer *answer = &entry.answer;
     struct sample *sample = &answer->sample;
-    if (frame.kind == FRAME_VALUE) {
+    if (entry.kind == JOURNAL_VALUE) {
         answer->value = any_number(random);
         memset(answer->text, 'x', random_below(random, sizeof answer->text));
-    } else if (frame.kind == FRAME_BEGUN) {
-        frame.outset = (struct outset){any_number(random), 1, 2, any_number(random)};
-    } else if (frame.kind != FRAME_DONE) {
+    } else if (entry.kind == JOURNAL_BEGUN) {
+        entry.start = (struct step_start){any_number(random), 1, 2, any_number(random)};
+    } else if (entry.kind != JOURNAL_DONE) {
         sample->time_s = any_number(random);
         sample->voltage_v = any_number(random);
         sample->current_a = any_number(random);
@@ -35,12 +36,12 @@ static struct frame any_frame(struct random *random)
         for (int role = 0; role < BMS_ROLE_COUNT; role++)
             sample->bms[role] = any_number(random);
     }
-    if (frame.kind == FRAME_RESULT) {
+    if (entry.kind == JOURNAL_RESULT) {
         TEXT_COPY(answer->ended_by, "cell_voltage");
         answer->duration_s = any_number(random);
-        frame.left_a = any_number(random);
+        entry.left_a = any_number(random);
     }
-    return frame;
+    return entry;
 }
 
 static void assert_same_numbers(const double *one, const double *other, size_t count)
@@ -49,22 +50,22 @@ static void assert_same_numbers(const double *one, const double *other, size_t c
         assert_true(one[i] == other[i] || (isnan(one[i]) && isnan(other[i])));
 }
 
-static void assert_same(const struct frame *one, const struct frame *other)
+static void assert_same(const struct journal_entry *one, const struct journal_entry *other)
 {
-#define NUMBERS(frame)                                 \
-    (const double[]){(frame)->kind,                    \
-                     (frame)->digest,                  \
-                     (frame)->answer.value,            \
-                     (frame)->outset.time_s,           \
-                     (frame)->outset.ramp_from,        \
-                     (frame)->left_a,                  \
-                     (frame)->answer.duration_s,       \
-                     (frame)->answer.step_running,     \
-                     (frame)->answer.sample.time_s,    \
-                     (frame)->answer.sample.voltage_v, \
-                     (frame)->answer.sample.current_a, \
-                     (frame)->answer.sample.charge_ah, \
-                     (frame)->answer.sample.mode}
+#define NUMBERS(entry)                                 \
+    (const double[]){(entry)->kind,                    \
+                     (entry)->digest,                  \
+                     (entry)->answer.value,            \
+                     (entry)->start.time_s,            \
+                     (entry)->start.ramp_from,         \
+                     (entry)->left_a,                  \
+                     (entry)->answer.duration_s,       \
+                     (entry)->answer.step_running,     \
+                     (entry)->answer.sample.time_s,    \
+                     (entry)->answer.sample.voltage_v, \
+                     (entry)->answer.sample.current_a, \
+                     (entry)->answer.sample.charge_ah, \
+                     (entry)->answer.sample.mode}
     assert_same_numbers(NUMBERS(one), NUMBERS(other), sizeof NUMBERS(one) / sizeof(double));
     assert_same_numbers(one->answer.sample.bms, other->answer.sample.bms, BMS_ROLE_COUNT);
     assert_string_equal(one->answer.text, other->answer.text);
@@ -76,15 +77,15 @@ TEST(each_frame_is_read_exactly_as_the_script_was_given_it)
     enum {
         COUNT = 2000
     };
-    static uint8_t bytes[COUNT * FRAME_SIZE_LIMIT];
+    static uint8_t bytes[COUNT * JOURNAL_ENTRY_SIZE];
     struct random random = {1};
     struct journal writing = {0};
     struct journal reading = {0};
     for (int i = 0; i < COUNT; i++) {
-        struct frame given = any_frame(&random);
-        struct frame read;
+        struct journal_entry given = any_frame(&random);
+        struct journal_entry read;
         const size_t size = journal_write(&writing, &given, bytes + writing.size);
-        assert_true(size <= FRAME_SIZE_LIMIT);
+        assert_true(size <= JOURNAL_ENTRY_SIZE);
         struct journal cut_short = reading;
         assert_false(journal_read(&cut_short, bytes, writing.size - 1, &read));
         assert_true(journal_read(&reading, bytes, writing.size, &read));
@@ -95,14 +96,14 @@ TEST(each_frame_is_read_exactly_as_the_script_was_given_it)
 
 TEST(rounding_keeps_decimals_nanoamps_and_what_is_unknown)
 {
-    struct frame frame = {
-        .kind = FRAME_READING,
+    struct journal_entry entry = {
+        .kind = JOURNAL_READING,
         .answer.sample = {.voltage_v = -25.55, .current_a = 1.5e-9, .temperature_c = NAN}};
-    uint8_t bytes[FRAME_SIZE_LIMIT];
-    journal_write(&(struct journal){0}, &frame, bytes);
-    assert_near(frame.answer.sample.voltage_v, -25.55, 0);
-    assert_near(frame.answer.sample.current_a, 1.5e-9, 0);
-    assert_true(isnan(frame.answer.sample.temperature_c));
+    uint8_t bytes[JOURNAL_ENTRY_SIZE];
+    journal_write(&(struct journal){0}, &entry, bytes);
+    assert_near(entry.answer.sample.voltage_v, -25.55, 0);
+    assert_near(entry.answer.sample.current_a, 1.5e-9, 0);
+    assert_true(isnan(entry.answer.sample.temperature_c));
 }
 
 TEST(a_noisy_reading_takes_at_most_18_bytes)
@@ -117,13 +118,13 @@ TEST(a_noisy_reading_takes_at_most_18_bytes)
         sample.time_s += span_s;
         sample.charge_ah += sample.current_a * span_s / 3600;
         sample.energy_wh += sample.voltage_v * sample.current_a * span_s / 3600;
-        struct frame frame = {
-            .kind = FRAME_SHOWN,
+        struct journal_entry entry = {
+            .kind = JOURNAL_SHOWN,
             .answer = {.sample = sample,
                        .duration_s = sample.time_s + random_between(&random, 0, 1e-4),
                        .charge_ah = sample.charge_ah - 1.0 / 3}};
-        uint8_t bytes[FRAME_SIZE_LIMIT];
-        journal_write(&journal, &frame, bytes);
+        uint8_t bytes[JOURNAL_ENTRY_SIZE];
+        journal_write(&journal, &entry, bytes);
     }
     print_message("%.1f bytes a reading\n", (double)journal.size / 10000);
     assert_true(journal.size <= 18 * 10000UL);
@@ -138,9 +139,9 @@ TEST(random_bytes_are_refused_or_read_within_their_bounds)
         for (size_t i = 0; i < sizeof bytes; i++)
             bytes[i] = (uint8_t)(random_next(&random) | (round % 2 && i % 9 ? 0x80 : 0));
         struct journal journal = {0};
-        struct frame frame;
-        while (journal_read(&journal, bytes, sizeof bytes, &frame))
-            assert_true(journal.size <= sizeof bytes && frame.answer.sample.mode <= MODE_CV);
+        struct journal_entry entry;
+        while (journal_read(&journal, bytes, sizeof bytes, &entry))
+            assert_true(journal.size <= sizeof bytes && entry.answer.sample.mode <= MODE_CV);
         refused += journal.size < sizeof bytes;
     }
     assert_true(refused > 2500);

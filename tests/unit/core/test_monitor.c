@@ -10,12 +10,12 @@
 struct scene {
     struct pack pack;
     struct channel_config config;
-    struct channel channel;
+    struct channel_hardware channel;
     struct bms bms;
     struct log log;
-    struct parts parts;
+    struct session_setup setup;
     struct recorder recorder;
-    struct watch watch;
+    struct monitor monitor;
     char events[1024];
     bool ended;
     struct cause cause;
@@ -54,22 +54,22 @@ static int set_up(void **state)
     for (int role = 0; role < BMS_ROLE_COUNT; role++)
         scene->bms.values.roles[role] = (struct bms_signal){
             .required = role == BMS_CURRENT_LIMIT, .value = NAN, .max_age = SECONDS(5)};
-    scene->parts = (struct parts){.clock = clock_new_virtual(),
-                                  .channel = &scene->channel,
-                                  .pack = &scene->pack,
-                                  .bms = &scene->bms,
-                                  .log = &scene->log};
-    recorder_init(&scene->recorder, scene->parts.clock, &scene->log);
-    watch_start(&scene->watch, &scene->parts, &scene->recorder, (struct cause_sink){end, scene},
-                ignore);
+    scene->setup = (struct session_setup){.clock = clock_new_virtual(),
+                                          .channel = &scene->channel,
+                                          .pack = &scene->pack,
+                                          .bms = &scene->bms,
+                                          .log = &scene->log};
+    recorder_init(&scene->recorder, scene->setup.clock, &scene->log);
+    monitor_start(&scene->monitor, &scene->setup, &scene->recorder, (struct cause_sink){end, scene},
+                  ignore);
     return 0;
 }
 
 static int tear_down(void **state)
 {
     struct scene *scene = *state;
-    watch_stop(&scene->watch);
-    clock_free(scene->parts.clock);
+    monitor_stop(&scene->monitor);
+    clock_free(scene->setup.clock);
     test_free(scene);
     return 0;
 }
@@ -77,9 +77,9 @@ static int tear_down(void **state)
 // One frame, half a second after the last.
 static void hear(struct scene *scene, enum bms_role role, double value)
 {
-    clock_advance(scene->parts.clock, MILLISECONDS(500));
+    clock_advance(scene->setup.clock, MILLISECONDS(500));
     scene->bms.values.roles[role].value = value;
-    scene->bms.values.roles[role].time = clock_now(scene->parts.clock);
+    scene->bms.values.roles[role].time = clock_now(scene->setup.clock);
     scene->bms.heard(scene->bms.context);
 }
 
@@ -95,9 +95,9 @@ static void a_permit_that_is_withheld_in_a_later_frame_is_waited_for(void **stat
 {
     struct scene *scene = *state;
     hear_rounds(scene, BMS_PERMIT, 0, 59);
-    assert_false(scene->ended || watch_is_ready(&scene->watch));
+    assert_false(scene->ended || monitor_is_ready(&scene->monitor));
     hear(scene, BMS_PERMIT, 1);
-    assert_true(watch_is_ready(&scene->watch));
+    assert_true(monitor_is_ready(&scene->monitor));
 }
 
 static void the_wait_for_a_permit_ends_after_a_minute(void **state)
@@ -116,7 +116,7 @@ static void a_hotter_cell_in_a_later_frame_is_no_heating(void **state)
     hear(scene, BMS_TEMPERATURE, 30);
     hear_rounds(scene, BMS_TEMPERATURE, 30, 5);
     assert_false(scene->ended);
-    assert_true(watch_is_ready(&scene->watch));
+    assert_true(monitor_is_ready(&scene->monitor));
     assert_string_equal(scene->events, "");
 }
 
@@ -124,7 +124,7 @@ static void a_pack_that_nothing_measures_gets_a_warning(void **state)
 {
     struct scene *scene = *state;
     hear_rounds(scene, BMS_PERMIT, 1, 2);
-    assert_true(watch_is_ready(&scene->watch));
+    assert_true(monitor_is_ready(&scene->monitor));
     assert_contains(scene->events, "Nothing measures the pack's temperature");
 }
 
@@ -133,7 +133,7 @@ static void a_pack_that_requires_a_sensor_is_refused_without_one(void **state)
     struct scene *scene = *state;
     scene->pack.limits.temperature_required = true;
     hear_rounds(scene, BMS_PERMIT, 1, 2);
-    assert_false(watch_is_ready(&scene->watch));
+    assert_false(monitor_is_ready(&scene->monitor));
     assert_int_equal(scene->cause.outcome, OUTCOME_REFUSED);
 }
 

@@ -78,10 +78,10 @@ TEST(a_charge_that_is_killed_at_random_ends_as_an_unbroken_one)
     struct charge_rig *rig = charge_rig_start(looping);
     assert_ends(rig, "completed", "");
     const struct rows_text whole = charge_rig_rows(rig, story);
-    const struct log_reading totals = rig->tally.reading;
+    const struct log_reading totals = rig->summary.reading;
     const double looped_s = charge_rig_number(rig, looped);
-    const size_t step_count = rig->tally.step_count;
-    const double soc = load_state(stage_load(rig->simulation->stage)).soc;
+    const size_t step_count = rig->summary.step_count;
+    const double soc = dut_state(stage_dut(rig->simulation->stage)).soc;
 
     for (uint64_t seed = 1; seed <= 8; seed++) {
         struct random random = {seed};
@@ -97,12 +97,12 @@ TEST(a_charge_that_is_killed_at_random_ends_as_an_unbroken_one)
         }
         assert_ends(rig, "completed", "");
         assert_logged(rig, story, whole.text);
-        assert_int_equal(rig->tally.step_count, step_count);
+        assert_int_equal(rig->summary.step_count, step_count);
         assert_within_a_percent(charge_rig_number(rig, "SELECT charge_ah FROM sessions"),
                                 totals.charge_ah);
         assert_within_a_percent(charge_rig_number(rig, "SELECT energy_wh FROM sessions"),
                                 totals.energy_wh);
-        assert_within_a_percent(load_state(stage_load(rig->simulation->stage)).soc - 0.65,
+        assert_within_a_percent(dut_state(stage_dut(rig->simulation->stage)).soc - 0.65,
                                 soc - 0.65);
         // Each restart is gentle, which takes a moment.
         assert_near(charge_rig_number(rig, looped), looped_s, looped_s / 100 + 0.5 * kills);
@@ -150,7 +150,7 @@ TEST(a_step_carries_on_with_its_counters_and_the_gap_is_left_empty)
     assert_ends(rig, "completed", "");
     assert_logged(rig, "SELECT id, outcome FROM sessions", "1|completed");
     assert_near(charge_rig_number(rig, "SELECT charge_ah FROM steps"), 200.0 / 3600, 0.001);
-    assert_near(rig->tally.steps[0].charge_ah, 200.0 / 3600, 0.001);
+    assert_near(rig->summary.steps[0].charge_ah, 200.0 / 3600, 0.001);
     assert_near(charge_rig_number(rig, "SELECT cc_s FROM sessions"), 100, 1);
     assert_near(charge_rig_number(rig, "SELECT duration_s - active_s FROM sessions"), 7230, 30);
     assert_logged(rig, "SELECT count(*) FROM readings WHERE t_s BETWEEN 61 AND 7200", "0");
@@ -172,7 +172,7 @@ TEST(a_ramp_and_a_wait_carry_on_from_where_they_were)
     charge_rig_run(rig, 5);
     assert_near(charge_rig_output(rig).current_a, 10, 0.05);
     assert_ends(rig, "completed", "");
-    assert_near(rig->tally.reading.active_s, 201, 1);
+    assert_near(rig->summary.reading.active_s, 201, 1);
 }
 
 TEST(what_stood_is_restored_in_order_and_nothing_else_is_sent)
@@ -245,7 +245,7 @@ TEST(resuming_dodges_no_limit)
             (struct charge_files){.profile = cases[i].profile, .pack = cases[i].pack}, 60);
         resume(rig);
         assert_ends(rig, "tripped", cases[i].cause);
-        assert_near(rig->tally.reading.active_s, 91, 2);
+        assert_near(rig->summary.reading.active_s, 91, 2);
         resume(rig);
         assert_ends(rig, "refused", cases[i].cause);
     }
@@ -322,7 +322,7 @@ TEST(every_chemistry_may_relax_from_the_top_of_its_charge)
             .profile = "cc { current = 2, till = { voltage = pack.charge_voltage, time = 900 } } "
                        "log 'top' wait(5)",
             .pack = pack});
-        while (rig->tally.step_count == 0 || tally_present_step(&rig->tally))
+        while (rig->summary.step_count == 0 || summary_present_step(&rig->summary))
             charge_rig_run(rig, 1);
         charge_rig_crash(rig, 0);
         assert_still_resumes(rig);

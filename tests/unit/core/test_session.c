@@ -53,7 +53,7 @@ TEST(a_pause_switches_off_and_stops_every_clock)
     assert_logged(rig, "SELECT message FROM events WHERE kind = 'note'", "30.0 true");
     assert_near(charge_rig_number(rig, "SELECT max(t_s) - active_s FROM readings, sessions"), 200,
                 0.1);
-    assert_near(rig->tally.steps[0].charge_ah, 8 * 30.0 / 3600, 0.002);
+    assert_near(rig->summary.steps[0].charge_ah, 8 * 30.0 / 3600, 0.002);
 }
 
 TEST(a_pause_at_any_moment_holds_the_script_and_loses_nothing)
@@ -67,10 +67,10 @@ TEST(a_pause_at_any_moment_holds_the_script_and_loses_nothing)
             charge_rig_run(rig, 0.001);
         charge_rig_run(rig, tenths / 10.0);
         assert_true(session_pause(rig->session, true));
-        const size_t steps = rig->tally.step_count;
+        const size_t steps = rig->summary.step_count;
         charge_rig_run(rig, 10);
         assert_int_equal(charge_rig_output(rig).mode, MODE_OFF);
-        assert_int_equal(rig->tally.step_count, steps);
+        assert_int_equal(rig->summary.step_count, steps);
         assert_true(session_pause(rig->session, false));
         assert_ends(rig, "completed", "");
     }
@@ -209,7 +209,7 @@ TEST(an_operators_stop_ramps_down_at_the_stations_rate)
     charge_rig_run(rig, 2);
     assert_near(charge_rig_output(rig).current_a, 4.2, 0.3);
     assert_ends(rig, "stopped", "enough.");
-    assert_near(rig->tally.t_s, 14.2, 0.3);
+    assert_near(rig->summary.t_s, 14.2, 0.3);
 
     rig = running(STEADY, "stop_rate = '1 V/s'");
     session_stop(rig->session, "enough.");
@@ -265,7 +265,7 @@ TEST(a_hidden_pack_is_probed_with_a_small_current_first)
         rig = charge_rig_start((struct charge_files){.profile = STEADY, .channel = channels[i]});
         charge_rig_inject(rig, "pack-disconnected");
         assert_ends(rig, "tripped", "");
-        assert_true(rig->tally.step_count == 0 && rig->tally.t_s < 10);
+        assert_true(rig->summary.step_count == 0 && rig->summary.t_s < 10);
     }
 }
 

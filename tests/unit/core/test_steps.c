@@ -115,7 +115,7 @@ TEST(ramps_powers_and_ceilings_hold_what_they_say)
               NULL);
     static const double currents_a[] = {2, 6, 6, 4};
     charge_rig_run(rig, 1);
-    charge_rig_run(rig, 9 + rig->tally.steps[0].started_s);
+    charge_rig_run(rig, 9 + rig->summary.steps[0].started_s);
     for (size_t i = 0; i < COUNT_OF(currents_a); i++) {
         assert_near(charge_rig_output(rig).current_a, currents_a[i], 0.15);
         charge_rig_run(rig, 20);
@@ -138,8 +138,8 @@ TEST(a_taper_completes_after_holding_also_with_a_flawed_supply)
         const double held_s = charge_rig_number(
             rig, "SELECT max(t_s) - min(t_s) FROM readings WHERE step = 2 AND current_a <= 0.5");
         assert_true(held_s >= 1 && held_s <= 5);
-        charge_ah = i ? charge_ah : rig->tally.reading.charge_ah;
-        assert_near(rig->tally.reading.charge_ah, charge_ah, charge_ah / 100);
+        charge_ah = i ? charge_ah : rig->summary.reading.charge_ah;
+        assert_near(rig->summary.reading.charge_ah, charge_ah, charge_ah / 100);
     }
 }
 
@@ -147,11 +147,11 @@ TEST(a_cliff_is_a_trip_in_either_step)
 {
     for (size_t step = 1; step <= 2; step++) {
         struct charge_rig *rig = start(CCCV, "sim = { soc = 85 }");
-        while (rig->tally.step_count < step)
+        while (rig->summary.step_count < step)
             charge_rig_run(rig, 1);
         charge_rig_inject(rig, "pack-disconnected@2");
         assert_ends(rig, "tripped", "pack-disconnected");
-        assert_int_equal(rig->tally.step_count, step);
+        assert_int_equal(rig->summary.step_count, step);
     }
 }
 
@@ -174,7 +174,7 @@ TEST(a_full_pack_completes_in_seconds)
     for (size_t i = 0; i < COUNT_OF(packs); i++) {
         struct charge_rig *rig = start(CCCV, packs[i]);
         assert_ends(rig, "completed", "");
-        assert_true(rig->tally.t_s < 60 && rig->tally.reading.charge_ah < 0.02);
+        assert_true(rig->summary.t_s < 60 && rig->summary.reading.charge_ah < 0.02);
     }
 }
 

@@ -14,7 +14,7 @@ enum {
 };
 
 // Readings are a second apart. One whose voltage is infinite is not logged at all.
-static struct trace trace_of(const double *voltages_v)
+static struct curves curves_of(const double *voltages_v)
 {
     const struct scratch_log scratch = scratch_log_new();
     struct writer *writer = scratch_log_open(&scratch, (struct writer_settings){0});
@@ -25,14 +25,14 @@ static struct trace trace_of(const double *voltages_v)
             log->write(log, &(struct log_entry){.kind = LOG_READING, n, .reading = reading});
     }
     scratch_log_close(writer);
-    struct review review = review_open(scratch.path);
-    struct session session;
+    struct log_reader reader = log_reader_open(scratch.path);
+    struct logged_session session;
     struct problem problem;
-    assert_true(session_find(&review, "last", &session));
-    const struct trace trace = trace_load(&review, &session, SLICES);
-    assert_true(review_close(&review, &problem));
+    assert_true(session_find(&reader, "last", &session));
+    const struct curves curves = curves_load(&reader, &session, SLICES);
+    assert_true(log_reader_close(&reader, &problem));
     scratch_log_remove(&scratch);
-    return trace;
+    return curves;
 }
 
 static size_t index_at(const struct curve *curve, double t_s)
@@ -56,8 +56,8 @@ TEST(a_spike_of_one_reading_survives_thinning_and_every_point_is_a_reading)
         spikes[i] = i * 2000 + (int)random_below(&random, 1000);
         voltages_v[spikes[i]] = i % 2 ? 23.9 : 25.1;
     }
-    struct trace trace = trace_of(voltages_v);
-    const struct curve *curve = &trace.curves[CURVE_VOLTAGE];
+    struct curves curves = curves_of(voltages_v);
+    const struct curve *curve = &curves.curves[CURVE_VOLTAGE];
     for (int i = 0; i < 10; i++)
         index_at(curve, spikes[i]);
     for (size_t i = 0; i < curve->count; i++) {
@@ -67,8 +67,8 @@ TEST(a_spike_of_one_reading_survives_thinning_and_every_point_is_a_reading)
         assert_true(i == 0 || point->t_s > point[-1].t_s);
     }
     assert_in_range(curve->count, SLICES, 4 * SLICES + 4);
-    assert_int_equal(trace.curves[CURVE_TEMPERATURE].count, 0);
-    trace_free(&trace);
+    assert_int_equal(curves.curves[CURVE_TEMPERATURE].count, 0);
+    curves_free(&curves);
     free(voltages_v);
 }
 
@@ -78,9 +78,9 @@ TEST(missing_readings_and_unknown_values_are_gaps_with_exact_edges)
     for (int n = 5001; n < 5030; n++)
         voltages_v[n] = INFINITY;
     voltages_v[9001] = NAN;
-    struct trace trace = trace_of(voltages_v);
-    const struct curve *voltage = &trace.curves[CURVE_VOLTAGE];
-    const struct curve *current = &trace.curves[CURVE_CURRENT];
+    struct curves curves = curves_of(voltages_v);
+    const struct curve *voltage = &curves.curves[CURVE_VOLTAGE];
+    const struct curve *current = &curves.curves[CURVE_CURRENT];
     assert_true(isnan(voltage->points[index_at(voltage, 5000) + 1].value));
     assert_int_equal(index_at(voltage, 5030), index_at(voltage, 5000) + 2);
     assert_true(isnan(voltage->points[index_at(voltage, 9001)].value));
@@ -88,7 +88,7 @@ TEST(missing_readings_and_unknown_values_are_gaps_with_exact_edges)
     for (size_t i = 0; i < current->count; i++)
         gaps += isnan(current->points[i].value) != 0;
     assert_int_equal(gaps, 1);
-    trace_free(&trace);
+    curves_free(&curves);
     free(voltages_v);
 }
 
@@ -97,11 +97,11 @@ TEST(countless_short_gaps_neither_swell_the_curve_nor_hide_a_long_one)
     double *voltages_v = memory_new(READINGS, sizeof(double));
     for (int n = 0; n < READINGS; n++)
         voltages_v[n] = n % 2 || (n > 15000 && n < 16000) ? NAN : fmod(n, 7);
-    struct trace trace = trace_of(voltages_v);
-    const struct curve *curve = &trace.curves[CURVE_VOLTAGE];
+    struct curves curves = curves_of(voltages_v);
+    const struct curve *curve = &curves.curves[CURVE_VOLTAGE];
     assert_in_range(curve->count, SLICES, 7 * SLICES);
     assert_true(isnan(curve->points[index_at(curve, 15500)].value));
-    trace_free(&trace);
+    curves_free(&curves);
     free(voltages_v);
 }
 

@@ -14,7 +14,7 @@
 #include "tests/support/test.h"
 
 static const struct writer_settings usual = {0};
-static const struct writer_settings impatient = {.failing_bound = MILLISECONDS(1)};
+static const struct writer_settings fail_fast = {.failing_bound = MILLISECONDS(1)};
 
 #define EVENTUALLY(condition)                                                               \
     for (const nanos deadline = clock_real_now() + SECONDS(60); !(condition); usleep(2000)) \
@@ -151,7 +151,7 @@ TEST(another_writer_and_a_reader_delay_nothing_and_lose_nothing)
     scratch_log_close(scratch_log_open(&scratch, usual));
     sqlite3 *reader = scratch_log_hold(&scratch, "BEGIN; SELECT * FROM sessions");
     sqlite3 *other = scratch_log_hold(&scratch, "BEGIN EXCLUSIVE");
-    struct writer *writer = scratch_log_open(&scratch, impatient);
+    struct writer *writer = scratch_log_open(&scratch, fail_fast);
     struct log *log = scratch_log_begin(writer, "bay1");
     scratch_log_read(log, 1, readings);
     scratch_log_end(log, readings);
@@ -245,7 +245,7 @@ TEST(a_file_taken_from_under_the_writer_fills_the_log)
     for (size_t i = 0; i < COUNT_OF(mishaps); i++) {
         struct problem problem;
         const struct scratch_log scratch = scratch_log_new();
-        struct writer *writer = scratch_log_open(&scratch, impatient);
+        struct writer *writer = scratch_log_open(&scratch, fail_fast);
         assert_int_equal(mishaps[i](scratch.path), 0);
         struct log *log = scratch_log_begin(writer, "bay1");
         EVENTUALLY(log->is_full(log, &problem));
@@ -262,7 +262,7 @@ static bool log_with_fault(struct failing_disk *disk, long nth, enum disk_fault 
     const struct scratch_log scratch = scratch_log_new();
     struct problem problem;
     failing_disk_fail(disk, nth, fault);
-    struct writer *writer = writer_open(scratch.path, impatient, &problem);
+    struct writer *writer = writer_open(scratch.path, fail_fast, &problem);
     if (!writer) {
         assert_contains(problem.text, cause);
         failing_disk_mend(disk);

@@ -238,9 +238,9 @@ static double said(const struct cart *cart, enum bms_role role)
     return bms_fresh_value(&bms_reader_bms(cart->reader)->values, role, clock_now(cart->clock));
 }
 
-static struct load_state truth(const struct cart *cart)
+static struct dut_state truth(const struct cart *cart)
 {
-    return load_state(stage_load(cart->output->stage));
+    return dut_state(stage_dut(cart->output->stage));
 }
 
 static void charge_a_second(struct cart *cart, double current_a)
@@ -268,7 +268,7 @@ TEST(each_protocol_first_allows_no_current_and_then_tells_the_truth)
             bms_decoder_presence(bms_reader_decoder(cart.reader), clock_now(cart.clock)),
             BMS_THIS_PACK);
         if (protocol != BMS_PROTOCOL_ELCON) {
-            const struct load_state state = truth(&cart);
+            const struct dut_state state = truth(&cart);
             assert_true(state.highest_cell_v > state.lowest_cell_v + 0.02);
             assert_near(said(&cart, BMS_CELL_VOLTAGE), state.highest_cell_v, 0.001);
             assert_near(said(&cart, BMS_MIN_CELL_VOLTAGE), state.lowest_cell_v, 0.001);
@@ -311,7 +311,7 @@ TEST(a_charger_that_obeys_fills_and_balances_the_pack_with_no_cell_over_its_limi
         clock_advance(cart.clock, MILLISECONDS(1100));
         while (said(&cart, BMS_PERMIT) == 1 && clock_now(cart.clock) < SECONDS(12 * 3600))
             charge_a_second(&cart, said(&cart, BMS_CURRENT_LIMIT));
-        const struct load_state state = truth(&cart);
+        const struct dut_state state = truth(&cart);
         assert_near(said(&cart, BMS_PERMIT), 0, 0);
         assert_true(cart.peak_cell_v < cart.pack.limits.max_cell_voltage_v);
         assert_near(state.lowest_cell_v, cart.pack.limits.charge_voltage_v / cart.pack.series,
@@ -357,9 +357,9 @@ TEST(each_fault_shows_in_its_role_while_it_lasts)
 {
     const struct pack pack = example("racer");
     const struct limits limits = pack.limits;
-    struct load *load = load_new(&pack, &(struct problem){0});
-    const double rest_v = load_circuit(load, 0).source_v;
-    load_free(load);
+    struct dut *dut = dut_new(&pack, &(struct problem){0});
+    const double rest_v = dut_circuit(dut, 0).source_v;
+    dut_free(dut);
     for (enum bms_protocol protocol = BMS_PROTOCOL_PYLONTECH; protocol <= BMS_PROTOCOL_DBC;
          protocol++) {
         check_fault(protocol, "bms-fault", BMS_FAULT, 1);

@@ -66,7 +66,7 @@ static void an_interlock_follows_its_file_from_missing_to_missing(void **state)
     RUN_UNTIL(&bench->loop, isnan(input->value));
 }
 
-static void count_sample(void *count, struct sample *sample)
+static void count_sample(void *count, struct input_sample *sample)
 {
     sample->value = ++*(int *)count;
 }

@@ -150,7 +150,7 @@ static bool count_computing(struct script_rig *rig, const struct script_call *ca
     return true;
 }
 
-TEST(each_call_starts_the_allowance_for_computing_anew)
+TEST(each_call_starts_the_rate_limit_for_computing_anew)
 {
     struct script_rig *rig = rig_new();
     rig->respond = count_computing;
@@ -346,7 +346,7 @@ int main(void)
         cmocka_unit_test(the_process_inherits_nothing_and_leaves_nothing),
         cmocka_unit_test(a_process_that_dies_is_a_failure_whoevers_turn_it_is),
         cmocka_unit_test(a_stopped_process_is_stuck_at_the_second_look),
-        cmocka_unit_test(each_call_starts_the_allowance_for_computing_anew),
+        cmocka_unit_test(each_call_starts_the_rate_limit_for_computing_anew),
         cmocka_unit_test(time_is_held_only_while_the_script_computes_and_a_stop_silences_it),
         cmocka_unit_test(a_malformed_call_is_not_taken),
         cmocka_unit_test(a_large_profile_arrives_whole),

@@ -16,9 +16,9 @@ static bool complete(struct supply_config *config, const char **key, struct prob
     return config->address != 99 || problem_set(problem, "no such address.");
 }
 
-static struct station read_station(const char *path, const char *warning)
+static struct station_config read_station(const char *path, const char *warning)
 {
-    struct station station;
+    struct station_config station;
     struct file_notes notes;
     struct problem problem;
     if (!station_file_read(path, complete, &station, &notes, &problem))
@@ -63,7 +63,7 @@ static const char full_station[] =
 
 static int read_full_station(void **state)
 {
-    static struct station station;
+    static struct station_config station;
     (void)mkdir("lab", 0700);
     station = read_station(scratch_file("lab/station.lua", "%s", full_station), NULL);
     *state = &station;
@@ -72,13 +72,13 @@ static int read_full_station(void **state)
 
 static int free_station(void **state)
 {
-    station_free(*state);
+    station_config_free(*state);
     return 0;
 }
 
 static void supplies_are_sorted_and_their_ports_placed(void **state)
 {
-    const struct supply_config *supplies = ((struct station *)*state)->supplies;
+    const struct supply_config *supplies = ((struct station_config *)*state)->supplies;
     assert_string_equal(supplies[0].port, "can0");
     assert_string_equal(supplies[1].port, "sim");
     assert_string_equal(supplies[2].port, "tcp://[::1]:4001");
@@ -96,7 +96,7 @@ static void supplies_are_sorted_and_their_ports_placed(void **state)
 
 static void inputs_take_their_source_from_their_keys(void **state)
 {
-    const struct station *station = *state;
+    const struct station_config *station = *state;
     const struct input_config *inputs = station->interlocks; // door, enable, lid, stop
     assert_true(inputs[0].source == INPUT_FILE && inputs[0].debounce == SECONDS(1));
     assert_string_equal(inputs[0].path, "lab/door");
@@ -113,7 +113,7 @@ static void inputs_take_their_source_from_their_keys(void **state)
 
 static void a_channel_refers_to_its_parts_by_index(void **state)
 {
-    const struct station *station = *state;
+    const struct station_config *station = *state;
     const struct channel_config *bay = &station->channels[0]; // lines: fan, heater, horn, k1
     assert_true(bay->supply == 3 && bay->contactor == 3 && bay->alarm == 2);
     assert_int_equal(bay->heartbeat, NO_INDEX);
@@ -130,7 +130,7 @@ static void a_channel_refers_to_its_parts_by_index(void **state)
 
 static void what_shutdown_leaves_out_comes_last(void **state)
 {
-    const struct channel_config *bay = ((struct station *)*state)->channels;
+    const struct channel_config *bay = ((struct station_config *)*state)->channels;
     static const enum action_kind order[] = {ACTION_LINE,      ACTION_AUXILIARY, ACTION_CONFIRM,
                                              ACTION_CONTACTOR, ACTION_LINE,      ACTION_ALARM};
     assert_int_equal(bay->action_count, COUNT_OF(order));
@@ -142,7 +142,7 @@ static void what_shutdown_leaves_out_comes_last(void **state)
 
 TEST(a_loop_can_write_hundreds_of_channels)
 {
-    struct station station = read_station(
+    struct station_config station = read_station(
         scratch_file("big.lua", "local s = { supplies = {}, channels = {} }\n"
                                 "for i = 0, 255 do\n"
                                 "  local name = ('bay%%03d'):format(i)\n"
@@ -156,7 +156,7 @@ TEST(a_loop_can_write_hundreds_of_channels)
     for (int i = 0; i < 256; i++)
         assert_true(station.channels[i].supply == i && station.supplies[i].address == i % 8);
     assert_string_equal(station.channels[255].label.place, "big.lua:6");
-    station_free(&station);
+    station_config_free(&station);
 }
 
 // What a case adds to each part of a good station. The parts are lines 2 to 7.
@@ -187,8 +187,8 @@ TEST(doubtful_wiring_is_taken_with_a_warning)
         {.channel = "contactor = 'k1', shutdown = { 'contactor' }", .place = "under load"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        struct station station = read_station(station_with(&cases[i]), cases[i].place);
-        station_free(&station);
+        struct station_config station = read_station(station_with(&cases[i]), cases[i].place);
+        station_config_free(&station);
     }
 }
 
@@ -277,7 +277,7 @@ static const struct addition bad_stations[] = {
 TEST(a_bad_station_is_refused_with_its_place_and_a_remedy)
 {
     for (size_t i = 0; i < COUNT_OF(bad_stations); i++) {
-        struct station station;
+        struct station_config station;
         struct file_notes notes;
         struct problem problem;
         if (station_file_read(station_with(&bad_stations[i]), complete, &station, &notes, &problem))
@@ -300,14 +300,14 @@ TEST(any_slip_of_the_hand_is_read_or_refused_at_a_line)
         const char *rest = *value == '{' ? value + 1 : value + strcspn(value, ",}");
         scratch_file("slip.lua", "%.*s%s%s", (int)(value - full_station) + (*value == '{'),
                      full_station, slips[random_below(&random, COUNT_OF(slips))], rest);
-        struct station station;
+        struct station_config station;
         struct file_notes notes;
         struct problem problem;
         if (station_file_read("slip.lua", complete, &station, &notes, &problem))
             accepted++;
         else if (strspn(problem.text + strlen("slip.lua:"), "123456789") == 0)
             fail_msg("%s", problem.text);
-        station_free(&station);
+        station_config_free(&station);
         file_notes_free(&notes);
     }
     assert_in_range(accepted, 1, 100);

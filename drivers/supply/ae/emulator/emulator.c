@@ -85,12 +85,12 @@ static void answer(struct ae_unit *unit, const char *name, char kind, const char
                    bool checked)
 {
     const struct unit_variant *variant = unit->variant;
-    struct phrase reply;
-    phrase_clear(&reply);
-    phrase_add(&reply, variant->preamble);
+    struct line_buffer reply;
+    line_clear(&reply);
+    line_add(&reply, variant->preamble);
     const size_t start = reply.length;
     const char *dot = variant->drops_prefix ? strchr(name, '.') : NULL;
-    phrase_add(&reply, dot ? dot + 1 : name);
+    line_add(&reply, dot ? dot + 1 : name);
     const size_t name_end = reply.length;
     update(unit);
     ae_unit_serve(unit, name, kind, value, &reply);
@@ -102,22 +102,22 @@ static void answer(struct ae_unit *unit, const char *name, char kind, const char
             reply.text[i] = (char)tolower((uint8_t)reply.text[i]);
     if (checked) {
         const uint8_t check = check_of(reply.text + start, reply.length - start);
-        phrase_add_byte(&reply, '#');
-        phrase_add_hex(&reply, check, 2);
+        line_add_byte(&reply, '#');
+        line_add_hex(&reply, check, 2);
     }
-    phrase_add(&reply, variant->line_end);
+    line_add(&reply, variant->line_end);
     unit->setup.send(unit->setup.context, (const uint8_t *)reply.text, reply.length, TURNAROUND);
 }
 
 // Whatever is no valid request is ignored.
-static void take_line(struct ae_unit *unit, struct phrase *line)
+static void take_line(struct ae_unit *unit, struct line_buffer *line)
 {
     const char *hash = memchr(line->text, '#', line->length);
     const uint8_t check = hash ? check_of(line->text, (size_t)(hash - line->text)) : 0;
     if (line->length > LONGEST_LINE ||
-        (hash ? !phrase_cut_check(line, hash, check) : unit->variant->demands_check))
+        (hash ? !line_take_check(line, hash, check) : unit->variant->demands_check))
         return;
-    phrase_fold(line);
+    line_fold(line);
     const size_t name_length = parse_request(line->text);
     if (name_length == 0)
         return;
@@ -136,10 +136,10 @@ static void receive(struct emulator *emulator, const uint8_t *bytes, size_t leng
     struct ae_unit *unit = unit_of(emulator);
     for (size_t i = 0; unit->powered && i < length; i++) {
         if (bytes[i] != '\r' && bytes[i] != '\n') {
-            phrase_add_byte(&unit->line, bytes[i]);
+            line_add_byte(&unit->line, bytes[i]);
         } else if (unit->line.length > 0) {
             take_line(unit, &unit->line);
-            phrase_clear(&unit->line);
+            line_clear(&unit->line);
         }
     }
 }
@@ -217,7 +217,7 @@ static void set_powered(struct ae_unit *unit, bool powered)
     if (unit->powered == powered)
         return;
     unit->powered = powered;
-    phrase_clear(&unit->line);
+    line_clear(&unit->line);
     for (size_t i = 0; i < unit->output_count; i++)
         ae_output_reset(&unit->outputs[i]);
 }

@@ -143,31 +143,31 @@ static enum message resolve(struct ae_unit *unit, const char *name, struct ae_ou
     return exists ? message : UNKNOWN;
 }
 
-static void add_number(const struct ae_unit *unit, struct phrase *reply, double value)
+static void add_number(const struct ae_unit *unit, struct line_buffer *reply, double value)
 {
     if (unit->variant->exponents) {
         char text[32];
         TEXT_FORMAT(text, "%+.6e", value + 0.0);
-        phrase_add(reply, text);
+        line_add(reply, text);
         return;
     }
     // Seven figures, or nanoamps, and no zeros at the end.
     unsigned places = 9;
     for (unsigned long size = (unsigned long)(fabs(value) * 100); size && places > 1; size /= 10)
         places--;
-    phrase_add_decimal(reply, value, 1, places);
+    line_add_decimal(reply, value, 1, places);
     while (reply->text[reply->length - 1] == '0')
-        phrase_cut(reply, reply->length - 1);
+        line_truncate(reply, reply->length - 1);
     if (reply->text[reply->length - 1] == '.')
-        phrase_cut(reply, reply->length - 1);
+        line_truncate(reply, reply->length - 1);
 }
 
-static void add_flags(const struct ae_unit *unit, struct phrase *reply, uint32_t flags)
+static void add_flags(const struct ae_unit *unit, struct line_buffer *reply, uint32_t flags)
 {
     unsigned digits = unit->variant->hex_digits ? unit->variant->hex_digits : 1;
     while (digits < 8 && flags >> 4 * digits)
         digits++;
-    phrase_add_hex(reply, flags, digits);
+    line_add_hex(reply, flags, digits);
 }
 
 static double sign_of(const struct ae_unit *unit, const struct ae_output *output,
@@ -229,10 +229,10 @@ static double magnitude_of(const struct ae_unit *unit, struct ae_output *output,
 }
 
 static void tell_output(const struct ae_unit *unit, struct ae_output *output, enum message message,
-                        struct phrase *reply)
+                        struct line_buffer *reply)
 {
     if (message == ENABLE)
-        phrase_add_hex(reply, output->controls.enable, 1);
+        line_add_hex(reply, output->controls.enable, 1);
     else if (message == STATUS)
         add_flags(unit, reply, ae_output_status(output));
     else if (message == FAULTS || message == MASK)
@@ -256,7 +256,7 @@ static uint32_t system_status(const struct ae_unit *unit)
     return flags;
 }
 
-static void tell_unit(const struct ae_unit *unit, enum message message, struct phrase *reply)
+static void tell_unit(const struct ae_unit *unit, enum message message, struct line_buffer *reply)
 {
     const char *const words[UNKNOWN] = {
         [SOFTWARE_VERSION] = "1", [SYSTEM_TYPE] = unit->model->system_type,
@@ -264,7 +264,7 @@ static void tell_unit(const struct ae_unit *unit, enum message message, struct p
         [SERIAL] = "100001",
     };
     if (words[message]) {
-        phrase_add(reply, words[message]);
+        line_add(reply, words[message]);
     } else if (message == SYSTEM_STATUS) {
         add_flags(unit, reply, system_status(unit));
     } else if (message == TEMPERATURE) {
@@ -273,9 +273,9 @@ static void tell_unit(const struct ae_unit *unit, enum message message, struct p
         const size_t count =
             message == MODULES ? COUNT_OF(unit->model->modules) : unit->output_count;
         for (size_t i = 0; i < count; i++) {
-            phrase_add(reply, i > 0 ? "," : "");
-            phrase_add(reply, message == MODULES ? unit->model->modules[i]
-                                                 : unit->outputs[i].rating->name);
+            line_add(reply, i > 0 ? "," : "");
+            line_add(reply,
+                     message == MODULES ? unit->model->modules[i] : unit->outputs[i].rating->name);
         }
     }
 }
@@ -285,7 +285,7 @@ static const char *write_output(const struct ae_unit *unit, struct ae_output *ou
                                 enum message message, const char *text)
 {
     if (message == MASK)
-        return phrase_parse_hex(text, &output->controls.mask) ? NULL : "TYPE";
+        return line_parse_hex(text, &output->controls.mask) ? NULL : "TYPE";
     const char *allowed = message == ENABLE ? "0123456789" : "0123456789+-.E";
     char *end = NULL;
     const double value = strtod(text, &end) * sign_of(unit, output, message);
@@ -324,7 +324,7 @@ static const char *refusal(enum message message, char kind)
 }
 
 void ae_unit_serve(struct ae_unit *unit, const char *name, char kind, const char *value,
-                   struct phrase *reply)
+                   struct line_buffer *reply)
 {
     struct ae_output *output = NULL;
     const enum message message = resolve(unit, name, &output);
@@ -335,12 +335,12 @@ void ae_unit_serve(struct ae_unit *unit, const char *name, char kind, const char
         operate(unit, output, message);
 
     if (error) {
-        phrase_add_byte(reply, '*');
-        phrase_add(reply, error);
+        line_add_byte(reply, '*');
+        line_add(reply, error);
     } else if (kind != '?') {
-        phrase_add_byte(reply, '$');
+        line_add_byte(reply, '$');
     } else {
-        phrase_add_byte(reply, ':');
+        line_add_byte(reply, ':');
         if (message < SOFTWARE_VERSION && output)
             tell_output(unit, output, message, reply);
         else

@@ -97,7 +97,7 @@ struct ae_unit {
     struct ae_output outputs[EMULATOR_OUTPUT_LIMIT];
     size_t output_count;
     bool powered;
-    struct phrase line;
+    struct line_buffer line;
 };
 
 // emulator_output.c. Call update before looking at an output, and both before and after a change.
@@ -112,4 +112,4 @@ uint32_t ae_output_status(const struct ae_output *output);
 // emulator_messages.c. `name` is in upper case, and `kind` is '?', '=' or '!'. Adds to `reply` what
 // follows the name there.
 void ae_unit_serve(struct ae_unit *unit, const char *name, char kind, const char *value,
-                   struct phrase *reply);
+                   struct line_buffer *reply);

@@ -13,13 +13,13 @@ struct call {
     struct cotek_unit *unit;
     enum unit_quantity quantity;
     double value;
-    struct phrase *reply;
+    struct line_buffer *reply;
 };
 
-static void add_hundredths(struct phrase *reply, unsigned hundredths, const char *symbol)
+static void add_hundredths(struct line_buffer *reply, unsigned hundredths, const char *symbol)
 {
-    phrase_add_decimal(reply, hundredths / 100.0, 1, 2);
-    phrase_add(reply, symbol);
+    line_add_decimal(reply, hundredths / 100.0, 1, 2);
+    line_add(reply, symbol);
 }
 
 static const char *symbol_of(enum unit_quantity quantity)
@@ -37,7 +37,7 @@ static bool switch_power(const struct call *call)
 {
     struct unit_memory *memory = &call->unit->memory;
     if (call->value == 2) {
-        phrase_add_hex(call->reply, 2U * memory->remote + cotek_unit_is_on(call->unit), 1);
+        line_add_hex(call->reply, 2U * memory->remote + cotek_unit_is_on(call->unit), 1);
         return true;
     }
     // Note A.
@@ -75,15 +75,15 @@ static bool tell_measurement(const struct call *call)
 
 static bool tell_temperature(const struct call *call)
 {
-    phrase_add_decimal(call->reply, cotek_unit_temperature_c(call->unit), 1, 0);
-    phrase_add(call->reply, call->unit->variant->bare_ratings ? "" : "C");
+    line_add_decimal(call->reply, cotek_unit_temperature_c(call->unit), 1, 0);
+    line_add(call->reply, call->unit->variant->bare_ratings ? "" : "C");
     return true;
 }
 
 static bool choose_control(const struct call *call)
 {
     if (call->value == 2)
-        phrase_add_hex(call->reply, call->unit->memory.remote, 1);
+        line_add_hex(call->reply, call->unit->memory.remote, 1);
     else
         call->unit->memory.remote = call->value == 1;
     return true;
@@ -91,13 +91,13 @@ static bool choose_control(const struct call *call)
 
 static bool tell_status(const struct call *call)
 {
-    phrase_add_hex(call->reply, cotek_unit_status(call->unit, (unsigned)call->value), 2);
+    line_add_hex(call->reply, cotek_unit_status(call->unit, (unsigned)call->value), 2);
     return true;
 }
 
 static bool tell_info(const struct call *call)
 {
-    phrase_add(call->reply, call->unit->info[(size_t)call->value]);
+    line_add(call->reply, call->unit->info[(size_t)call->value]);
     return true;
 }
 
@@ -111,13 +111,13 @@ static bool tell_ratings(const struct call *call)
 
 static void add_field(const struct call *call, enum unit_info info)
 {
-    phrase_add(call->reply, call->reply->length ? call->unit->variant->separator : "");
-    phrase_add(call->reply, call->unit->info[info]);
+    line_add(call->reply, call->reply->length ? call->unit->variant->separator : "");
+    line_add(call->reply, call->unit->info[info]);
 }
 
 static bool tell_name(const struct call *call)
 {
-    phrase_add_decimal(call->reply, call->unit->setup.config->address, 1, 0);
+    line_add_decimal(call->reply, call->unit->setup.config->address, 1, 0);
     add_field(call, UNIT_MODEL);
     return true;
 }
@@ -161,7 +161,7 @@ static const struct command {
 };
 
 // Returns the prompt.
-static const char *execute(struct cotek_unit *unit, const char *line, struct phrase *reply)
+static const char *execute(struct cotek_unit *unit, const char *line, struct line_buffer *reply)
 {
     for (size_t i = 0; i < COUNT_OF(commands); i++) {
         const struct command *command = &commands[i];
@@ -170,7 +170,7 @@ static const char *execute(struct cotek_unit *unit, const char *line, struct phr
             continue;
         struct call call = {unit, command->quantity, 0, reply};
         const bool well_formed = command->name[length - 1] == ' '
-                                     ? phrase_parse_decimal(line + length, &call.value)
+                                     ? line_parse_decimal(line + length, &call.value)
                                      : line[length] == '\0';
         if (!well_formed || (unit->memory.deselected && !command->global))
             break;
@@ -181,35 +181,35 @@ static const char *execute(struct cotek_unit *unit, const char *line, struct phr
     return "?>";
 }
 
-static void take_line(struct cotek_unit *unit, const struct phrase *line)
+static void take_line(struct cotek_unit *unit, const struct line_buffer *line)
 {
-    struct phrase reply;
-    phrase_clear(&reply);
+    struct line_buffer reply;
+    line_clear(&reply);
     const bool is_text = strlen(line->text) == line->length && !line->overflowed;
     const char *prompt = execute(unit, is_text ? line->text : "", &reply);
     if (unit->memory.deselected)
         return;
-    phrase_add(&reply, reply.length > 0 ? "\r\n" : "");
-    phrase_add(&reply, prompt);
-    phrase_add(&reply, "\r\n");
+    line_add(&reply, reply.length > 0 ? "\r\n" : "");
+    line_add(&reply, prompt);
+    line_add(&reply, "\r\n");
     unit->setup.send(unit->setup.context, (const uint8_t *)reply.text, reply.length, TURNAROUND);
 }
 
 void cotek_unit_receive_text(struct cotek_unit *unit, const uint8_t *bytes, size_t length)
 {
-    struct phrase *line = &unit->memory.line;
+    struct line_buffer *line = &unit->memory.line;
     const nanos now = clock_now(unit->setup.clock);
     if (now - unit->memory.line_started > LONGEST_LINE_TIME)
-        phrase_clear(line);
+        line_clear(line);
     for (size_t i = 0; i < length; i++) {
         if (line->length == 0)
             unit->memory.line_started = now;
         if (bytes[i] == '\n' && line->length > 0 && line->text[line->length - 1] == '\r') {
-            phrase_cut(line, line->length - 1);
+            line_truncate(line, line->length - 1);
             take_line(unit, line);
-            phrase_clear(line);
+            line_clear(line);
         } else {
-            phrase_add_byte(line, bytes[i]);
+            line_add_byte(line, bytes[i]);
         }
     }
 }

@@ -59,7 +59,7 @@ struct unit_memory {
 
     bool deselected;
     bool was_set[2];
-    struct phrase line;
+    struct line_buffer line;
     nanos line_started;
 
     uint8_t pointer;

@@ -211,15 +211,15 @@ static bool parse_parameter(enum parameter parameter, const char *text, double *
     uint32_t bits = 0;
     switch (parameter) {
     case NUMBER:
-        return phrase_parse_decimal(text, value);
+        return line_parse_decimal(text, value);
     case WHOLE_NUMBER:
-        return phrase_parse_decimal(text, value) && !strchr(text, '.');
+        return line_parse_decimal(text, value) && !strchr(text, '.');
     case SWITCH:
         return parse_choice(text, (const char *const[]){"OFF", "ON", NULL}, value);
     case CONTROL:
         return parse_choice(text, (const char *const[]){"LOC", "REM", "LLO", NULL}, value);
     case HEX_BYTE:
-        if (strlen(text) > 2 || !phrase_parse_hex(text, &bits))
+        if (strlen(text) > 2 || !line_parse_hex(text, &bits))
             return false;
         *value = bits;
         return true;
@@ -259,7 +259,7 @@ static const struct command *find_command(const char *name)
     return NULL;
 }
 
-void genesys_unit_execute(struct genesys_unit *unit, const char *line, struct phrase *reply)
+void genesys_unit_execute(struct genesys_unit *unit, const char *line, struct line_buffer *reply)
 {
     // Section 7.8.1 asks for a space before a parameter, but the test in 7.12 sends "OUT1".
     char name[8] = "";
@@ -270,7 +270,7 @@ void genesys_unit_execute(struct genesys_unit *unit, const char *line, struct ph
         rest++;
     if (rest[0] == '?' && rest[1] == '\0') {
         if (unit->link.addressed && !genesys_unit_answer(unit, name, reply))
-            phrase_add(reply, ILLEGAL_COMMAND);
+            line_add(reply, ILLEGAL_COMMAND);
         return;
     }
     const struct command *command = find_command(name);
@@ -279,5 +279,5 @@ void genesys_unit_execute(struct genesys_unit *unit, const char *line, struct ph
     if (command && (unit->link.addressed || global || command->set == select_unit))
         result = carry_out(unit, command, rest);
     if (unit->link.addressed && !global)
-        phrase_add(reply, result);
+        line_add(reply, result);
 }

@@ -50,13 +50,13 @@ static uint8_t sum_of(const char *text, size_t length)
     return (uint8_t)sum;
 }
 
-static void add_checksum(struct phrase *reply, uint8_t sum)
+static void add_checksum(struct line_buffer *reply, uint8_t sum)
 {
-    phrase_add_byte(reply, '$');
-    phrase_add_hex(reply, sum, 2);
+    line_add_byte(reply, '$');
+    line_add_hex(reply, sum, 2);
 }
 
-static void send(const struct genesys_unit *unit, const struct phrase *reply, nanos delay)
+static void send(const struct genesys_unit *unit, const struct line_buffer *reply, nanos delay)
 {
     if (reply->length > 0)
         unit->setup.send(unit->setup.context, (const uint8_t *)reply->text, reply->length, delay);
@@ -67,10 +67,10 @@ static void take_line(struct genesys_unit *unit)
     struct unit_link *link = &unit->link;
     const char *dollar = memchr(link->line.text, '$', link->line.length);
     const uint8_t sum = dollar ? sum_of(link->line.text, (size_t)(dollar - link->line.text)) : 0;
-    const bool intact = !dollar || phrase_cut_check(&link->line, dollar, sum);
-    phrase_fold(&link->line);
-    struct phrase reply;
-    phrase_clear(&reply);
+    const bool intact = !dollar || line_take_check(&link->line, dollar, sum);
+    line_fold(&link->line);
+    struct line_buffer reply;
+    line_clear(&reply);
     if (link->addressed)
         genesys_unit_update(unit);
     if (intact) {
@@ -78,22 +78,22 @@ static void take_line(struct genesys_unit *unit)
             link->last_command = link->line;
         genesys_unit_execute(unit, link->last_command.text, &reply);
     } else if (link->addressed && link->line.text[0] != 'G') {
-        phrase_add(&reply, "C04");
+        line_add(&reply, "C04");
     }
     if (reply.length > 0) {
         if (dollar)
             add_checksum(&reply, sum_of(reply.text, reply.length));
-        phrase_add_byte(&reply, '\r');
+        line_add_byte(&reply, '\r');
         link->last_reply = reply;
         link->busy_until = clock_now(unit->setup.clock) + UNIT_TURNAROUND;
         send(unit, &reply, UNIT_TURNAROUND);
     }
     if (!strchr(link->last_command.text, '?'))
         genesys_unit_update(unit);
-    phrase_clear(&link->line);
+    line_clear(&link->line);
 }
 
-static void tell_registers(struct genesys_unit *unit, struct phrase *reply)
+static void tell_registers(struct genesys_unit *unit, struct line_buffer *reply)
 {
     genesys_unit_update(unit);
     timer_stop(&unit->retransmission);
@@ -101,10 +101,10 @@ static void tell_registers(struct genesys_unit *unit, struct phrase *reply)
     const uint8_t values[] = {link->status.condition, link->status.enable, link->status.event,
                               link->faults.condition, link->faults.enable, link->faults.event};
     for (size_t i = 0; i < sizeof values; i++)
-        phrase_add_hex(reply, values[i], 2);
+        line_add_hex(reply, values[i], 2);
     add_checksum(reply, unit->variant->other_reading ? sum_of((const char *)values, sizeof values)
                                                      : sum_of(reply->text, reply->length));
-    phrase_add_byte(reply, '\r');
+    line_add_byte(reply, '\r');
 }
 
 static void obey_global_pair(struct genesys_unit *unit, uint8_t command)
@@ -123,7 +123,7 @@ static void obey_global_pair(struct genesys_unit *unit, uint8_t command)
 }
 
 // A byte that was sent twice.
-static void obey_pair(struct genesys_unit *unit, uint8_t command, struct phrase *reply)
+static void obey_pair(struct genesys_unit *unit, uint8_t command, struct line_buffer *reply)
 {
     const bool idle = clock_now(unit->setup.clock) >= unit->link.busy_until;
     if (command == (UNIT_REGISTER_REQUEST | unit->address) && idle)
@@ -137,19 +137,19 @@ static void obey_pair(struct genesys_unit *unit, uint8_t command, struct phrase 
 }
 
 // A byte that was followed by this unit's address.
-static void obey_addressed(struct genesys_unit *unit, uint8_t command, struct phrase *reply)
+static void obey_addressed(struct genesys_unit *unit, uint8_t command, struct line_buffer *reply)
 {
     if (command == REARM_REQUESTS) {
         unit->link.fault_requests_rearmed = unit->link.multidrop;
     } else if (command == TELL_POWERED_TIME) {
         const nanos powered =
             unit->earlier_powered + clock_now(unit->setup.clock) - unit->powered_since;
-        phrase_add_hex(reply, (uint32_t)(powered / SECONDS(60)), 8);
+        line_add_hex(reply, (uint32_t)(powered / SECONDS(60)), 8);
         add_checksum(reply, sum_of(reply->text, reply->length)); // 11 bytes, so no CR
     } else {
-        phrase_add(reply, unit->variant->has_multidrop != unit->variant->other_reading ? "1" : "0");
+        line_add(reply, unit->variant->has_multidrop != unit->variant->other_reading ? "1" : "0");
         add_checksum(reply, sum_of(reply->text, reply->length));
-        phrase_add_byte(reply, '\r');
+        line_add_byte(reply, '\r');
     }
 }
 
@@ -163,13 +163,13 @@ static bool take_command_byte(struct genesys_unit *unit, uint8_t byte)
     unit->link.first_byte = 0;
     if (byte < UNIT_REGISTER_REQUEST && !is_address)
         return false;
-    struct phrase reply;
-    phrase_clear(&reply);
+    struct line_buffer reply;
+    line_clear(&reply);
     if (is_address) {
         if (byte == unit->address)
             obey_addressed(unit, first, &reply);
     } else if (byte == DISCONNECT) {
-        phrase_add(&reply, unit->link.addressed ? "OK\r" : "");
+        line_add(&reply, unit->link.addressed ? "OK\r" : "");
         unit->link.addressed = false;
         timer_stop(&unit->retransmission);
     } else if (byte == first) {
@@ -189,16 +189,16 @@ static struct genesys_unit *unit_of(struct emulator *emulator)
 static void receive(struct emulator *emulator, const uint8_t *bytes, size_t length)
 {
     struct genesys_unit *unit = unit_of(emulator);
-    struct phrase *line = &unit->link.line;
+    struct line_buffer *line = &unit->link.line;
     for (size_t i = 0; unit->powered && i < length; i++) {
         if (take_command_byte(unit, bytes[i]) || bytes[i] == '\n')
             continue;
         if (bytes[i] == '\r')
             take_line(unit);
         else if (bytes[i] == '\b')
-            phrase_cut(line, line->length - (line->length > 0));
+            line_truncate(line, line->length - (line->length > 0));
         else
-            phrase_add_byte(line, bytes[i]);
+            line_add_byte(line, bytes[i]);
     }
 }
 

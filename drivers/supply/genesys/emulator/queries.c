@@ -5,48 +5,49 @@
 #include "drivers/supply/genesys/emulator/unit.h"
 
 // The point stays where the full scale puts it: "01.150" on a 60 V unit.
-static void add_digits(struct phrase *reply, double value, double full_scale, unsigned digits)
+static void add_digits(struct line_buffer *reply, double value, double full_scale, unsigned digits)
 {
     const unsigned whole = 1U + (full_scale >= 10) + (full_scale >= 100);
-    phrase_add_decimal(reply, value, whole, digits - whole);
+    line_add_decimal(reply, value, whole, digits - whole);
 }
 
-static void add_voltage(const struct genesys_unit *unit, struct phrase *reply, double value)
+static void add_voltage(const struct genesys_unit *unit, struct line_buffer *reply, double value)
 {
     add_digits(reply, value, unit->build.model->voltage_v, 5);
 }
 
-static void add_current(const struct genesys_unit *unit, struct phrase *reply, double value)
+static void add_current(const struct genesys_unit *unit, struct line_buffer *reply, double value)
 {
     add_digits(reply, value, unit->build.current_a, 5);
 }
 
-static void add_limit(const struct genesys_unit *unit, struct phrase *reply, double value)
+static void add_limit(const struct genesys_unit *unit, struct line_buffer *reply, double value)
 {
     add_digits(reply, value, unit->build.model->highest_ovp_v, 4);
 }
 
-static void add_setting(const struct genesys_unit *unit, struct phrase *reply,
+static void add_setting(const struct genesys_unit *unit, struct line_buffer *reply,
                         const struct unit_setting *setting,
-                        void (*add)(const struct genesys_unit *, struct phrase *, double))
+                        void (*add)(const struct genesys_unit *, struct line_buffer *, double))
 {
     if (unit->control != UNIT_LOCAL && setting->text[0])
-        phrase_add(reply, setting->text);
+        line_add(reply, setting->text);
     else
         add(unit, reply, setting->value);
 }
 
-static void next_field(const struct genesys_unit *unit, struct phrase *reply, const char *opening)
+static void next_field(const struct genesys_unit *unit, struct line_buffer *reply,
+                       const char *opening)
 {
-    phrase_add_byte(reply, ')');
-    phrase_add(reply, unit->variant->separator);
-    phrase_add(reply, opening);
+    line_add_byte(reply, ')');
+    line_add(reply, unit->variant->separator);
+    line_add(reply, opening);
 }
 
-static void tell_all(struct genesys_unit *unit, struct phrase *reply)
+static void tell_all(struct genesys_unit *unit, struct line_buffer *reply)
 {
     const struct stage_output output = stage_measure(unit->setup.stages[0]);
-    phrase_add(reply, "MV(");
+    line_add(reply, "MV(");
     add_voltage(unit, reply, output.voltage_v);
     next_field(unit, reply, "PV(");
     add_setting(unit, reply, &unit->settings.voltage, add_voltage);
@@ -55,25 +56,25 @@ static void tell_all(struct genesys_unit *unit, struct phrase *reply)
     next_field(unit, reply, "PC(");
     add_setting(unit, reply, &unit->settings.current, add_current);
     next_field(unit, reply, "SR(");
-    phrase_add_hex(reply, unit->link.status.condition, 2);
+    line_add_hex(reply, unit->link.status.condition, 2);
     next_field(unit, reply, "FR(");
-    phrase_add_hex(reply, unit->link.faults.condition, 2);
-    phrase_add_byte(reply, ')');
+    line_add_hex(reply, unit->link.faults.condition, 2);
+    line_add_byte(reply, ')');
 }
 
-static void tell_display(struct genesys_unit *unit, struct phrase *reply)
+static void tell_display(struct genesys_unit *unit, struct line_buffer *reply)
 {
     const struct stage_output output = stage_measure(unit->setup.stages[0]);
     add_voltage(unit, reply, output.voltage_v);
-    phrase_add_byte(reply, ',');
+    line_add_byte(reply, ',');
     add_voltage(unit, reply, unit->settings.voltage.value);
-    phrase_add_byte(reply, ',');
+    line_add_byte(reply, ',');
     add_current(unit, reply, output.current_a);
-    phrase_add_byte(reply, ',');
+    line_add_byte(reply, ',');
     add_current(unit, reply, unit->settings.current.value);
-    phrase_add_byte(reply, ',');
+    line_add_byte(reply, ',');
     add_limit(unit, reply, unit->settings.ovp.value);
-    phrase_add_byte(reply, ',');
+    line_add_byte(reply, ',');
     add_limit(unit, reply, unit->settings.uvl.value);
 }
 
@@ -82,7 +83,7 @@ static bool is(const char *name, const char *known)
     return name[0] == known[0] && strcmp(name, known) == 0;
 }
 
-static bool tell_output(struct genesys_unit *unit, const char *name, struct phrase *reply)
+static bool tell_output(struct genesys_unit *unit, const char *name, struct line_buffer *reply)
 {
     const struct unit_settings *settings = &unit->settings;
     if (is(name, "STT"))
@@ -109,7 +110,7 @@ static const char *on_or_off(bool on)
     return on ? "ON" : "OFF";
 }
 
-static bool tell_word(const struct genesys_unit *unit, const char *name, struct phrase *reply)
+static bool tell_word(const struct genesys_unit *unit, const char *name, struct line_buffer *reply)
 {
     static const char *const controls[] = {"LOC", "REM", "LLO"};
     const bool on = genesys_unit_is_on(unit);
@@ -126,11 +127,11 @@ static bool tell_word(const struct genesys_unit *unit, const char *name, struct 
     };
     for (size_t i = 0; i < COUNT_OF(words); i++)
         if (is(name, words[i][0]))
-            phrase_add(reply, words[i][1]);
+            line_add(reply, words[i][1]);
     return reply->length > 0;
 }
 
-static bool tell_register(struct genesys_unit *unit, const char *name, struct phrase *reply)
+static bool tell_register(struct genesys_unit *unit, const char *name, struct line_buffer *reply)
 {
     struct unit_link *link = &unit->link;
     const struct {
@@ -145,7 +146,7 @@ static bool tell_register(struct genesys_unit *unit, const char *name, struct ph
     for (size_t i = 0; i < COUNT_OF(registers); i++) {
         if (!is(name, registers[i].name))
             continue;
-        phrase_add_hex(reply, *registers[i].value, 2);
+        line_add_hex(reply, *registers[i].value, 2);
         if (registers[i].clears) {
             *registers[i].value = 0;
             timer_stop(&unit->retransmission);
@@ -154,26 +155,26 @@ static bool tell_register(struct genesys_unit *unit, const char *name, struct ph
     return reply->length > 0;
 }
 
-static bool tell_build(const struct genesys_unit *unit, const char *name, struct phrase *reply)
+static bool tell_build(const struct genesys_unit *unit, const char *name, struct line_buffer *reply)
 {
     if (is(name, "IDN")) {
-        phrase_add(reply, unit->variant->before_model);
-        phrase_add(reply, unit->build.name);
-        phrase_add(reply, unit->variant->after_model);
+        line_add(reply, unit->variant->before_model);
+        line_add(reply, unit->build.name);
+        line_add(reply, unit->variant->after_model);
     } else if (is(name, "SN")) {
-        phrase_add(reply, "EMU-GEN-");
-        phrase_add_decimal(reply, unit->address, 2, 0);
+        line_add(reply, "EMU-GEN-");
+        line_add_decimal(reply, unit->address, 2, 0);
     } else if (is(name, "MS")) {
-        phrase_add_decimal(reply, unit->build.parallel, 1, 0);
+        line_add_decimal(reply, unit->build.parallel, 1, 0);
     } else if (is(name, "FILTER")) {
-        phrase_add_decimal(reply, unit->filter_hz, 1, 0);
+        line_add_decimal(reply, unit->filter_hz, 1, 0);
     } else if (is(name, "FBD")) {
-        phrase_add_decimal(reply, unit->foldback_tenths, 1, 0);
+        line_add_decimal(reply, unit->foldback_tenths, 1, 0);
     }
     return reply->length > 0;
 }
 
-bool genesys_unit_answer(struct genesys_unit *unit, const char *name, struct phrase *reply)
+bool genesys_unit_answer(struct genesys_unit *unit, const char *name, struct line_buffer *reply)
 {
     return tell_output(unit, name, reply) || tell_word(unit, name, reply) ||
            tell_register(unit, name, reply) || tell_build(unit, name, reply);

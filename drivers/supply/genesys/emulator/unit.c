@@ -41,15 +41,15 @@ void genesys_unit_reset(struct genesys_unit *unit)
 static void request_service(void *context)
 {
     struct genesys_unit *unit = context;
-    struct phrase request;
-    phrase_clear(&request);
+    struct line_buffer request;
+    line_clear(&request);
     if (unit->link.multidrop) {
-        phrase_add_byte(&request, UNIT_REGISTER_REQUEST | unit->address);
-        phrase_add_byte(&request, UNIT_REGISTER_REQUEST | unit->address);
+        line_add_byte(&request, UNIT_REGISTER_REQUEST | unit->address);
+        line_add_byte(&request, UNIT_REGISTER_REQUEST | unit->address);
     } else {
-        phrase_add(&request, "!");
-        phrase_add_decimal(&request, unit->address, 2, 0);
-        phrase_add(&request, "\r");
+        line_add(&request, "!");
+        line_add_decimal(&request, unit->address, 2, 0);
+        line_add(&request, "\r");
     }
     unit->setup.send(unit->setup.context, (const uint8_t *)request.text, request.length, 0);
     if (unit->link.retransmits)

@@ -98,9 +98,9 @@ struct unit_link {
     bool fault_requests_rearmed;
     uint8_t first_byte; // of a two-byte command; else 0
     nanos busy_until;
-    struct phrase line;
-    struct phrase last_command;
-    struct phrase last_reply;
+    struct line_buffer line;
+    struct line_buffer last_command;
+    struct line_buffer last_reply;
     struct unit_registers status;
     struct unit_registers faults;
 };
@@ -145,8 +145,8 @@ bool genesys_unit_disturb(struct genesys_unit *unit, enum emulator_event event);
 // emulator_commands.c
 // Carries out a line in upper case, without its checksum. The reply starts empty, and stays so
 // where the unit is silent.
-void genesys_unit_execute(struct genesys_unit *unit, const char *line, struct phrase *reply);
+void genesys_unit_execute(struct genesys_unit *unit, const char *line, struct line_buffer *reply);
 
 // emulator_queries.c
 // `name` is without its question mark. False if there is no such query.
-bool genesys_unit_answer(struct genesys_unit *unit, const char *name, struct phrase *reply);
+bool genesys_unit_answer(struct genesys_unit *unit, const char *name, struct line_buffer *reply);

@@ -17,14 +17,14 @@ static struct bms_values saying(enum bms_role role, double value)
     return values;
 }
 
-static struct verdict judge(struct bms_memory *memory, struct bms_values values, double pack_v,
+static struct finding judge(struct bms_memory *memory, struct bms_values values, double pack_v,
                             nanos now)
 {
     const struct limits limits = safety_pack();
     return bms_rules_judge(memory, &limits, &values, pack_v, now);
 }
 
-static struct verdict judge_once(struct bms_values values, nanos now)
+static struct finding judge_once(struct bms_values values, nanos now)
 {
     return judge(&(struct bms_memory){0}, values, NAN, now);
 }
@@ -62,7 +62,7 @@ TEST(a_required_role_has_to_be_heard)
         struct bms_values values = silent();
         values.roles[role].required = true;
         assert_false(bms_rules_heard(&values, 0));
-        assert_verdict(judge_once(values, 0), TRIP_BMS_STALE, 0, 10, role);
+        assert_finding(judge_once(values, 0), TRIP_BMS_STALE, 0, 10, role);
     }
 }
 
@@ -71,17 +71,17 @@ TEST(any_role_that_has_been_heard_goes_stale)
     struct bms_values values = saying(BMS_SOC, 50);
     values.roles[BMS_SOC].time = SECONDS(1);
     assert_well(judge_once(values, SECONDS(11)));
-    assert_verdict(judge_once(values, SECONDS(11) + 1), TRIP_BMS_STALE, 0, 10, BMS_SOC);
+    assert_finding(judge_once(values, SECONDS(11) + 1), TRIP_BMS_STALE, 0, 10, BMS_SOC);
 }
 
 TEST(a_cell_may_reach_its_limits_and_not_pass_them)
 {
     assert_well(judge_once(saying(BMS_CELL_VOLTAGE, 3.375), 0));
-    assert_verdict(judge_once(saying(BMS_CELL_VOLTAGE, ABOVE(3.375)), 0), TRIP_CELL_OVER_VOLTAGE,
+    assert_finding(judge_once(saying(BMS_CELL_VOLTAGE, ABOVE(3.375)), 0), TRIP_CELL_OVER_VOLTAGE,
                    ABOVE(3.375), 3.375, 0);
     assert_trips(judge_once(saying(BMS_CELL_VOLTAGE, INFINITY), 0), TRIP_CELL_OVER_VOLTAGE);
     assert_well(judge_once(saying(BMS_MIN_CELL_VOLTAGE, 2), 0));
-    assert_verdict(judge_once(saying(BMS_MIN_CELL_VOLTAGE, BELOW(2)), 0), TRIP_CELL_UNDER_VOLTAGE,
+    assert_finding(judge_once(saying(BMS_MIN_CELL_VOLTAGE, BELOW(2)), 0), TRIP_CELL_UNDER_VOLTAGE,
                    BELOW(2), 2, 0);
 }
 
@@ -89,17 +89,17 @@ TEST(the_hottest_and_the_coldest_cell_are_both_judged)
 {
     struct bms_values values = saying(BMS_TEMPERATURE, 46);
     values.roles[BMS_MIN_TEMPERATURE].value = 20;
-    assert_verdict(judge_once(values, 0), TRIP_TOO_HOT, 46, 45, 0);
+    assert_finding(judge_once(values, 0), TRIP_TOO_HOT, 46, 45, 0);
     values.roles[BMS_TEMPERATURE].value = 30;
     assert_well(judge_once(values, 0));
     values.roles[BMS_MIN_TEMPERATURE].value = -1;
-    assert_verdict(judge_once(values, 0), TRIP_TOO_COLD, -1, 0, 0);
+    assert_finding(judge_once(values, 0), TRIP_TOO_COLD, -1, 0, 0);
 }
 
 TEST(a_fault_trips_at_once)
 {
     assert_well(judge_once(saying(BMS_FAULT, 0), 0));
-    assert_verdict(judge_once(saying(BMS_FAULT, 1), 0), TRIP_BMS_FAULT, 1, 0, 0);
+    assert_finding(judge_once(saying(BMS_FAULT, 1), 0), TRIP_BMS_FAULT, 1, 0, 0);
 }
 
 TEST(voltages_that_disagree_for_five_seconds_trip)
@@ -110,7 +110,7 @@ TEST(voltages_that_disagree_for_five_seconds_trip)
     assert_well(judge(&memory, values, 20, SECONDS(1)));
     assert_well(judge(&memory, values, 25, SECONDS(2)));
     assert_well(judge(&memory, values, 25, SECONDS(7) - 1));
-    assert_verdict(judge(&memory, values, 25, SECONDS(7)), TRIP_BMS_DISAGREES, 20, 25, 0);
+    assert_finding(judge(&memory, values, 25, SECONDS(7)), TRIP_BMS_DISAGREES, 20, 25, 0);
 }
 
 TEST(voltages_agree_within_three_percent_or_half_a_volt)

@@ -17,11 +17,11 @@ static struct supervisor having_seen(double pack_v)
 TEST(a_negative_output_serves_a_load_and_no_battery)
 {
     struct supervisor supervisor = safety_prepared(safety_pack(), 0);
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NONE);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NONE);
     supervisor.ratings.negative = true;
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NEGATIVE);
-    supervisor.limits = safety_load();
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NONE);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NEGATIVE);
+    supervisor.limits = safety_non_battery();
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NONE);
 }
 
 TEST(a_supply_has_to_be_able_to_hold_the_current_down)
@@ -29,15 +29,15 @@ TEST(a_supply_has_to_be_able_to_hold_the_current_down)
     struct supervisor supervisor = safety_prepared(safety_pack(), 0);
     struct setpoint_range *current = range(&supervisor, SETPOINT_CURRENT);
     *current = (struct setpoint_range){true, 20, RATED_A, 20};
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NONE);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NONE);
     *current = (struct setpoint_range){true, ABOVE(20), RATED_A, 1};
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NO_CURRENT);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NO_CURRENT);
     *current = (struct setpoint_range){true, 0, RATED_A, ABOVE(20)};
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NO_CURRENT);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NO_CURRENT);
     *current = (struct setpoint_range){.supported = false};
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NO_CURRENT);
-    supervisor.limits = safety_load();
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NONE);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NO_CURRENT);
+    supervisor.limits = safety_non_battery();
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NONE);
 }
 
 TEST(a_supply_has_to_span_the_charge_voltage_and_the_diode)
@@ -45,24 +45,24 @@ TEST(a_supply_has_to_span_the_charge_voltage_and_the_diode)
     struct supervisor supervisor = safety_prepared(safety_pack(), 0.5);
     struct setpoint_range *voltage = range(&supervisor, SETPOINT_VOLTAGE);
     voltage->lowest = voltage->highest = 25.5;
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NONE);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NONE);
     voltage->lowest = voltage->highest = ABOVE(25.5);
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_VOLTAGE_HIGH);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_VOLTAGE_HIGH);
     voltage->lowest = voltage->highest = BELOW(25.5);
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_VOLTAGE_SHORT);
-    supervisor.limits = safety_load();
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NONE);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_VOLTAGE_SHORT);
+    supervisor.limits = safety_non_battery();
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NONE);
 }
 
 TEST(an_ovp_has_to_clear_the_highest_voltage_that_may_be_asked)
 {
     struct supervisor supervisor = safety_prepared(safety_pack(), 0);
     supervisor.ratings.ovp_margin_v = 10;
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NONE);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NONE);
     range(&supervisor, SETPOINT_OVP)->highest = BELOW(36);
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_OVP);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_OVP);
     range(&supervisor, SETPOINT_OVP)->supported = false;
-    assert_int_equal(gate_misfit(&supervisor), MISFIT_NONE);
+    assert_int_equal(gate_mismatch(&supervisor), MISMATCH_NONE);
 }
 
 TEST(the_ovp_is_as_tight_as_the_pack_asks_and_the_supply_allows)
@@ -84,7 +84,7 @@ TEST(only_a_battery_has_a_uvl_in_the_supply)
 {
     struct supervisor supervisor = safety_prepared(safety_pack(), 0);
     assert_exactly(gate_uvl(&supervisor), 16);
-    supervisor.limits = safety_load();
+    supervisor.limits = safety_non_battery();
     assert_exactly(gate_uvl(&supervisor), 0);
 }
 
@@ -126,7 +126,7 @@ TEST(a_smaller_supply_is_the_limit)
 
 TEST(the_peak_of_a_wobble_stays_within_the_allowed_voltage)
 {
-    struct supervisor supervisor = safety_prepared(safety_load(), 0);
+    struct supervisor supervisor = safety_prepared(safety_non_battery(), 0);
     *range(&supervisor, SETPOINT_WOBBLE_DEPTH) = (struct setpoint_range){true, 0, 1, 0.01};
     assert_near(gate_highest(&supervisor, SETPOINT_WOBBLE_DEPTH), 0.04, 1e-12);
     safety_set(&supervisor, SETPOINT_VOLTAGE, 0, 0);
@@ -164,7 +164,7 @@ TEST(on_waits_until_every_limit_that_the_supply_has_is_read_back)
 {
     for (enum setpoint setpoint = SETPOINT_VOLTAGE; setpoint <= SETPOINT_UVL; setpoint++) {
         struct supervisor supervisor = having_seen(24);
-        supervisor.standing[setpoint] = NAN;
+        supervisor.readback[setpoint] = NAN;
         assert_int_equal(gate_permits_on(&supervisor), PERMISSION_DENIED);
         range(&supervisor, setpoint)->supported = false;
         assert_int_equal(gate_permits_on(&supervisor), PERMISSION_GRANTED);
@@ -175,7 +175,7 @@ TEST(on_waits_for_the_sight_of_a_pack_unless_a_diode_hides_it)
 {
     const struct supervisor unseen = safety_prepared(safety_pack(), 0);
     const struct supervisor hidden = safety_prepared(safety_pack(), 0.5);
-    const struct supervisor load = safety_prepared(safety_load(), 0);
+    const struct supervisor load = safety_prepared(safety_non_battery(), 0);
     assert_int_equal(gate_permits_on(&unseen), PERMISSION_DENIED);
     assert_int_equal(gate_permits_on(&hidden), PERMISSION_GRANTED);
     assert_int_equal(gate_permits_on(&load), PERMISSION_GRANTED);

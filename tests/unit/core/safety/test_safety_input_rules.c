@@ -2,19 +2,19 @@
 #include "core/safety/tolerance.h"
 #include "tests/support/safety_rig.h"
 
-static struct verdict interlock(double value, nanos age)
+static struct finding interlock(double value, nanos age)
 {
-    return surroundings_judge_interlock((struct observation){value, age, SECONDS(1)});
+    return input_rules_judge_interlock((struct observation){value, age, SECONDS(1)});
 }
 
-static struct verdict sense(struct thermometer *thermometer, double value, nanos age, nanos now)
+static struct finding sense(struct thermometer *thermometer, double value, nanos age, nanos now)
 {
     const struct limits limits = safety_pack();
-    return surroundings_judge_sensor(thermometer, &limits,
-                                     (struct observation){value, age, SECONDS(5)}, now);
+    return input_rules_judge_sensor(thermometer, &limits,
+                                    (struct observation){value, age, SECONDS(5)}, now);
 }
 
-static struct verdict first_temperature(double temperature_c)
+static struct finding first_temperature(double temperature_c)
 {
     return sense(&(struct thermometer){0}, temperature_c, 0, 0);
 }
@@ -42,33 +42,33 @@ TEST(tolerances_are_a_share_of_the_target_and_a_share_of_the_rating)
     assert_near(tolerance_gone_a(25), 0.25, 1e-12);
 }
 
-TEST(a_spell_lasts_from_its_first_moment_and_any_break_ends_it)
+TEST(a_debounce_lasts_from_its_first_moment_and_any_break_ends_it)
 {
-    struct spell spell = {0};
-    assert_false(spell_lasted(&spell, true, 100, 10));
-    assert_false(spell_lasted(&spell, true, 109, 10));
-    assert_true(spell_lasted(&spell, true, 110, 10));
-    assert_false(spell_lasted(&spell, false, 111, 10));
-    assert_false(spell_lasted(&spell, true, 200, 10));
-    assert_true(spell_lasted(&spell, true, 210, 10));
-    assert_true(spell_lasted(&(struct spell){0}, true, 300, 0));
+    struct debounce debounce = {0};
+    assert_false(debounce_lasted(&debounce, true, 100, 10));
+    assert_false(debounce_lasted(&debounce, true, 109, 10));
+    assert_true(debounce_lasted(&debounce, true, 110, 10));
+    assert_false(debounce_lasted(&debounce, false, 111, 10));
+    assert_false(debounce_lasted(&debounce, true, 200, 10));
+    assert_true(debounce_lasted(&debounce, true, 210, 10));
+    assert_true(debounce_lasted(&(struct debounce){0}, true, 300, 0));
 }
 
 TEST(an_interlock_is_open_unless_it_is_a_fresh_one)
 {
     assert_well(interlock(1, SECONDS(1)));
-    assert_verdict(interlock(1, SECONDS(1) + 1), TRIP_INTERLOCK_OPEN, 1, 1, 0);
+    assert_finding(interlock(1, SECONDS(1) + 1), TRIP_INTERLOCK_OPEN, 1, 1, 0);
     const double others[] = {0, 2, -1, BELOW(1), ABOVE(1), NAN, INFINITY};
     for (size_t i = 0; i < sizeof others / sizeof *others; i++)
-        assert_verdict(interlock(others[i], 0), TRIP_INTERLOCK_OPEN, others[i], 1, 0);
+        assert_finding(interlock(others[i], 0), TRIP_INTERLOCK_OPEN, others[i], 1, 0);
 }
 
 TEST(a_temperature_may_reach_its_limits_and_not_pass_them)
 {
     assert_well(first_temperature(45));
-    assert_verdict(first_temperature(ABOVE(45)), TRIP_TOO_HOT, ABOVE(45), 45, 0);
+    assert_finding(first_temperature(ABOVE(45)), TRIP_TOO_HOT, ABOVE(45), 45, 0);
     assert_well(first_temperature(0));
-    assert_verdict(first_temperature(BELOW(0)), TRIP_TOO_COLD, BELOW(0), 0, 0);
+    assert_finding(first_temperature(BELOW(0)), TRIP_TOO_COLD, BELOW(0), 0, 0);
 }
 
 TEST(a_temperature_that_cannot_be_true_blames_the_sensor)
@@ -78,8 +78,8 @@ TEST(a_temperature_that_cannot_be_true_blames_the_sensor)
     const struct limits limits = safety_pack();
     const double values[] = {ABOVE(150), BELOW(-55), INFINITY, -INFINITY, NAN};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)
-        assert_verdict(
-            surroundings_judge_temperature(&(struct thermometer){0}, &limits, values[i], 0),
+        assert_finding(
+            input_rules_judge_temperature(&(struct thermometer){0}, &limits, values[i], 0),
             TRIP_SENSOR_IMPLAUSIBLE, values[i], 0, 0);
 }
 
@@ -88,7 +88,7 @@ TEST(a_sensor_that_stops_reporting_is_stale)
     struct thermometer thermometer = {0};
     assert_well(sense(&thermometer, 25, SECONDS(5), 0));
     assert_trips(sense(&thermometer, 25, SECONDS(5) + 1, 0), TRIP_SENSOR_STALE);
-    assert_verdict(sense(&thermometer, 25, SECONDS(6), 0), TRIP_SENSOR_STALE, 6, 5, 0);
+    assert_finding(sense(&thermometer, 25, SECONDS(6), 0), TRIP_SENSOR_STALE, 6, 5, 0);
 }
 
 TEST(a_sensor_may_be_unreadable_for_under_two_seconds)
@@ -98,7 +98,7 @@ TEST(a_sensor_may_be_unreadable_for_under_two_seconds)
     assert_well(sense(&thermometer, 25, 0, SECONDS(2)));
     assert_well(sense(&thermometer, NAN, 0, SECONDS(3)));
     assert_well(sense(&thermometer, NAN, 0, SECONDS(5) - 1));
-    assert_verdict(sense(&thermometer, NAN, 0, SECONDS(5)), TRIP_SENSOR_MISSING, 0, 0, 0);
+    assert_finding(sense(&thermometer, NAN, 0, SECONDS(5)), TRIP_SENSOR_MISSING, 0, 0, 0);
 }
 
 TEST(one_failed_read_of_a_slow_sensor_does_not_trip)
@@ -116,7 +116,7 @@ TEST(heating_is_the_rise_above_the_lowest_of_the_last_minute)
     assert_well(sense(&thermometer, 20, 0, SECONDS(5)));
     assert_well(sense(&thermometer, 23, 0, SECONDS(10)));
     assert_trips(sense(&thermometer, ABOVE(23), 0, SECONDS(11)), TRIP_HEATING_TOO_FAST);
-    assert_verdict(sense(&thermometer, 24, 0, SECONDS(12)), TRIP_HEATING_TOO_FAST, 4, 3, 0);
+    assert_finding(sense(&thermometer, 24, 0, SECONDS(12)), TRIP_HEATING_TOO_FAST, 4, 3, 0);
 }
 
 TEST(heating_counts_from_the_first_reading)
@@ -141,13 +141,13 @@ TEST(a_temperature_is_forgotten_after_a_minute)
 TEST(the_totals_may_reach_their_limits_and_not_pass_them)
 {
     struct limits limits = safety_pack();
-    assert_well(surroundings_judge_totals(&limits, 3600, 70));
-    assert_verdict(surroundings_judge_totals(&limits, ABOVE(3600), 0), TRIP_TOO_LONG, ABOVE(3600),
+    assert_well(input_rules_judge_totals(&limits, 3600, 70));
+    assert_finding(input_rules_judge_totals(&limits, ABOVE(3600), 0), TRIP_TOO_LONG, ABOVE(3600),
                    3600, 0);
-    assert_verdict(surroundings_judge_totals(&limits, 0, ABOVE(70)), TRIP_TOO_MUCH_CHARGE,
-                   ABOVE(70), 70, 0);
+    assert_finding(input_rules_judge_totals(&limits, 0, ABOVE(70)), TRIP_TOO_MUCH_CHARGE, ABOVE(70),
+                   70, 0);
     limits.max_time_s = limits.max_charge_ah = INFINITY;
-    assert_well(surroundings_judge_totals(&limits, 1e300, 1e300));
+    assert_well(input_rules_judge_totals(&limits, 1e300, 1e300));
 }
 
 int main(void)
@@ -155,7 +155,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(times_convert_to_the_nearest_nanosecond_and_saturate_at_never),
         cmocka_unit_test(tolerances_are_a_share_of_the_target_and_a_share_of_the_rating),
-        cmocka_unit_test(a_spell_lasts_from_its_first_moment_and_any_break_ends_it),
+        cmocka_unit_test(a_debounce_lasts_from_its_first_moment_and_any_break_ends_it),
         cmocka_unit_test(an_interlock_is_open_unless_it_is_a_fresh_one),
         cmocka_unit_test(a_temperature_may_reach_its_limits_and_not_pass_them),
         cmocka_unit_test(a_temperature_that_cannot_be_true_blames_the_sensor),

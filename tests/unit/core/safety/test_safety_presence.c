@@ -4,19 +4,19 @@
 #define NOISE_A 0.1
 
 // At 25 V and this current setpoint.
-static struct verdict on_at(struct presence *presence, nanos time, double voltage_v,
+static struct finding on_at(struct presence *presence, nanos time, double voltage_v,
                             double current_a, double set_a)
 {
     return presence_judge_on(presence, &(struct presence_input){time, voltage_v, current_a, 25,
                                                                 set_a, RATED_V, RATED_A});
 }
 
-static struct verdict on(struct presence *presence, nanos time, double voltage_v, double current_a)
+static struct finding on(struct presence *presence, nanos time, double voltage_v, double current_a)
 {
     return on_at(presence, time, voltage_v, current_a, 20);
 }
 
-static struct verdict off(struct presence *presence, nanos time, double voltage_v, double current_a,
+static struct finding off(struct presence *presence, nanos time, double voltage_v, double current_a,
                           bool visible)
 {
     return presence_judge_off(
@@ -39,8 +39,8 @@ static struct presence taking(double current_a)
     return presence;
 }
 
-// The verdict when the next readings stay at these values.
-static struct verdict staying(struct presence presence, double voltage_v, double current_a,
+// The finding when the next readings stay at these values.
+static struct finding staying(struct presence presence, double voltage_v, double current_a,
                               double set_a)
 {
     assert_well(on_at(&presence, SECONDS(11), voltage_v, current_a, set_a));
@@ -52,7 +52,7 @@ TEST(a_taper_down_to_nothing_is_a_pack)
     struct presence presence = taking(20);
     for (int i = 1; i < 200; i++) {
         assert_well(on(&presence, SECONDS(10) + MILLISECONDS(100 * i), 25, 20 * pow(0.8, i)));
-        assert_false(presence.doubt.holds);
+        assert_false(presence.absence.holds);
     }
 }
 
@@ -62,7 +62,7 @@ TEST(a_cliff_trips_after_400_ms)
     assert_well(on(&presence, MILLISECONDS(10100), 25, 0));
     assert_well(on(&presence, MILLISECONDS(10200), 25, 0));
     assert_well(on(&presence, MILLISECONDS(10500) - 1, 25, 0));
-    assert_verdict(on(&presence, MILLISECONDS(10500), 25, 0), TRIP_PACK_DISCONNECTED, 0, 10, 0);
+    assert_finding(on(&presence, MILLISECONDS(10500), 25, 0), TRIP_PACK_DISCONNECTED, 0, 10, 0);
 }
 
 TEST(a_current_that_comes_back_in_time_clears_the_doubt)
@@ -90,7 +90,7 @@ TEST(a_cliff_that_the_meter_smears_over_two_readings_is_one)
         struct presence presence = taking(10);
         assert_well(on(&presence, MILLISECONDS(10250), 25, 3));
         assert_well(on(&presence, MILLISECONDS(10500) + late, 25, 1));
-        assert_int_equal(presence.doubt.holds, !late);
+        assert_int_equal(presence.absence.holds, !late);
     }
 }
 
@@ -98,21 +98,21 @@ TEST(a_cliff_short_of_the_voltage_setpoint_blames_the_supply)
 {
     const double edge_v = 25 - tolerance_v(25, RATED_V);
     assert_trips(staying(taking(10), edge_v, 0, 20), TRIP_PACK_DISCONNECTED);
-    assert_verdict(staying(taking(10), BELOW(edge_v), 0, 20), TRIP_NOT_REGULATING, 0, 10, 0);
+    assert_finding(staying(taking(10), BELOW(edge_v), 0, 20), TRIP_NOT_REGULATING, 0, 10, 0);
 }
 
 TEST(a_fall_to_our_own_lower_current_is_no_cliff)
 {
     assert_well(staying(taking(20), 24, 1, 1));
-    assert_verdict(staying(taking(20), 25, 0, 1), TRIP_PACK_DISCONNECTED, 0, 1, 0);
+    assert_finding(staying(taking(20), 25, 0, 1), TRIP_PACK_DISCONNECTED, 0, 1, 0);
 }
 
 TEST(our_own_lower_voltage_excuses_a_fall_up_to_the_first_reading_after_half_a_second)
 {
     struct presence presence = taking(10);
-    presence_excuse(&presence, MILLISECONDS(9500));
+    presence_blank(&presence, MILLISECONDS(9500));
     assert_trips(staying(presence, 25, 0, 20), TRIP_PACK_DISCONNECTED);
-    presence_excuse(&presence, MILLISECONDS(9500) + 1);
+    presence_blank(&presence, MILLISECONDS(9500) + 1);
     assert_well(staying(presence, 25, 0, 20));
     assert_well(on(&presence, MILLISECONDS(10900), 25, 0));
     assert_well(staying(presence, 25, 0, 20));
@@ -140,7 +140,7 @@ TEST(a_reading_at_the_ceiling_is_uncertain_until_a_cliff_would_have_shown)
 TEST(a_voltage_that_rises_with_no_current_is_no_pack)
 {
     assert_well(staying(at_rest(24.4, 0), 1.02 * 24.4, 0, 20));
-    assert_verdict(staying(at_rest(24.4, 0), ABOVE(1.02 * 24.4), 0, 20), TRIP_PACK_DISCONNECTED, 0,
+    assert_finding(staying(at_rest(24.4, 0), ABOVE(1.02 * 24.4), 0, 20), TRIP_PACK_DISCONNECTED, 0,
                    20, 0);
     assert_trips(staying(at_rest(20, 0), 25, NOISE_A, 20), TRIP_PACK_DISCONNECTED);
     assert_well(staying(at_rest(20, 0), 25, ABOVE(NOISE_A), 20));
@@ -185,7 +185,7 @@ TEST(the_meters_offset_is_no_current)
     assert_false(presence_is_flowing(&presence, 0.34, RATED_A));
     assert_true(presence_is_flowing(&presence, 0.36, RATED_A));
     assert_well(on(&presence, SECONDS(10), 25, 1.25));
-    assert_verdict(staying(presence, 25, 0.25, 20), TRIP_PACK_DISCONNECTED, 0.25, 1, 0);
+    assert_finding(staying(presence, 25, 0.25, 20), TRIP_PACK_DISCONNECTED, 0.25, 1, 0);
 }
 
 TEST(the_offset_is_learnt_before_the_first_current_and_is_never_negative)
@@ -201,7 +201,7 @@ TEST(a_voltage_that_sags_once_an_idle_output_is_off_is_no_pack)
 {
     struct presence presence = taking(0);
     assert_well(off(&presence, SECONDS(13) - 1, 0.85 * 25, 0, true));
-    assert_verdict(off(&presence, SECONDS(30), BELOW(0.85 * 25), 0, true), TRIP_PACK_DISCONNECTED,
+    assert_finding(off(&presence, SECONDS(30), BELOW(0.85 * 25), 0, true), TRIP_PACK_DISCONNECTED,
                    BELOW(0.85 * 25), 25, 1);
 }
 
@@ -231,11 +231,11 @@ TEST(switching_off_does_not_hide_a_doubt)
 {
     struct presence presence = taking(10);
     assert_well(on(&presence, MILLISECONDS(10100), 25, 0));
-    assert_verdict(off(&presence, MILLISECONDS(10200), 0, 0, false), TRIP_PACK_DISCONNECTED, 0, 10,
+    assert_finding(off(&presence, MILLISECONDS(10200), 0, 0, false), TRIP_PACK_DISCONNECTED, 0, 10,
                    0);
     presence = taking(10);
     assert_well(on(&presence, MILLISECONDS(10100), 24, 0));
-    assert_verdict(off(&presence, MILLISECONDS(10200), 24, 0, true), TRIP_NOT_REGULATING, 0, 10, 0);
+    assert_finding(off(&presence, MILLISECONDS(10200), 24, 0, true), TRIP_NOT_REGULATING, 0, 10, 0);
 }
 
 // Behind a diode, and last seen at this voltage and current.

@@ -10,14 +10,14 @@ static struct supervisor charging(struct limits limits)
     return supervisor;
 }
 
-static struct verdict next_reading(struct supervisor supervisor, enum mode mode, double voltage_v,
+static struct finding next_reading(struct supervisor supervisor, enum mode mode, double voltage_v,
                                    double current_a)
 {
     return safety_read(&supervisor, SECONDS(4), mode, voltage_v, current_a);
 }
 
-// The verdict on an output that reads the same for this long from the moment that it is on.
-static struct verdict held(double set_a, double voltage_v, double current_a, nanos span)
+// The finding on an output that reads the same for this long from the moment that it is on.
+static struct finding held(double set_a, double voltage_v, double current_a, nanos span)
 {
     struct supervisor supervisor = safety_switched_on(safety_pack(), 0);
     safety_set(&supervisor, SETPOINT_CURRENT, set_a, SECONDS(2));
@@ -33,7 +33,7 @@ TEST(a_new_supervisor_knows_nothing_but_that_the_output_is_off)
     supervisor_init(&supervisor, &limits, &ratings, 0, true);
     assert_true(isnan(supervisor.pack_v));
     for (int i = 0; i < SETPOINT_COUNT; i++)
-        assert_true(isnan(supervisor.standing[i]));
+        assert_true(isnan(supervisor.readback[i]));
     assert_true(supervisor.contactor_open);
     assert_false(supervisor.presence.behind_diode);
     assert_trips(safety_read(&supervisor, 0, MODE_CV, 0, 0), TRIP_SUPPLY_ON);
@@ -45,7 +45,7 @@ TEST(over_voltage_trips_on_the_first_reading)
     assert_well(next_reading(supervisor, MODE_CV, 27, 10));
     const double values[] = {ABOVE(27), INFINITY, NAN};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)
-        assert_verdict(next_reading(supervisor, MODE_CV, values[i], 10), TRIP_OVER_VOLTAGE,
+        assert_finding(next_reading(supervisor, MODE_CV, values[i], 10), TRIP_OVER_VOLTAGE,
                        values[i], 27, 0);
 }
 
@@ -53,12 +53,12 @@ TEST(over_voltage_is_judged_at_the_pack_behind_a_diode)
 {
     const struct supervisor supervisor = safety_switched_on(safety_pack(), 0.5);
     assert_well(next_reading(supervisor, MODE_CV, 27.5, 10));
-    assert_verdict(next_reading(supervisor, MODE_CV, 28, 0), TRIP_OVER_VOLTAGE, 27.5, 27, 0);
+    assert_finding(next_reading(supervisor, MODE_CV, 28, 0), TRIP_OVER_VOLTAGE, 27.5, 27, 0);
 }
 
 TEST(a_load_at_its_limit_may_read_above_it_by_the_tolerance)
 {
-    const struct supervisor supervisor = charging(safety_load());
+    const struct supervisor supervisor = charging(safety_non_battery());
     const double edge_v = 27 + tolerance_v(27, RATED_V);
     assert_well(next_reading(supervisor, MODE_CV, edge_v, 1));
     assert_trips(next_reading(supervisor, MODE_CV, ABOVE(edge_v), 1), TRIP_OVER_VOLTAGE);
@@ -71,7 +71,7 @@ TEST(over_current_trips_on_the_first_reading_in_either_direction)
     assert_well(next_reading(supervisor, MODE_CC, 24.5, edge_a));
     const double values[] = {ABOVE(edge_a), BELOW(-edge_a), INFINITY, -INFINITY, NAN};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)
-        assert_verdict(next_reading(supervisor, MODE_CC, 24.5, values[i]), TRIP_OVER_CURRENT,
+        assert_finding(next_reading(supervisor, MODE_CC, 24.5, values[i]), TRIP_OVER_CURRENT,
                        values[i], 20, 0);
 }
 
@@ -80,8 +80,8 @@ TEST(the_first_trip_latches)
     struct supervisor supervisor = charging(safety_pack());
     assert_true(supervisor_trusts(&supervisor));
     safety_read(&supervisor, SECONDS(4), MODE_CV, 28, 10);
-    assert_verdict(next_reading(supervisor, MODE_CC, 24.5, 10), TRIP_OVER_VOLTAGE, 28, 27, 0);
-    assert_verdict(next_reading(supervisor, MODE_CC, 24.5, 30), TRIP_OVER_VOLTAGE, 28, 27, 0);
+    assert_finding(next_reading(supervisor, MODE_CC, 24.5, 10), TRIP_OVER_VOLTAGE, 28, 27, 0);
+    assert_finding(next_reading(supervisor, MODE_CC, 24.5, 30), TRIP_OVER_VOLTAGE, 28, 27, 0);
     assert_trips(supervisor_note_setpoint(&supervisor, SETPOINT_CURRENT, 1, 5, 0),
                  TRIP_OVER_VOLTAGE);
     assert_trips(supervisor_note_setpoint(&supervisor, SETPOINT_CURRENT, 1, 1, 0),
@@ -94,13 +94,13 @@ TEST(a_trip_names_the_cause_and_not_its_effects)
     struct reading reading = safety_reading(SECONDS(4), MODE_OFF, 24.5, 0);
     reading.setpoints[SETPOINT_CURRENT] = 0;
     struct supervisor supervisor = charging(safety_pack());
-    assert_verdict(supervisor_judge(&supervisor, &reading), TRIP_SUPPLY_OFF, 0, 0, 0);
+    assert_finding(supervisor_judge(&supervisor, &reading), TRIP_SUPPLY_OFF, 0, 0, 0);
     reading.fault = "over-temperature";
     supervisor = charging(safety_pack());
-    assert_verdict(supervisor_judge(&supervisor, &reading), TRIP_SUPPLY_FAULT, 0, 0, 0);
+    assert_finding(supervisor_judge(&supervisor, &reading), TRIP_SUPPLY_FAULT, 0, 0, 0);
     reading.enable_open = true;
     supervisor = charging(safety_pack());
-    assert_verdict(supervisor_judge(&supervisor, &reading), TRIP_INTERLOCK_OPEN, 0, 1, 0);
+    assert_finding(supervisor_judge(&supervisor, &reading), TRIP_INTERLOCK_OPEN, 0, 1, 0);
 }
 
 TEST(a_supply_has_two_seconds_to_come_on)
@@ -116,7 +116,7 @@ TEST(a_supply_has_two_seconds_to_go_off)
     struct supervisor supervisor = charging(safety_pack());
     supervisor_note_switch(&supervisor, false, SECONDS(4));
     assert_well(safety_read(&supervisor, SECONDS(6) - 1, MODE_CC, 24.5, 10));
-    assert_verdict(safety_read(&supervisor, SECONDS(6), MODE_CC, 24.5, 10), TRIP_SUPPLY_ON, 10, 0,
+    assert_finding(safety_read(&supervisor, SECONDS(6), MODE_CC, 24.5, 10), TRIP_SUPPLY_ON, 10, 0,
                    0);
 }
 
@@ -137,13 +137,13 @@ TEST(a_setpoint_has_to_read_back_within_one_step)
 {
     struct supervisor supervisor = safety_prepared(safety_pack(), 0);
     assert_well(supervisor_note_setpoint(&supervisor, SETPOINT_CURRENT, 5, 5 - SETPOINT_STEP, 0));
-    assert_exactly(supervisor.standing[SETPOINT_CURRENT], 5 - SETPOINT_STEP);
+    assert_exactly(supervisor.readback[SETPOINT_CURRENT], 5 - SETPOINT_STEP);
     const double edge_a = 1.001 * SETPOINT_STEP;
     assert_well(supervisor_note_setpoint(&supervisor, SETPOINT_CURRENT, 0, edge_a, 0));
     const double values[] = {ABOVE(edge_a), BELOW(-edge_a), INFINITY, NAN};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++) {
         supervisor = safety_prepared(safety_pack(), 0);
-        assert_verdict(supervisor_note_setpoint(&supervisor, SETPOINT_CURRENT, 0, values[i], 0),
+        assert_finding(supervisor_note_setpoint(&supervisor, SETPOINT_CURRENT, 0, values[i], 0),
                        TRIP_SETPOINT_CHANGED, values[i], 0, SETPOINT_CURRENT);
         assert_false(supervisor_trusts(&supervisor));
     }
@@ -155,12 +155,12 @@ TEST(any_setpoint_that_we_sent_trips_when_it_moves)
         struct supervisor supervisor = charging(safety_pack());
         struct reading reading = safety_reading(SECONDS(4), MODE_CC, 24.5, 10);
         reading.setpoints[i] = 25;
-        supervisor.standing[i] = NAN;
+        supervisor.readback[i] = NAN;
         assert_well(supervisor_judge(&supervisor, &reading));
         safety_set(&supervisor, (enum setpoint)i, 25, SECONDS(4));
         assert_well(supervisor_judge(&supervisor, &reading));
         reading.setpoints[i] = 24;
-        assert_verdict(supervisor_judge(&supervisor, &reading), TRIP_SETPOINT_CHANGED, 24, 25, i);
+        assert_finding(supervisor_judge(&supervisor, &reading), TRIP_SETPOINT_CHANGED, 24, 25, i);
     }
 }
 
@@ -170,7 +170,7 @@ TEST(a_dead_shorted_or_reversed_pack_is_under_voltage)
     assert_well(next_reading(supervisor, MODE_OFF, 16, 0));
     const double values[] = {BELOW(16), 0, -24, -INFINITY};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)
-        assert_verdict(next_reading(supervisor, MODE_OFF, values[i], 0), TRIP_UNDER_VOLTAGE,
+        assert_finding(next_reading(supervisor, MODE_OFF, values[i], 0), TRIP_UNDER_VOLTAGE,
                        values[i], 16, 0);
     assert_trips(next_reading(charging(safety_pack()), MODE_CC, 1, 10), TRIP_UNDER_VOLTAGE);
 }
@@ -179,7 +179,7 @@ TEST(a_pack_whose_voltage_goes_at_rest_is_disconnected)
 {
     struct supervisor supervisor = safety_prepared(safety_pack(), 0);
     assert_well(safety_read(&supervisor, SECONDS(1), MODE_OFF, 16, 0));
-    assert_verdict(next_reading(supervisor, MODE_OFF, 3, 0), TRIP_PACK_DISCONNECTED, 3, 16, 1);
+    assert_finding(next_reading(supervisor, MODE_OFF, 3, 0), TRIP_PACK_DISCONNECTED, 3, 16, 1);
 }
 
 TEST(a_hidden_pack_that_holds_down_a_tiny_current_is_seen_and_trusted)
@@ -219,7 +219,7 @@ TEST(a_hidden_pack_is_under_voltage_at_the_second_reading_with_current)
     assert_well(safety_read(&supervisor, SECONDS(3), MODE_CC, BELOW(16.5), 1));
     assert_true(isnan(supervisor.pack_v));
     assert_false(supervisor_trusts(&supervisor));
-    assert_verdict(next_reading(supervisor, MODE_CC, 10, 1), TRIP_UNDER_VOLTAGE, 9.5, 16, 0);
+    assert_finding(next_reading(supervisor, MODE_CC, 10, 1), TRIP_UNDER_VOLTAGE, 9.5, 16, 0);
     supervisor = safety_switched_on(safety_pack(), 0.5);
     assert_well(safety_read(&supervisor, SECONDS(3), MODE_CC, 16.5, 1));
     assert_true(supervisor_trusts(&supervisor));
@@ -245,32 +245,32 @@ TEST(an_open_contactor_hides_the_pack)
 
 TEST(a_load_need_not_show_itself)
 {
-    struct supervisor supervisor = safety_switched_on(safety_load(), 0.5);
+    struct supervisor supervisor = safety_switched_on(safety_non_battery(), 0.5);
     assert_well(safety_read(&supervisor, SECONDS(3), MODE_CV, 25, 0));
     assert_true(supervisor_trusts(&supervisor));
-    supervisor = charging(safety_load());
+    supervisor = charging(safety_non_battery());
     for (int s = 4; s < 10; s++)
         assert_well(safety_read(&supervisor, SECONDS(s), MODE_CV, 20, 0));
 }
 
 TEST(the_uvl_of_a_load_guards_a_voltage_that_it_has_reached)
 {
-    struct supervisor supervisor = safety_switched_on(safety_load(), 0);
+    struct supervisor supervisor = safety_switched_on(safety_non_battery(), 0);
     safety_set(&supervisor, SETPOINT_VOLTAGE, 16, 0);
     assert_well(safety_read(&supervisor, SECONDS(3), MODE_CC, BELOW(16), 1));
     assert_well(safety_read(&supervisor, SECONDS(3), MODE_CV, 16, 1));
-    assert_verdict(next_reading(supervisor, MODE_CC, 5, 10), TRIP_UNDER_VOLTAGE, 5, 16, 0);
+    assert_finding(next_reading(supervisor, MODE_CC, 5, 10), TRIP_UNDER_VOLTAGE, 5, 16, 0);
 }
 
 TEST(the_uvl_of_a_load_rests_while_it_is_brought_down_or_has_none)
 {
-    struct supervisor supervisor = charging(safety_load());
+    struct supervisor supervisor = charging(safety_non_battery());
     safety_set(&supervisor, SETPOINT_VOLTAGE, BELOW(16), SECONDS(3));
     assert_well(next_reading(supervisor, MODE_CV, 5, 1));
-    supervisor = charging(safety_load());
+    supervisor = charging(safety_non_battery());
     supervisor_note_switch(&supervisor, false, SECONDS(3));
     assert_well(next_reading(supervisor, MODE_OFF, 0, 0));
-    struct limits limits = safety_load();
+    struct limits limits = safety_non_battery();
     limits.min_voltage_v = 0;
     assert_well(next_reading(charging(limits), MODE_CV, -0.01, 0));
     limits.min_voltage_v = 0.5;
@@ -282,7 +282,7 @@ TEST(a_supply_past_its_current_setpoint_for_a_second_is_not_regulating)
     const double edge_a = 10 + 2 * tolerance_a(10, RATED_A);
     assert_well(held(10, 24.5, edge_a, SECONDS(9)));
     assert_well(held(10, 24.5, ABOVE(edge_a), SECONDS(1) - 1));
-    assert_verdict(held(10, 24.5, ABOVE(edge_a), SECONDS(1)), TRIP_NOT_REGULATING, ABOVE(edge_a),
+    assert_finding(held(10, 24.5, ABOVE(edge_a), SECONDS(1)), TRIP_NOT_REGULATING, ABOVE(edge_a),
                    10, 0);
 }
 
@@ -291,7 +291,7 @@ TEST(a_supply_that_drives_past_its_voltage_setpoint_is_not_regulating)
     const double edge_v = 25 + 2 * tolerance_v(25, RATED_V);
     assert_well(held(10, edge_v, 5, SECONDS(9)));
     assert_well(held(10, ABOVE(edge_v), 0.5, SECONDS(9)));
-    assert_verdict(held(10, ABOVE(edge_v), ABOVE(0.5), SECONDS(1)), TRIP_NOT_REGULATING,
+    assert_finding(held(10, ABOVE(edge_v), ABOVE(0.5), SECONDS(1)), TRIP_NOT_REGULATING,
                    ABOVE(edge_v), 25, 1);
 }
 
@@ -306,7 +306,7 @@ TEST(a_supply_short_of_both_setpoints_for_three_seconds_is_not_regulating)
     assert_well(held(3, idle_edge_v, BELOW(0.5), SECONDS(9)));
     assert_trips(held(3, BELOW(idle_edge_v), BELOW(0.5), SECONDS(3)), TRIP_NOT_REGULATING);
     assert_well(held(10, BELOW(edge_v), BELOW(2), SECONDS(3) - 1));
-    assert_verdict(held(10, BELOW(edge_v), BELOW(2), SECONDS(3)), TRIP_NOT_REGULATING, BELOW(2), 10,
+    assert_finding(held(10, BELOW(edge_v), BELOW(2), SECONDS(3)), TRIP_NOT_REGULATING, BELOW(2), 10,
                    0);
 }
 
@@ -374,7 +374,7 @@ TEST(only_our_own_lower_voltage_excuses_the_end_of_the_current)
     const struct {
         enum setpoint setpoint;
         double value;
-        bool excused;
+        bool blanked;
     } changes[] = {{SETPOINT_VOLTAGE, BELOW(25), true},
                    {SETPOINT_VOLTAGE, 25, false},
                    {SETPOINT_CURRENT, 9, false}};
@@ -383,14 +383,14 @@ TEST(only_our_own_lower_voltage_excuses_the_end_of_the_current)
         safety_set(&supervisor, changes[i].setpoint, changes[i].value, SECONDS(4));
         assert_well(safety_read(&supervisor, SECONDS(4), MODE_CV, 24.9, 0));
         assert_trips(safety_read(&supervisor, SECONDS(5), MODE_CV, 24.9, 0),
-                     changes[i].excused ? TRIP_NONE : TRIP_PACK_DISCONNECTED);
+                     changes[i].blanked ? TRIP_NONE : TRIP_PACK_DISCONNECTED);
     }
 }
 
 TEST(a_member_in_parallel_is_judged_by_all_but_the_presence_of_the_pack)
 {
     const struct supervisor sound = charging(safety_pack());
-    const double set_v = sound.standing[SETPOINT_VOLTAGE];
+    const double set_v = sound.readback[SETPOINT_VOLTAGE];
     struct reading idle = safety_reading(0, MODE_CV, set_v, 0);
     struct reading readings[] = {idle, idle, idle, idle, idle, idle};
     readings[1].voltage_v = 30;
@@ -405,7 +405,7 @@ TEST(a_member_in_parallel_is_judged_by_all_but_the_presence_of_the_pack)
         for (readings[i].time = SECONDS(4); readings[i].time < SECONDS(9);
              readings[i].time += SECONDS(1))
             supervisor_judge_member(&supervisor, &readings[i]);
-        assert_int_equal(supervisor.verdict.trip, trips[i]);
+        assert_int_equal(supervisor.finding.trip, trips[i]);
     }
 }
 

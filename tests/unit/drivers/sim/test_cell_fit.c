@@ -63,7 +63,7 @@ static struct errors repeat(const struct trial *trial)
         squares += pow((voltage_v - sample->voltage_v) / trial->series, 2) * span_s;
     }
     struct errors errors = {cc_s / trial->cc_s - 1,
-                            load_state(powered.load).charge_ah / measured_ah - 1,
+                            dut_state(powered.dut).charge_ah / measured_ah - 1,
                             sqrt(squares / time_s)};
     print_message("%s: CC time %+.1f %%, charge %+.1f %%, voltage %.1f mV RMS\n", trial->curve,
                   100 * errors.cc_share, 100 * errors.charge_share, 1000 * errors.cell_rms_v);

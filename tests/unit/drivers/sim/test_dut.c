@@ -26,7 +26,7 @@ static const struct chemistry {
 
 struct result {
     struct stage_output output;
-    struct load_state state;
+    struct dut_state state;
 };
 
 static struct result charge(const struct pack *pack, double voltage_v, double current_a,
@@ -35,7 +35,7 @@ static struct result charge(const struct pack *pack, double voltage_v, double cu
     struct powered_pack powered = powered_pack_new(pack);
     powered_pack_drive(&powered, voltage_v, current_a);
     struct stage_output output = powered_pack_run(&powered, span_s);
-    struct result result = {output, load_state(powered.load)};
+    struct result result = {output, dut_state(powered.dut)};
     powered_pack_free(&powered);
     return result;
 }
@@ -48,7 +48,7 @@ static double rest_voltage(const struct pack *pack)
 static void assert_refused(const struct pack *pack, const char *words)
 {
     struct problem problem;
-    assert_null(load_new(pack, &problem));
+    assert_null(dut_new(pack, &problem));
     assert_contains(problem.text, words);
 }
 
@@ -118,8 +118,8 @@ TEST(a_charge_is_the_same_however_often_it_is_looked_at)
             assert_true(output.voltage_v > 0 && output.voltage_v <= ceiling_v * 1.001);
         }
         double total_s = nanos_to_seconds(clock_now(powered.clock));
-        struct load_state often = load_state(powered.load);
-        struct load_state once = charge(&pack, voltage_v, pack.limits.max_current_a, total_s).state;
+        struct dut_state often = dut_state(powered.dut);
+        struct dut_state once = charge(&pack, voltage_v, pack.limits.max_current_a, total_s).state;
         assert_near(once.charge_ah, often.charge_ah, 0.001 * capacity_ah);
         assert_near(once.temperature_c, often.temperature_c, 0.1);
         assert_true(often.soc - pack.simulation.soc <= often.charge_ah / capacity_ah + 1e-9);
@@ -140,7 +140,7 @@ TEST(lithium_tapers_without_a_ripple_and_stores_all_that_it_takes)
             assert_true(clock_now(powered.clock) < SECONDS(5 * HOUR_S));
             current_a = next_a;
         }
-        struct load_state state = load_state(powered.load);
+        struct dut_state state = dut_state(powered.dut);
         assert_near(state.soc, 1, 0.01);
         assert_near(state.charge_ah, (state.soc - 0.2) * 10, 1e-6);
         assert_near(state.energy_wh / state.charge_ah, 0.93 * chemistries[i].charge_v, 0.15);
@@ -190,7 +190,7 @@ TEST(voltage_relaxes_for_minutes_after_a_charge_and_heat_leaves)
     struct powered_pack powered = powered_pack_new(&pack);
     powered_pack_drive(&powered, 4.2, 5);
     powered_pack_run(&powered, HOUR_S / 2);
-    assert_true(load_state(powered.load).temperature_c > 28);
+    assert_true(dut_state(powered.dut).temperature_c > 28);
 
     stage_set_drive(powered.stage, (struct stage_drive){0});
     double soon_v = powered_pack_run(&powered, 60).voltage_v;
@@ -198,7 +198,7 @@ TEST(voltage_relaxes_for_minutes_after_a_charge_and_heat_leaves)
     pack.simulation.soc = 0.7;
     assert_true(soon_v > settled_v + 0.01);
     assert_near(settled_v, rest_voltage(&pack), 0.01);
-    assert_near(load_state(powered.load).temperature_c, 25, 1e-6);
+    assert_near(dut_state(powered.dut).temperature_c, 25, 1e-6);
     powered_pack_free(&powered);
 }
 
@@ -237,7 +237,7 @@ TEST(nimh_heats_peaks_and_falls_once_it_is_full)
         peak_v = fmax(peak_v, voltage_v);
         assert_true(clock_now(powered.clock) < SECONDS(2 * HOUR_S));
     }
-    struct load_state state = load_state(powered.load);
+    struct dut_state state = dut_state(powered.dut);
     assert_near(state.soc, 1, 0.03);
     assert_near(state.temperature_c, 35, 5);
     powered_pack_free(&powered);
@@ -288,16 +288,16 @@ TEST(faults_set_the_temperature_heat_steadily_and_lose_charge)
 {
     struct pack pack = plain_pack("lfp", 4, 10);
     struct powered_pack powered = powered_pack_new(&pack);
-    load_set_temperature(powered.load, -5);
-    load_set_heating(powered.load, 2);
+    dut_set_temperature(powered.dut, -5);
+    dut_set_heating(powered.dut, 2);
     powered_pack_run(&powered, 1800);
-    assert_near(load_state(powered.load).temperature_c, 55, 1e-6);
+    assert_near(dut_state(powered.dut).temperature_c, 55, 1e-6);
 
-    load_set_leak(powered.load, 0.75);
+    dut_set_leak(powered.dut, 0.75);
     powered_pack_drive(&powered, 14.4, 4);
     powered_pack_run(&powered, HOUR_S);
-    assert_near(load_state(powered.load).charge_ah, 4, 1e-9);
-    assert_near(load_state(powered.load).soc, 0.3, 1e-9);
+    assert_near(dut_state(powered.dut).charge_ah, 4, 1e-9);
+    assert_near(dut_state(powered.dut).soc, 0.3, 1e-9);
     powered_pack_free(&powered);
 }
 

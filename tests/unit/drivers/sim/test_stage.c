@@ -29,12 +29,12 @@ static void switch_off(struct powered_pack *powered)
 
 static double pack_voltage(struct powered_pack *powered)
 {
-    return load_circuit(stage_load(powered->stage), 0).source_v;
+    return dut_circuit(stage_dut(powered->stage), 0).source_v;
 }
 
 static double charge_as(struct powered_pack *powered)
 {
-    return load_state(stage_load(powered->stage)).charge_ah * 3600;
+    return dut_state(stage_dut(powered->stage)).charge_ah * 3600;
 }
 
 static void assert_output(struct stage_output output, double voltage_v, double current_a,
@@ -50,7 +50,7 @@ TEST(reads_the_pack_while_off)
     struct powered_pack powered = flawed((struct stage_flaws){0});
     assert_near(pack_voltage(&powered), 12.9, 0.1);
     assert_output(powered_pack_run(&powered, 10), pack_voltage(&powered), 0, MODE_OFF);
-    load_scale_voltage(stage_load(powered.stage), -1);
+    dut_scale_voltage(stage_dut(powered.stage), -1);
     assert_near(stage_measure(powered.stage).voltage_v, -12.9, 0.1);
     powered_pack_free(&powered);
 }
@@ -187,11 +187,11 @@ TEST(a_dead_output_says_on_and_delivers_nothing)
 TEST(a_short_takes_the_current_at_no_voltage)
 {
     struct powered_pack powered = charging((struct stage_flaws){0});
-    load_scale_voltage(stage_load(powered.stage), 0);
+    dut_scale_voltage(stage_dut(powered.stage), 0);
     struct stage_output output = powered_pack_run(&powered, 60);
     assert_near(output.voltage_v, 0, 0.001);
     assert_near(output.current_a, SET_A, 0);
-    assert_near(load_state(powered.load).soc, 0.2, 0);
+    assert_near(dut_state(powered.dut).soc, 0.2, 0);
     powered_pack_free(&powered);
 }
 

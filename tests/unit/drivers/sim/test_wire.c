@@ -82,9 +82,9 @@ TEST(replies_collide_only_if_they_overlap)
     emulator_rig_free(rig);
 }
 
-static void count_spoils(void *context, const struct wire_sighting *sighting)
+static void count_spoils(void *context, const struct wire_event *event)
 {
-    ((unsigned *)context)[sighting->spoil]++;
+    ((unsigned *)context)[event->spoil]++;
 }
 
 TEST(one_reply_in_ten_is_by_turns_lost_corrupt_and_late)

@@ -42,13 +42,13 @@ static void start(struct rig *rig, const struct emulator_output *rated)
     check_start(rig, rated->voltage_v / 2, rated->current_a / 10);
 }
 
-static enum reply hear(const char *line, const char *name)
+static enum reply_status hear(const char *line, const char *name)
 {
     struct frame frame;
-    struct cut cut = {0};
+    struct framing cut = {0};
     struct ae_response response;
     ae_write_request(&frame, line, '0', "");
-    ae_cut(frame.bytes, frame.length, &cut);
+    ae_framer(frame.bytes, frame.length, &cut);
     return cut.reply.length ? ae_read_response(&cut.reply, name, &response) : REPLY_UNRELATED;
 }
 

@@ -53,9 +53,9 @@ static void dip_mains(struct emulator *emulator, struct clock *clock)
 
 static struct cotek_reply reply_of(const char *bytes)
 {
-    struct cut cut = {0};
+    struct framing cut = {0};
     struct cotek_reply reply;
-    cotek_cut((const uint8_t *)bytes, strlen(bytes), &cut);
+    cotek_framer((const uint8_t *)bytes, strlen(bytes), &cut);
     cotek_open_reply(&cut.reply, &reply);
     return reply;
 }

@@ -37,12 +37,12 @@ static enum supply_status put(struct rig *rig, const char *name, const char *tex
 
 TEST(checksums_are_those_of_the_manual)
 {
-    struct question question = {0};
-    genesys_ask(&question, "STT?", NULL, 0);
-    assert_string_equal((char *)question.frame.bytes, "STT?$3A\r");
-    question = (struct question){0};
-    genesys_ask(&question, "STAT?", NULL, 0);
-    assert_string_equal((char *)question.frame.bytes, "STAT?$7B\r");
+    struct request request = {0};
+    genesys_encode(&request, "STT?", NULL, 0);
+    assert_string_equal((char *)request.frame.bytes, "STT?$3A\r");
+    request = (struct request){0};
+    genesys_encode(&request, "STAT?", NULL, 0);
+    assert_string_equal((char *)request.frame.bytes, "STAT?$7B\r");
 }
 
 TEST(the_manuals_status_example_parses_and_a_cut_one_does_not)
@@ -84,13 +84,13 @@ TEST(ratings_come_from_every_known_form_of_identity)
 
 TEST(a_multidrop_request_inside_a_reply_leaves_it_whole)
 {
-    struct cut cut = {0};
-    genesys_cut((const uint8_t *)"O\x86\x86K$9A\r!07\r", 12, &cut);
+    struct framing cut = {0};
+    genesys_framer((const uint8_t *)"O\x86\x86K$9A\r!07\r", 12, &cut);
     assert_int_equal(cut.used, 8);
     assert_int_equal(cut.attention, 1U << 6);
     assert_string_equal((char *)cut.reply.bytes, "OK$9A");
-    cut = (struct cut){0};
-    genesys_cut((const uint8_t *)"!07\r", 4, &cut);
+    cut = (struct framing){0};
+    genesys_framer((const uint8_t *)"!07\r", 4, &cut);
     assert_int_equal(cut.attention, 1U << 7);
     assert_int_equal(cut.reply.length, 0);
 }

@@ -50,32 +50,32 @@ static void assert_frame(const struct frame *frame, struct frame expected)
 }
 
 // Checks each request, and the content once it is complete. Gives the verdict on the last reply.
-static enum reply play(const struct example *example, struct job *job)
+static enum reply_status play(const struct example *example, struct job *job)
 {
     const struct frame content = from_hex(example->content);
     struct hpx_transfer transfer = {hpx_register_named(example->name), .write = example->write};
     if (example->write)
         memcpy(transfer.content, content.bytes, content.length);
-    enum reply heard = REPLY_AGAIN;
+    enum reply_status heard = REPLY_AGAIN;
     for (const char *const *text = example->messages; *text; text += 2) {
         assert_int_equal(heard, REPLY_AGAIN);
-        struct question question = {0};
-        example->transport->ask(job, &transfer, &question);
+        struct request request = {0};
+        example->transport->encode(job, &transfer, &request);
         if (text[0][0])
-            assert_frame(&question.frame, message(example->transport, text[0]));
+            assert_frame(&request.frame, message(example->transport, text[0]));
         const struct frame reply = message(example->transport, text[1]);
-        heard = example->transport->hear(job, &transfer, &reply);
+        heard = example->transport->decode(job, &transfer, &reply);
     }
     if (heard == REPLY_NEXT)
         assert_memory_equal(transfer.content, content.bytes, sizeof transfer.content);
     return heard;
 }
 
-static void assert_all(const struct example *examples, size_t count, enum reply verdict)
+static void assert_all(const struct example *examples, size_t count, enum reply_status verdict)
 {
     for (size_t i = 0; i < count; i++) {
         struct job job = {.config = &config};
-        const enum reply heard = play(&examples[i], &job);
+        const enum reply_status heard = play(&examples[i], &job);
         if (heard != verdict)
             fail_msg("example %zu (%s) was heard as %d", i, examples[i].name, heard);
     }
@@ -210,41 +210,41 @@ TEST(refusals_give_the_units_reason)
     struct hpx_transfer store = {hpx_register_of(HPX_STORE_USER_ALL), .write = true,
                                  .receipt = true};
     const struct frame error = message(SCPI, "-222, \"Data out of range\"");
-    assert_int_equal(SCPI->hear(&job, &store, &error), REPLY_REFUSED);
+    assert_int_equal(SCPI->decode(&job, &store, &error), REPLY_REFUSED);
     assert_contains(job.answer.problem.text, "Data out of range");
 }
 
-TEST(the_modbus_fence_is_the_manuals_input_register_read_and_varies)
+TEST(the_modbus_resync_is_the_manuals_input_register_read_and_varies)
 {
-    const struct exchange *fence = hpx_modbus.fence;
+    const struct exchange *resync = hpx_modbus.resync;
     struct job job = {.config = &config, .resyncs = 1};
-    struct question question = {0};
-    fence->ask(&job, fence, &question);
-    assert_frame(&question.frame, from_hex("BE 04 00 9B 00 02 1A EB"));
+    struct request request = {0};
+    resync->encode(&job, resync, &request);
+    assert_frame(&request.frame, from_hex("BE 04 00 9B 00 02 1A EB"));
     const struct frame revision = from_hex("BE 04 04 30 30 30 32 2F 95");
     const struct frame word = from_hex("BE 04 02 37 00 BA DB");
     const struct frame ordinary = from_hex("BE 03 02 00 00 AD 9F");
-    assert_int_equal(fence->hear(&job, fence, &revision), REPLY_NEXT);
-    assert_int_equal(fence->hear(&job, fence, &word), REPLY_UNRELATED);
+    assert_int_equal(resync->decode(&job, resync, &revision), REPLY_NEXT);
+    assert_int_equal(resync->decode(&job, resync, &word), REPLY_UNRELATED);
     job.resyncs = 0;
-    assert_int_equal(fence->hear(&job, fence, &word), REPLY_NEXT);
-    assert_int_equal(fence->hear(&job, fence, &ordinary), REPLY_UNRELATED);
+    assert_int_equal(resync->decode(&job, resync, &word), REPLY_NEXT);
+    assert_int_equal(resync->decode(&job, resync, &ordinary), REPLY_UNRELATED);
 }
 
 TEST(a_modbus_frame_is_found_after_noise_and_only_when_whole)
 {
     const struct frame stream = from_hex("FF 00 03 02 BE 03 02 00 00 AD 9F");
-    struct cut cut = {0};
+    struct framing cut = {0};
     for (size_t start = 0; start < stream.length; start += cut.used) {
-        cut = (struct cut){0};
-        hpx_modbus.cut(stream.bytes + start, stream.length - start, &cut);
+        cut = (struct framing){0};
+        hpx_modbus.framer(stream.bytes + start, stream.length - start, &cut);
         assert_true(cut.used > 0);
     }
     const struct frame whole = from_hex("BE 03 02 00 00 AD 9F");
     assert_frame(&cut.reply, whole);
     for (size_t length = 1; length < whole.length; length++) {
-        cut = (struct cut){0};
-        hpx_modbus.cut(whole.bytes, length, &cut);
+        cut = (struct framing){0};
+        hpx_modbus.framer(whole.bytes, length, &cut);
         assert_int_equal(cut.used, 0);
     }
 }
@@ -260,7 +260,7 @@ int main(void)
         cmocka_unit_test(replies_to_something_else_are_passed_over),
         cmocka_unit_test(damaged_replies_are_corrupt),
         cmocka_unit_test(refusals_give_the_units_reason),
-        cmocka_unit_test(the_modbus_fence_is_the_manuals_input_register_read_and_varies),
+        cmocka_unit_test(the_modbus_resync_is_the_manuals_input_register_read_and_varies),
         cmocka_unit_test(a_modbus_frame_is_found_after_noise_and_only_when_whole),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
