@@ -6,6 +6,7 @@
 
 #include "app/cli/commands.h"
 #include "app/common/options.h"
+#include "app/guardian/guardian.h"
 #include "core/base/nearest.h"
 #include "core/base/text.h"
 #include "core/interface/outcome.h"

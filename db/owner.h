@@ -18,3 +18,6 @@ struct owner owner_self(void);
     " " SQL_UNIX("updated_at") "))"
 // Lets a connection use that.
 bool owner_define_function(sqlite3 *db);
+
+// The reason of a session whose controller is gone, where no guardian has given a better one.
+#define OWNER_GONE_REASON "the controller died or lost power, and no switch-off is on record."

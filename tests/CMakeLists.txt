@@ -9,7 +9,7 @@ if(CMAKE_CROSSCOMPILING_EMULATOR)
   set(program ${CMAKE_CURRENT_BINARY_DIR}/chargehand)
 endif()
 
-file(GLOB support_sources CONFIGURE_DEPENDS support/*.c)
+file(GLOB_RECURSE support_sources CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support_sources})
 target_link_libraries(test_support PUBLIC app_layer PkgConfig::cmocka)
 target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}"

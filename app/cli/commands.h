@@ -31,6 +31,3 @@ int cli_export(int argc, char **argv);
 int cli_note(int argc, char **argv);
 int cli_backup(int argc, char **argv);
 int cli_prune(int argc, char **argv);
-
-// The program's own child processes.
-int guardian_main(int argc, char **argv);

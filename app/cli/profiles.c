@@ -1,46 +1,13 @@
 // `chargehand profiles`: the stock profiles and their parameters.
-#include "app/cli/profiles.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "app/cli/commands.h"
 #include "app/common/json_values.h"
 #include "app/common/options.h"
+#include "app/setup/profile_description.h"
 #include "core/base/text.h"
-
-// A profile may start with a one-line comment that says what it does.
-static json_t *summary_of(const char *text)
-{
-    if (!text[0] || !strchr("-#", text[0]))
-        return json_null();
-    char line[MESSAGE_SIZE];
-    text += strspn(text, "-# ");
-    TEXT_FORMAT(line, "%.*s", (int)strcspn(text, "\r\n"), text);
-    return result_text(line);
-}
-
-json_t *profiles_describe(const struct profile *profile, struct problem *problem)
-{
-    char *text = profile_describe(profile, problem);
-    if (!text)
-        return NULL;
-    json_t *declared = json_loads(text, 0, NULL);
-    free(text);
-    json_t *parameters = json_array();
-    const char *name = NULL;
-    json_t *entry = NULL;
-    json_object_foreach(declared, name, entry)
-    {
-        json_t *parameter = json_pack("{ss}", "name", name);
-        json_object_update(parameter, entry);
-        json_array_append_new(parameters, parameter);
-    }
-    json_decref(declared);
-    return json_pack("{so so so}", "name", result_text(profile->name), "description",
-                     summary_of(profile->text), "parameters", parameters);
-}
 
 static void print_profile(const json_t *profile)
 {
@@ -73,7 +40,7 @@ static bool add_description(json_t *list, const char *name, struct problem *prob
 {
     struct profile profile;
     json_t *entry =
-        load_stock(name, &profile, problem) ? profiles_describe(&profile, problem) : NULL;
+        load_stock(name, &profile, problem) ? profile_description_json(&profile, problem) : NULL;
     profile_free(&profile);
     return json_array_append_new(list, entry) == 0;
 }

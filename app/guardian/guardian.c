@@ -1,12 +1,11 @@
-// The guardian process. It is small and waits. When the controller dies or stops beating, it makes
-// sure that the controller cannot come back, and hands over to the failsafe.
+#include "app/guardian/guardian.h"
+
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "app/cli/commands.h"
 #include "app/common/options.h"
 #include "app/guardian/failsafe.h"
 #include "app/guardian/interrupted.h"

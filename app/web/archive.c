@@ -7,8 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "app/cli/review/common.h"
-#include "app/cli/review/export.h"
+#include "app/common/review_options.h"
 #include "app/web/handlers.h"
 #include "core/base/text.h"
 #include "db/export/json.h"

@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "app/cli/profiles.h"
 #include "app/common/json_values.h"
+#include "app/setup/profile_description.h"
 #include "app/web/handlers.h"
 #include "core/base/text.h"
 #include "lua/config/pack_file.h"
@@ -128,8 +128,9 @@ static json_t *profile_json(const char *path)
         TEXT_COPY(name.text, basename(path));
     struct profile profile;
     struct problem problem;
-    json_t *entry =
-        profile_load(path, &profile, &problem) ? profiles_describe(&profile, &problem) : NULL;
+    json_t *entry = profile_load(path, &profile, &problem)
+                        ? profile_description_json(&profile, &problem)
+                        : NULL;
     profile_free(&profile);
     if (!entry)
         return broken_json(name.text, &problem);

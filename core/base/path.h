@@ -2,7 +2,6 @@
 #pragma once
 
 #include "core/base/text.h"
-#include "core/config/pack.h"
 
 struct path {
     char text[2 * PATH_SIZE];

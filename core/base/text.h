@@ -4,6 +4,11 @@
 #include <stdarg.h>
 #include <stddef.h>
 
+enum {
+    NAME_SIZE = 64,
+    PATH_SIZE = 1024
+};
+
 #define TEXT_COPY(array, text) text_format((array), sizeof(array), "%s", (text))
 #define TEXT_FORMAT(array, ...) text_format((array), sizeof(array), __VA_ARGS__)
 #define TEXT_APPEND(array, ...) text_append((array), sizeof(array), __VA_ARGS__)

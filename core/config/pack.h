@@ -2,12 +2,12 @@
 // pointers, so that it can be sent to another process.
 #pragma once
 
+#include "core/base/text.h"
 #include "core/config/bms_config.h"
 #include "core/safety/limits.h"
 
 enum {
-    NAME_SIZE = 64,
-    PATH_SIZE = 1024,
+
     PACK_HINT_LIMIT = 16
 };
 

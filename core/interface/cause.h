@@ -3,7 +3,7 @@
 
 #include "core/base/problem.h"
 #include "core/interface/outcome.h"
-#include "core/safety/verdict.h"
+#include "core/safety/finding.h"
 
 struct cause {
     enum outcome outcome;

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "core/safety/debounce.h"
+#include "core/safety/finding.h"
 #include "core/safety/limits.h"
-#include "core/safety/verdict.h"
 
 // The latest that an interlock or a sensor has said.
 struct observation {

@@ -8,7 +8,7 @@
 #pragma once
 
 #include "core/safety/debounce.h"
-#include "core/safety/verdict.h"
+#include "core/safety/finding.h"
 
 // One reading, at the supply's terminals, with the setpoints that stood.
 struct presence_input {

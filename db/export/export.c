@@ -8,7 +8,7 @@
 #include "db/export/number.h"
 #include "db/read/readings.h"
 
-struct line_buffer {
+struct csv_line {
     char text[1024];
     size_t length;
 };
@@ -17,7 +17,7 @@ struct exporter {
     FILE *out;
     const struct logged_session *session;
     bool started;
-    struct line_buffer line;
+    struct csv_line line;
     // For BDF.
     struct rows steps;
     struct {
@@ -28,14 +28,14 @@ struct exporter {
     } step;
 };
 
-static void add_text(struct line_buffer *line, const char *text)
+static void add_text(struct csv_line *line, const char *text)
 {
     const size_t length = strlen(text);
     memcpy(line->text + line->length, text, length);
     line->length += length;
 }
 
-static void add_number(struct line_buffer *line, double value, unsigned places, const char *unknown)
+static void add_number(struct csv_line *line, double value, unsigned places, const char *unknown)
 {
     if (isfinite(value))
         line->length += number_format(line->text + line->length, value, places);
@@ -43,7 +43,7 @@ static void add_number(struct line_buffer *line, double value, unsigned places, 
         add_text(line, unknown);
 }
 
-static void add_cell(struct line_buffer *line, double value, unsigned places)
+static void add_cell(struct csv_line *line, double value, unsigned places)
 {
     add_number(line, value, places, "");
     line->text[line->length++] = ',';
@@ -62,7 +62,7 @@ static const char csv_heading[] =
 static bool write_csv(void *context, const struct logged_reading *reading)
 {
     struct exporter *exporter = context;
-    struct line_buffer *line = &exporter->line;
+    struct csv_line *line = &exporter->line;
     add_cell(line, (double)exporter->session->id, 0);
     add_cell(line, reading->t_s, 6);
     add_cell(line, reading->step, 0);
@@ -77,7 +77,7 @@ static bool write_csv(void *context, const struct logged_reading *reading)
     return send_line(exporter);
 }
 
-static void add_member(struct line_buffer *line, const char *key, double value, unsigned places)
+static void add_member(struct csv_line *line, const char *key, double value, unsigned places)
 {
     add_text(line, key);
     add_number(line, value, places, "null");
@@ -86,7 +86,7 @@ static void add_member(struct line_buffer *line, const char *key, double value, 
 static bool write_json(void *context, const struct logged_reading *reading)
 {
     struct exporter *exporter = context;
-    struct line_buffer *line = &exporter->line;
+    struct csv_line *line = &exporter->line;
     add_text(line, exporter->started ? ",\n" : "\n");
     exporter->started = true;
     add_member(line, "{\"session\":", (double)exporter->session->id, 0);
@@ -133,7 +133,7 @@ static void follow_steps(struct exporter *exporter, double number)
 static bool write_bdf(void *context, const struct logged_reading *reading)
 {
     struct exporter *exporter = context;
-    struct line_buffer *line = &exporter->line;
+    struct csv_line *line = &exporter->line;
     if (isnan(reading->voltage_v) || isnan(reading->current_a))
         return true; // the format requires both
     follow_steps(exporter, reading->step);

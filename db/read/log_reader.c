@@ -4,13 +4,12 @@
 
 #include "core/base/text.h"
 #include "db/owner.h"
-#include "db/write/recovery.h"
 
 static const char setup[] =
     "CREATE TEMP VIEW shown_sessions AS SELECT id, started_at,"
     " iif(" OWNER_IS_GONE ", updated_at, ended_at) AS ended_at, channel, pack, profile,"
     " iif(" OWNER_IS_GONE ", 'interrupted', outcome) AS outcome,"
-    " iif(" OWNER_IS_GONE ", '" RECOVERY_ORPHAN_REASON "', reason) AS reason,"
+    " iif(" OWNER_IS_GONE ", '" OWNER_GONE_REASON "', reason) AS reason,"
     " charge_ah, energy_wh, simulated, duration_s, trip, verdict, cause_s, off_s, cc_s, cv_s,"
     " start_voltage_v, peak_temperature_c, reading_count, poll_s, exchanges, retries, chemistry,"
     " series, iif(json_valid(parameters), json(parameters), NULL) AS parameters, version"

@@ -81,6 +81,6 @@ bool recovery_interrupt_orphans(sqlite3 *db)
            sql_run(db, CLOSE_STEPS "(SELECT id FROM sessions WHERE " OWNER_IS_GONE ")", NULL) &&
            sql_run(db,
                    "UPDATE sessions SET outcome = 'interrupted', ended_at = updated_at,"
-                   " reason = '" RECOVERY_ORPHAN_REASON "' WHERE " OWNER_IS_GONE,
+                   " reason = '" OWNER_GONE_REASON "' WHERE " OWNER_IS_GONE,
                    NULL);
 }

@@ -21,9 +21,6 @@ bool recovery_interrupt(const char *path, pid_t controller, struct interruption 
 void recovery_list(struct log_reader *reader, pid_t controller,
                    void (*take)(void *context, const struct rows *session), void *context);
 
-// The reason of a session whose controller is gone, where no guardian has given a better one.
-#define RECOVERY_ORPHAN_REASON "the controller died or lost power, and no switch-off is on record."
-
 // For db/: within a transaction, marks the open sessions of every controller that is gone.
 struct sqlite3;
 bool recovery_interrupt_orphans(struct sqlite3 *db);

@@ -9,16 +9,6 @@
 #include "core/interface/supply.h"
 #include "drivers/port/port.h"
 
-enum {
-    FRAME_SIZE = 272
-};
-
-// A request or a reply. The byte after a reply's last is NUL, so that text can be read in place.
-struct frame {
-    uint8_t bytes[FRAME_SIZE + 1];
-    size_t length;
-};
-
 // The operation in hand on one unit.
 struct job {
     const struct supply_config *config;

@@ -24,6 +24,7 @@ enum medium {
 #define CAN_ID_EXTENDED 0x80000000U
 
 enum {
+    FRAME_SIZE = 272, // the longest request or reply
     CAN_HEADER_SIZE = 4,
     I2C_HEADER_SIZE = 3,
     I2C_BLOCK_READ = 0x01, // an SMBus block read: the unit gives the count
@@ -34,6 +35,12 @@ enum {
     I2C_STATUS_DONE = 0,
     I2C_STATUS_NO_ACK = 1,
     I2C_STATUS_CORRUPT = 2
+};
+
+// A request or a reply. The byte after a reply's last is NUL, so that text can be read in place.
+struct frame {
+    uint8_t bytes[FRAME_SIZE + 1];
+    size_t length;
 };
 
 struct port_listener {

@@ -11,7 +11,6 @@
 #include "core/base/memory.h"
 #include "core/base/text.h"
 #include "core/base/worker.h"
-#include "drivers/bus/protocol.h"
 #include "drivers/port/device.h"
 #include "drivers/port/transport.h"
 

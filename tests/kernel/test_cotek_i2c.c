@@ -11,7 +11,7 @@
 #include "drivers/bus/bus.h"
 #include "drivers/registry.h"
 #include "drivers/supply/cotek/driver.h"
-#include "tests/support/port_rig.h"
+#include "tests/support/drivers/port_rig.h"
 
 enum {
     CHIP = 0x50,

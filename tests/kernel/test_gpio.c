@@ -6,7 +6,7 @@
 
 #include "core/base/text.h"
 #include "drivers/io/real_io.h"
-#include "tests/support/port_rig.h"
+#include "tests/support/drivers/port_rig.h"
 
 static const char chip_switch[] = "/sys/kernel/config/gpio-sim/rig/live";
 

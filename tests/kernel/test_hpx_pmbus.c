@@ -11,7 +11,7 @@
 #include "core/base/text.h"
 #include "drivers/supply/hpx/driver.h"
 #include "drivers/supply/hpx/registers.h"
-#include "tests/support/port_rig.h"
+#include "tests/support/drivers/port_rig.h"
 #include "tests/support/rig.h"
 
 enum {

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "core/base/text.h"
-#include "tests/support/port_rig.h"
+#include "tests/support/drivers/port_rig.h"
 
 enum {
     CHIP = 0x5F,

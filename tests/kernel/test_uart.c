@@ -11,7 +11,7 @@
 
 #include "core/base/text.h"
 #include "drivers/io/real_io.h"
-#include "tests/support/port_rig.h"
+#include "tests/support/drivers/port_rig.h"
 
 enum {
     NOBODY = 65534,

@@ -5,6 +5,7 @@
 
 #include "app/common/log_path.h"
 #include "app/common/options.h"
+#include "app/common/review_options.h"
 #include "db/read/sessions.h"
 
 #define JSON_OPTION(target)                                          \
@@ -21,14 +22,6 @@
 struct log_reader begin_review(const char *db_option);
 // Closes it, says what went wrong with it or with standard output, and returns the exit code.
 int end_review(struct log_reader *reader);
-
-// The start of a day or an ISO 8601 time, which is local unless it has a zone. NaN for NULL.
-bool parse_date(const char *option, const char *text, double *unix_s, struct problem *problem);
-// The index of `text` in `choices`, which end with NULL.
-bool parse_choice(const char *option, const char *text, const char *const *choices, int *index,
-                  struct problem *problem);
-// Of a filter, so it may be NULL or "running".
-bool check_outcome(const char *option, const char *outcome, struct problem *problem);
 
 // Users' text on standard output: nothing in it is obeyed, and it stays on its line.
 void print_text(const char *text);

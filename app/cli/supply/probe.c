@@ -96,7 +96,7 @@ static void print_string_key(const char *key, const char *text)
     puts("\",");
 }
 
-static void print_supply(const struct finding *finding)
+static void print_supply(const struct found_supply *finding)
 {
     const struct supply_config *config = &finding->config;
     const struct protocol *protocol = registry_protocol(config);

@@ -29,7 +29,7 @@ static void add_finding(struct search *search, const struct supply_config *confi
                         const struct supply_identity *identity)
 {
     search->findings = memory_resize(search->findings, search->count + 1, sizeof *search->findings);
-    search->findings[search->count++] = (struct finding){*config, *identity};
+    search->findings[search->count++] = (struct found_supply){*config, *identity};
     (void)fprintf(stderr, "  found %s\n", identity->model);
 }
 

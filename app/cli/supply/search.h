@@ -3,7 +3,7 @@
 
 #include "drivers/bus/protocol.h"
 
-struct finding {
+struct found_supply {
     struct supply_config config;
     struct supply_identity identity;
 };
@@ -19,7 +19,7 @@ enum pass {
 // Starts zeroed, but for `trace`. `findings` is the caller's to free.
 struct search {
     bool trace;
-    struct finding *findings;
+    struct found_supply *findings;
     size_t count;
 };
 

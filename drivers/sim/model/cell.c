@@ -126,7 +126,7 @@ static double settled_share(double span, double time)
 }
 
 // What a span does, for any rate. Gassing is taken at the span's end, which keeps it stable.
-struct response {
+struct cell_response {
     double transfer_share;
     double lead_share[CELL_DIFFUSION_MODES];
     double lead_per_rate[CELL_DIFFUSION_MODES]; // once settled
@@ -139,12 +139,12 @@ struct response {
     double stored_gain;
 };
 
-static struct response respond(const struct cell *cell, const struct cell_state *state,
-                               const struct cell_conditions *conditions, double span_s)
+static struct cell_response respond(const struct cell *cell, const struct cell_state *state,
+                                    const struct cell_conditions *conditions, double span_s)
 {
     const struct cell_kinetics *kinetics = cell->kinetics;
     double own_span_s = span_s * conditions->speed;
-    struct response response;
+    struct cell_response response;
     response.transfer_share = settled_share(own_span_s, kinetics->transfer_time_s);
     response.soc_per_rate = own_span_s / SECONDS_PER_HOUR;
     response.surface_drift = 0;
@@ -178,7 +178,7 @@ struct cell_circuit cell_circuit(const struct cell *cell, const struct cell_stat
                                    state->ohmic_ohm_ah};
     if (span_s == 0)
         return circuit;
-    struct response response = respond(cell, state, conditions, span_s);
+    struct cell_response response = respond(cell, state, conditions, span_s);
     double surface_offset = response.surface_drift + response.surface_gain * response.stored_offset;
     double fading_v_per_soc = state->hysteresis_v / cell->kinetics->hysteresis_soc;
     circuit.source_v +=
@@ -215,7 +215,7 @@ static void settle(double *value, double target, double share)
 void cell_advance(const struct cell *cell, struct cell_state *state,
                   const struct cell_conditions *conditions, double rate, double span_s)
 {
-    struct response response = respond(cell, state, conditions, span_s);
+    struct cell_response response = respond(cell, state, conditions, span_s);
     double stored = response.stored_offset + response.stored_gain * rate;
     state->rate = rate;
     state->soc += stored * response.soc_per_rate;

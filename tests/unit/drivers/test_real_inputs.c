@@ -10,7 +10,7 @@
 #include "core/base/text.h"
 #include "drivers/io/real_io.h"
 #include "drivers/io/sampler.h"
-#include "tests/support/port_rig.h"
+#include "tests/support/drivers/port_rig.h"
 
 struct bench {
     uv_loop_t loop;

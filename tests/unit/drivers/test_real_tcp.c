@@ -7,7 +7,7 @@
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
-#include "tests/support/port_rig.h"
+#include "tests/support/drivers/port_rig.h"
 
 struct bench {
     uv_loop_t loop;

@@ -3,7 +3,7 @@
 
 #include "core/base/text.h"
 #include "tests/support/curves.h"
-#include "tests/support/powered_pack.h"
+#include "tests/support/drivers/powered_pack.h"
 #include "tests/support/test.h"
 
 // A voltage counts as reached within this, for one cell.

@@ -4,7 +4,7 @@
 #include "core/base/memory.h"
 #include "core/base/random.h"
 #include "core/base/text.h"
-#include "tests/support/powered_pack.h"
+#include "tests/support/drivers/powered_pack.h"
 #include "tests/support/test.h"
 
 #define HOUR_S 3600.0

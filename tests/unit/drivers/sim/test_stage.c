@@ -1,7 +1,7 @@
 // The power stage, on a 4-cell LFP pack of 10 Ah that rests near 12.9 V.
 #include <math.h>
 
-#include "tests/support/powered_pack.h"
+#include "tests/support/drivers/powered_pack.h"
 #include "tests/support/test.h"
 
 #define SET_V 14.4

@@ -5,7 +5,7 @@
 #include "core/base/memory.h"
 #include "drivers/sim/unit/crc8.h"
 #include "drivers/sim/wire/smbus.h"
-#include "tests/support/emulator_rig.h"
+#include "tests/support/drivers/emulator_rig.h"
 #include "tests/support/test.h"
 
 struct parrot {

@@ -7,7 +7,7 @@
 #include "drivers/supply/ae/codec.h"
 #include "drivers/supply/ae/driver.h"
 #include "drivers/supply/ae/emulator/emulator.h"
-#include "tests/support/driver_checks.h"
+#include "tests/support/drivers/driver_checks.h"
 #include "tests/support/test.h"
 
 static void on_every_output(void (*check)(struct rig *rig, const struct emulator_output *rated))

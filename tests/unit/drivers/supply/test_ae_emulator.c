@@ -5,7 +5,7 @@
 #include "core/base/memory.h"
 #include "core/base/text.h"
 #include "drivers/supply/ae/emulator/emulator.h"
-#include "tests/support/emulator_rig.h"
+#include "tests/support/drivers/emulator_rig.h"
 #include "tests/support/test.h"
 
 #define SAYS(line, reply) SENDS(line "\r\n", reply "\r\n")

@@ -8,7 +8,7 @@
 #include "drivers/supply/cotek/driver.h"
 #include "drivers/supply/cotek/emulator/emulator.h"
 #include "drivers/supply/cotek/registers.h"
-#include "tests/support/driver_checks.h"
+#include "tests/support/drivers/driver_checks.h"
 #include "tests/support/test.h"
 
 #define MODEL "AE-1500-30"

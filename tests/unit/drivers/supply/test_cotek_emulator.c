@@ -3,7 +3,7 @@
 
 #include "core/base/memory.h"
 #include "drivers/supply/cotek/emulator/emulator.h"
-#include "tests/support/emulator_rig.h"
+#include "tests/support/drivers/emulator_rig.h"
 #include "tests/support/test.h"
 
 #define PROMPTS(line, prompt) SENDS(line "\r\n", prompt "\r\n")

@@ -5,7 +5,7 @@
 #include "drivers/supply/genesys/driver.h"
 #include "drivers/supply/genesys/emulator/emulator.h"
 #include "drivers/supply/genesys/models.h"
-#include "tests/support/driver_checks.h"
+#include "tests/support/drivers/driver_checks.h"
 #include "tests/support/test.h"
 
 static void start_charging(struct rig *rig, struct supply_config config, unsigned variant)

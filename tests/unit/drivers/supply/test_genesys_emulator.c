@@ -3,7 +3,7 @@
 
 #include "core/base/memory.h"
 #include "drivers/supply/genesys/emulator/emulator.h"
-#include "tests/support/emulator_rig.h"
+#include "tests/support/drivers/emulator_rig.h"
 #include "tests/support/test.h"
 
 #define SAYS(line, reply) SENDS(line "\r", reply "\r")

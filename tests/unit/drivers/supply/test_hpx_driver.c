@@ -5,7 +5,7 @@
 #include "core/base/memory.h"
 #include "drivers/supply/hpx/emulator/emulator.h"
 #include "drivers/supply/hpx/registers.h"
-#include "tests/support/hpx_rig.h"
+#include "tests/support/drivers/hpx_rig.h"
 
 HPX_TEST(it_identifies_the_unit_and_its_ratings_without_changing_it)
 {

@@ -3,7 +3,7 @@
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
-#include "tests/support/lone_hpx.h"
+#include "tests/support/drivers/lone_hpx.h"
 #include "tests/support/test.h"
 
 #define assert_says(line, reply) assert_string_equal(lone_hpx_say(hpx, line), reply)

@@ -3,7 +3,7 @@
 
 #include "core/base/memory.h"
 #include "core/base/random.h"
-#include "tests/support/lone_hpx.h"
+#include "tests/support/drivers/lone_hpx.h"
 #include "tests/support/test.h"
 
 #define MODBUS_UNLOCK "BE 06 00 10 00 00 92 C0"

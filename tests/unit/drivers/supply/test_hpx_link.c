@@ -5,8 +5,8 @@
 #include "core/base/text.h"
 #include "drivers/registry.h"
 #include "drivers/supply/hpx/emulator/emulator.h"
-#include "tests/support/driver_checks.h"
-#include "tests/support/hpx_rig.h"
+#include "tests/support/drivers/driver_checks.h"
+#include "tests/support/drivers/hpx_rig.h"
 
 // On SCPI, a damaged digit that changes a value by less than this can pass for noise.
 #define NOISE_V 0.03

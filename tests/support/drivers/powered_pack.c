@@ -1,4 +1,4 @@
-#include "tests/support/powered_pack.h"
+#include "tests/support/drivers/powered_pack.h"
 
 #include <math.h>
 

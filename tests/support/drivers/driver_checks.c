@@ -1,4 +1,4 @@
-#include "tests/support/driver_checks.h"
+#include "tests/support/drivers/driver_checks.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "tests/support/hpx_rig.h"
+#include "tests/support/drivers/hpx_rig.h"
 
 #include "drivers/registry.h"
 

@@ -1,4 +1,4 @@
-#include "tests/support/emulator_rig.h"
+#include "tests/support/drivers/emulator_rig.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "tests/support/lone_hpx.h"
+#include "tests/support/drivers/lone_hpx.h"
 
 #include <stdlib.h>
 #include <string.h>

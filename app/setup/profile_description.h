@@ -7,4 +7,4 @@
 
 // {name, description, parameters: [{name, default, description}]}, or NULL. It waits for a child
 // process, so it is not for a running loop.
-json_t *profiles_describe(const struct profile *profile, struct problem *problem);
+json_t *profile_description_json(const struct profile *profile, struct problem *problem);

@@ -1,4 +1,4 @@
-#include "tests/support/port_rig.h"
+#include "tests/support/drivers/port_rig.h"
 
 #include <poll.h>
 #include <stdio.h>
