@@ -1,0 +1,2 @@
+-- The API lists a profile that cannot be read, with its problem.
+error "This one is broken."

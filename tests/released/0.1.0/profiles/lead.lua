@@ -1,0 +1,3 @@
+-- The fields that only a lead-acid pack has.
+local expect = require "lib.expect"
+expect.types(pack, "number", "float_voltage equalize_voltage temperature_coefficient")
