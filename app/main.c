@@ -99,8 +99,6 @@ int main(int argc, char **argv)
     }
     struct problem problem;
     problem_set(&problem, "unknown command \"%s\".", name);
-    if (nearest.best)
-        TEXT_APPEND(problem.text, " Did you mean %s?", nearest.best);
-    TEXT_APPEND(problem.text, " See `chargehand --help`.");
+    nearest_suggest(&nearest, "See `chargehand --help`.", &problem);
     return refuse(&problem);
 }

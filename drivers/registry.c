@@ -43,19 +43,11 @@ const struct protocol *registry_protocol(const struct supply_config *config)
     return NULL;
 }
 
-static void suggest(const struct nearest *nearest, const char *choices, struct problem *problem)
-{
-    if (nearest->best)
-        TEXT_APPEND(problem->text, " Did you mean \"%s\"?", nearest->best);
-    else
-        TEXT_APPEND(problem->text, " Use one of:%s.", choices);
-}
-
 const struct family *registry_find_model(const char *name, struct emulator_model *model,
                                          struct problem *problem)
 {
     struct nearest nearest = {.word = name};
-    char examples[256] = "";
+    char examples[256] = "Use one of:";
     for (const struct family *family = families; family->driver; family++) {
         if (family->emulator->find_model(name, model))
             return family;
@@ -64,36 +56,30 @@ const struct family *registry_find_model(const char *name, struct emulator_model
         TEXT_APPEND(examples, " %s", family->emulator->model_name(0));
     }
     problem_set(problem, "there is no emulator for a model \"%s\".", name);
-    TEXT_APPEND(examples, ", or another from `chargehand emulate --list`");
-    suggest(&nearest, examples, problem);
+    TEXT_APPEND(examples, ", or another from `chargehand emulate --list`.");
+    nearest_suggest(&nearest, examples, problem);
     return NULL;
 }
 
 static bool unknown_driver(const struct supply_config *config, struct problem *problem)
 {
     struct nearest nearest = {.word = config->driver};
-    char choices[256] = "";
-    for (const struct family *family = families; family->driver; family++) {
+
+    for (const struct family *family = families; family->driver; family++)
         nearest_offer(&nearest, family->driver);
-        TEXT_APPEND(choices, " %s", family->driver);
-    }
     problem_set(problem, "unknown driver \"%s\".", config->driver);
-    suggest(&nearest, choices, problem);
-    return false;
+    return nearest_suggest(&nearest, NULL, problem);
 }
 
 static bool unknown_protocol(const struct supply_config *config, struct problem *problem)
 {
     struct nearest nearest = {.word = config->protocol};
-    char choices[256] = "";
+
     const struct family *family = registry_family(config->driver);
-    for (size_t i = 0; family->protocols[i]; i++) {
+    for (size_t i = 0; family->protocols[i]; i++)
         nearest_offer(&nearest, family->protocols[i]->name);
-        TEXT_APPEND(choices, " %s", family->protocols[i]->name);
-    }
     problem_set(problem, "the %s driver has no protocol \"%s\".", config->driver, config->protocol);
-    suggest(&nearest, choices, problem);
-    return false;
+    return nearest_suggest(&nearest, NULL, problem);
 }
 
 static bool complete_address(const struct protocol *protocol, struct supply_config *config,

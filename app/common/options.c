@@ -39,8 +39,7 @@ static const struct option_row *find_option(const struct usage *usage, const cha
         nearest_offer(&nearest, row->name);
     }
     problem_set(problem, "unknown option %s.", name);
-    if (nearest.best)
-        TEXT_APPEND(problem->text, " Did you mean %s?", nearest.best);
+    nearest_suggest(&nearest, NULL, problem);
     return NULL;
 }
 

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "core/base/memory.h"
+#include "core/config/limit_fields.h"
 #include "core/record/journal.h"
 
 static json_t *valid_text(const char *text)
@@ -32,31 +33,14 @@ static json_t *describe_pack(const struct pack *pack)
                                             [BMS_PROTOCOL_PYLONTECH] = "pylontech",
                                             [BMS_PROTOCOL_DBC] = "dbc"};
     const struct limits *limits = &pack->limits;
-    const struct {
-        const char *key;
-        double value;
-    } numbers[] = {
-        {"series", pack->series},
-        {"capacity", limits->capacity_ah},
-        {"max_current", limits->max_current_a},
-        {"charge_voltage", limits->charge_voltage_v},
-        {"max_voltage", limits->max_voltage_v},
-        {"min_voltage", limits->min_voltage_v},
-        {"allowed_voltage", limits->allowed_voltage_v},
-        {"max_cell_voltage", limits->max_cell_voltage_v},
-        {"min_cell_voltage", limits->min_cell_voltage_v},
-        {"min_temperature", limits->min_temperature_c},
-        {"max_temperature", limits->max_temperature_c},
-        {"max_heating", limits->max_heating_c_per_min},
-        {"max_time", limits->max_time_s},
-        {"max_charge", limits->max_charge_ah},
-    };
+
     json_t *values =
         json_pack("{so ss ss ss}", "id", valid_text(pack->id), "chemistry", pack->chemistry, "bms",
                   protocols[pack->bms.protocol], "require_temperature",
                   limits->temperature_required ? "true" : "false");
-    for (size_t i = 0; i < COUNT_OF(numbers); i++)
-        set_number(values, numbers[i].key, numbers[i].value);
+    set_number(values, "series", pack->series);
+    for (size_t i = 0; i < LIMIT_FIELD_COUNT; i++)
+        set_number(values, limit_fields[i].key, limit_value(limits, &limit_fields[i]));
     for (unsigned i = 0; i < pack->hint_count; i++)
         set_number(values, pack->hints[i].name, pack->hints[i].value);
     return values;

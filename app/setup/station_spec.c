@@ -135,21 +135,16 @@ bool station_spec_find_channel(const struct station_spec *station, const char *n
 {
     const struct station_config *config = &station->config;
     struct nearest nearest = {.word = name ? name : ""};
-    char names[256] = "";
+
     for (*index = 0; *index < config->channel_count; ++*index) {
         const char *known = config->channels[*index].label.name;
         if (name ? strcmp(name, known) == 0 || !station->path : config->channel_count == 1)
             return true;
         nearest_offer(&nearest, known);
-        TEXT_APPEND(names, " %s", known);
     }
     if (!name)
-        return problem_set(problem, "%s has %zu channels. Choose one with --channel:%s.",
-                           station->path, config->channel_count, names);
+        return problem_set(problem, "%s has %zu channels. Choose one with --channel: %s.",
+                           station->path, config->channel_count, nearest.offered);
     problem_set(problem, "%s has no channel \"%s\".", station->path, name);
-    if (nearest.best)
-        TEXT_APPEND(problem->text, " Did you mean %s?", nearest.best);
-    else
-        TEXT_APPEND(problem->text, " Use one of:%s.", names);
-    return false;
+    return nearest_suggest(&nearest, NULL, problem);
 }

@@ -5,7 +5,7 @@
 #include <string.h>
 
 enum {
-    LONGEST = 63
+    LONGEST = NAME_SIZE - 1
 };
 
 static bool same(char one, char other)
@@ -38,18 +38,31 @@ static size_t edit_distance(const char *from, size_t from_length, const char *to
     return rows[from_length % 3][to_length];
 }
 
-void nearest_offer(struct nearest *nearest, const char *name)
+bool nearest_offer(struct nearest *nearest, const char *name)
 {
     const size_t word_length = strlen(nearest->word);
     const size_t name_length = strlen(name);
+    TEXT_APPEND(nearest->offered, "%s%s", nearest->offered[0] ? ", " : "", name);
     if (word_length > LONGEST || name_length > LONGEST)
-        return;
+        return false;
     const size_t distance = edit_distance(nearest->word, word_length, name, name_length);
     const bool part = least(word_length, name_length) >= 4 &&
                       (strcasestr(name, nearest->word) || strcasestr(nearest->word, name));
     const bool close = distance <= 1 + word_length / 4 && distance < name_length;
-    if ((close || part) && (!nearest->best || distance < nearest->distance)) {
-        nearest->best = name;
-        nearest->distance = distance;
-    }
+    if (!(close || part) || (nearest->best[0] && distance >= nearest->distance))
+        return false;
+    TEXT_COPY(nearest->best, name);
+    nearest->distance = distance;
+    return true;
+}
+
+bool nearest_suggest(const struct nearest *nearest, const char *otherwise, struct problem *problem)
+{
+    if (nearest->best[0])
+        TEXT_APPEND(problem->text, " Did you mean \"%s\"?", nearest->best);
+    else if (otherwise)
+        TEXT_APPEND(problem->text, " %s", otherwise);
+    else
+        TEXT_APPEND(problem->text, " Use one of: %s.", nearest->offered);
+    return false;
 }

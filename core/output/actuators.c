@@ -109,13 +109,11 @@ void actuators_beat(struct actuators *actuators)
 static bool unknown(const struct actuators *actuators, const struct nearest *nearest,
                     const char *kind, const char *key, struct problem *problem)
 {
+    char remedy[NAME_SIZE];
+    TEXT_FORMAT(remedy, "Add it under `%s` in the station file.", key);
     problem_set(problem, "channel %s has no %s \"%s\".", actuators->channel->config->label.name,
                 kind, nearest->word);
-    if (nearest->best)
-        TEXT_APPEND(problem->text, " Did you mean \"%s\"?", nearest->best);
-    else
-        TEXT_APPEND(problem->text, " Add it under `%s` in the station file.", key);
-    return false;
+    return nearest_suggest(nearest, remedy, problem);
 }
 
 struct output *actuators_find_output(struct actuators *actuators, const char *name,

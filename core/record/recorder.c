@@ -22,8 +22,8 @@ void recorder_resume(struct recorder *recorder, const struct resumption *resumpt
     recorder->paused_at = clock_now(recorder->clock);
     recorder->began = recorder->paused_at - nanos_from_seconds(resumption->t_s);
     recorder->paused_for = nanos_from_seconds(resumption->t_s - resumption->active_s);
-    recorder->sample.charge_ah = resumption->charge_ah;
-    recorder->sample.energy_wh = resumption->energy_wh;
+    recorder->sample.charge_ah = recorder->counter.charge_ah = resumption->charge_ah;
+    recorder->sample.energy_wh = recorder->counter.energy_wh = resumption->energy_wh;
 }
 
 double recorder_time_s(const struct recorder *recorder, nanos time)
@@ -86,36 +86,28 @@ void recorder_note_step(struct recorder *recorder, nanos time)
         recorder->stepped_at = time;
 }
 
-// The previous reading stands until the current stepped, or else for half of the time since. What
-// an output that is off reads is its meter's offset, and no charge.
 static void count(struct recorder *recorder, nanos time, struct sample *sample)
 {
-    double current_a = sample->voltage_v < 0 ? fabs(sample->current_a) : sample->current_a;
-    if (sample->mode == MODE_OFF || !(current_a > 0))
-        current_a = 0;
-    const double power_w = isnan(sample->voltage_v) ? 0 : fabs(sample->voltage_v) * current_a;
-    const double span_h = fmax(0, nanos_to_seconds(time - recorder->counted_until)) / 3600;
-    const double since_h = recorder->stepped_at == NEVER
-                               ? span_h / 2
-                               : fmin(span_h, nanos_to_seconds(time - recorder->stepped_at) / 3600);
-    sample->charge_ah += recorder->current_a * (span_h - since_h) + current_a * since_h;
-    sample->energy_wh += recorder->power_w * (span_h - since_h) + power_w * since_h;
+    const double span_s = fmax(0, nanos_to_seconds(time - recorder->counted_until));
+    const double new_s = recorder->stepped_at == NEVER
+                             ? span_s / 2
+                             : fmin(span_s, nanos_to_seconds(time - recorder->stepped_at));
+    coulomb_counter_add(&recorder->counter, sample->voltage_v, sample->current_a,
+                        sample->mode == MODE_OFF, span_s - new_s, new_s);
+    sample->charge_ah = recorder->counter.charge_ah;
+    sample->energy_wh = recorder->counter.energy_wh;
     recorder->stepped_at = NEVER;
     recorder->counted_until = time;
-    recorder->current_a = current_a;
-    recorder->power_w = power_w;
 }
 
 void recorder_reading(struct recorder *recorder, nanos time, const struct sample *sample)
 {
     struct sample *latest = &recorder->sample;
-    const double charge_ah = latest->charge_ah;
-    const double energy_wh = latest->energy_wh;
+
     const double active_s = recorder_active_s(recorder, time);
     *latest = *sample;
     latest->time_s = active_s;
-    latest->charge_ah = charge_ah;
-    latest->energy_wh = energy_wh;
+
     count(recorder, time, latest);
     const struct log_entry entry = {.kind = LOG_READING,
                                     .t_s = recorder_time_s(recorder, time),

@@ -4,6 +4,7 @@
 #include "core/base/clock.h"
 #include "core/interface/log.h"
 #include "core/interface/script.h"
+#include "core/record/coulomb_counter.h"
 
 // Embedded in its session. Others may read the fields, and set `step` and `trusted_v`.
 struct recorder {
@@ -15,11 +16,9 @@ struct recorder {
     unsigned step; // that readings belong to; 0 for none
     struct sample sample;
     double trusted_v; // the pack's latest voltage that was beyond doubt; NaN until there is one
-    // The previous reading, for the totals.
-    nanos counted_until;
-    double current_a;
-    double power_w;
-    nanos stepped_at; // since then; otherwise NEVER
+    struct coulomb_counter counter;
+    nanos counted_until; // the time of the latest reading
+    nanos stepped_at;    // when the current has stepped since then; otherwise NEVER
 };
 
 void recorder_init(struct recorder *recorder, struct clock *clock, struct log *log);

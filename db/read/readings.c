@@ -3,15 +3,14 @@
 #include <string.h>
 
 #include "core/base/memory.h"
+#include "core/record/coulomb_counter.h"
 
 struct scan {
     bool (*visit)(void *context, const struct logged_reading *reading);
     void *context;
     struct logged_reading reading;
-    // Of the reading before; NaN before the first.
-    double counted_s;
-    double charging_a;
-    double charging_w;
+    struct coulomb_counter counter;
+    double counted_s;    // the time of the reading before; NaN at the first
     struct rows resumes; // at the next one to come
     double resumed_s;
 };
@@ -21,24 +20,18 @@ static void find_next_resume(struct scan *scan)
     scan->resumed_s = rows_next(&scan->resumes) ? rows_number(&scan->resumes, "t_s") : INFINITY;
 }
 
-// As core/record/recorder.c does, so that the sums end at the session's totals.
 static void integrate(struct scan *scan, bool is_off)
 {
     struct logged_reading *reading = &scan->reading;
-    const double current_a = reading->voltage_v < 0 ? fabs(reading->current_a) : reading->current_a;
-    const double charging_a = !is_off && current_a > 0 ? current_a : 0;
-    const double charging_w = isnan(reading->voltage_v) ? 0 : fabs(reading->voltage_v) * charging_a;
     // Nothing is counted across the gap before a resume.
     for (; reading->t_s > scan->resumed_s; find_next_resume(scan))
         scan->counted_s = NAN;
-    if (!isnan(scan->counted_s)) {
-        const double span_h = (reading->t_s - scan->counted_s) / 3600;
-        reading->charge_ah += (scan->charging_a + charging_a) / 2 * span_h;
-        reading->energy_wh += (scan->charging_w + charging_w) / 2 * span_h;
-    }
+    const double half_s = isnan(scan->counted_s) ? 0 : (reading->t_s - scan->counted_s) / 2;
+    coulomb_counter_add(&scan->counter, reading->voltage_v, reading->current_a, is_off, half_s,
+                        half_s);
+    reading->charge_ah = scan->counter.charge_ah;
+    reading->energy_wh = scan->counter.energy_wh;
     scan->counted_s = reading->t_s;
-    scan->charging_a = charging_a;
-    scan->charging_w = charging_w;
 }
 
 // True to stop. It unpacks a row as the view `readings` does.

@@ -29,19 +29,19 @@ static void check_pack(struct log_reader *reader, const char *pack)
 {
     struct rows packs = log_query(reader, "SELECT DISTINCT pack FROM sessions", NULL);
     struct nearest nearest = {.word = pack};
-    char suggestion[MESSAGE_SIZE] = "`chargehand sessions` lists what there is.";
+
     while (rows_next(&packs)) {
         const char *known = rows_text(&packs, "pack");
         if (strcmp(known, pack) == 0) {
             rows_end(&packs);
             return;
         }
-        const struct nearest before = nearest;
         nearest_offer(&nearest, known);
-        if (nearest.best && (!before.best || nearest.distance < before.distance))
-            TEXT_FORMAT(suggestion, "Did you mean %s?", known);
     }
-    log_reader_refuse(reader, "there is no session of the pack \"%s\". %s", pack, suggestion);
+    struct problem problem;
+    problem_set(&problem, "there is no session of the pack \"%s\".", pack);
+    nearest_suggest(&nearest, "`chargehand sessions` lists what there is.", &problem);
+    log_reader_refuse(reader, "%s", problem.text);
 }
 
 struct rows sessions_history(struct log_reader *reader, const char *pack)

@@ -5,6 +5,7 @@
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
+#include "core/config/limit_fields.h"
 #include "core/record/journal.h"
 #include "db/write/reopen.h"
 
@@ -50,28 +51,19 @@ static bool run(struct store *store, const char *sql, const struct sql_value *va
     return sql_run(store->db, sql, values);
 }
 
-static bool store_limits(struct store *store, int64_t session, const struct limits *limits)
+// A limit that does not apply has no row. For these two, that is a limit of zero.
+static bool store_limits(struct store *store, int64_t session, struct limits limits)
 {
-    const struct {
-        const char *name;
-        double value;
-    } rows[] = {
-        {"capacity_ah", limits->battery ? limits->capacity_ah : NAN},
-        {"charge_voltage_v", limits->charge_voltage_v},
-        {"allowed_voltage_v", limits->allowed_voltage_v},
-        {"max_voltage_v", limits->max_voltage_v},
-        {"min_voltage_v", limits->min_voltage_v > 0 ? limits->min_voltage_v : NAN},
-        {"max_current_a", limits->max_current_a},
-        {"min_temperature_c", limits->min_temperature_c},
-        {"max_temperature_c", limits->max_temperature_c},
-        {"max_heating_c_per_min", limits->max_heating_c_per_min},
-        {"max_time_s", limits->max_time_s},
-        {"max_charge_ah", limits->max_charge_ah},
-    };
-    for (size_t i = 0; i < COUNT_OF(rows); i++) {
-        if (isfinite(rows[i].value) &&
+    if (limits.capacity_ah <= 0)
+        limits.capacity_ah = NAN;
+    if (limits.min_voltage_v <= 0)
+        limits.min_voltage_v = NAN;
+    for (const struct limit_field *field = limit_fields; field < limit_fields + LIMIT_FIELD_COUNT;
+         field++) {
+        const double value = limit_value(&limits, field);
+        if ((field->uses & LIMIT_IN_LOG) && isfinite(value) &&
             !run(store, "INSERT INTO limits (session, name, value) VALUES (?, ?, ?)",
-                 SQL_VALUES(sql_integer(session), sql_text(rows[i].name), sql_real(rows[i].value))))
+                 SQL_VALUES(sql_integer(session), sql_text(field->member), sql_real(value))))
             return false;
     }
     return true;
@@ -102,7 +94,7 @@ static bool store_begin(struct store *store, struct session_row *row, const stru
                         sql_integer(owner->pid_namespace))))
         return false;
     row->session = sqlite3_last_insert_rowid(store->db);
-    return store_limits(store, row->session, &pack.limits);
+    return store_limits(store, row->session, pack.limits);
 }
 
 // Text that is not UTF-8 is stored as a blob, which keeps it exact and breaks no reader.

@@ -104,18 +104,16 @@ static bool fail_unknown(const struct lookup *lookup, const char *pattern)
     struct nearest nearest = {.word = dot ? dot + 1 : pattern};
     const struct dbc *dbc = lookup->dbc;
     const struct dbc_signal *best = NULL;
-    for (size_t i = 0; i < dbc->signal_count; i++) {
-        nearest_offer(&nearest, dbc->signals[i].name);
-        if (nearest.best == dbc->signals[i].name)
+    for (size_t i = 0; i < dbc->signal_count; i++)
+        if (nearest_offer(&nearest, dbc->signals[i].name))
             best = &dbc->signals[i];
-    }
+    if (best && dot)
+        TEXT_FORMAT(nearest.best, "%s.%s", dbc->messages[best->message].name, best->name);
     problem_set(lookup->problem, "%s has no signal \"%s\".", lookup->pack->bms.dbc, pattern);
-    if (best)
-        TEXT_APPEND(lookup->problem->text, " Did you mean \"%s%s%s\"?",
-                    dot ? dbc->messages[best->message].name : "", dot ? "." : "", best->name);
-    else
-        TEXT_APPEND(lookup->problem->text, dbc->signal_count ? " Use a name from its SG_ lines."
-                                                             : " It has none: is it a DBC file?");
+    nearest_suggest(&nearest,
+                    dbc->signal_count ? "Use a name from its SG_ lines."
+                                      : "It has none: is it a DBC file?",
+                    lookup->problem);
     return blame_pack_file(lookup);
 }
 

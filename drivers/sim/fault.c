@@ -307,10 +307,7 @@ static bool find_kind(struct fault *fault, const char *name, struct problem *pro
         nearest_offer(&nearest, kinds[i].info.name);
     }
     problem_set(problem, "there is no such fault.");
-    if (nearest.best)
-        TEXT_APPEND(problem->text, " Did you mean %s?", nearest.best);
-    TEXT_APPEND(problem->text, " `chargehand run --fault list` names them all.");
-    return false;
+    return nearest_suggest(&nearest, "`chargehand run --fault list` names them all.", problem);
 }
 
 static bool find_unit_fault(struct fault *fault, const char *name, struct problem *problem)
@@ -318,13 +315,14 @@ static bool find_unit_fault(struct fault *fault, const char *name, struct proble
     const struct emulator_family *family = fault->output->emulator->family;
     if (fault->kind->effect != UNIT_FAULT)
         return problem_set(problem, "only supply-fault takes a name after a colon.");
-    problem_set(problem, "a %s supply has no such fault. Use one of:", family->driver);
+    struct nearest nearest = {.word = name};
     for (; family->fault_name(fault->unit_fault); fault->unit_fault++) {
         if (strcmp(family->fault_name(fault->unit_fault), name) == 0)
             return true;
-        TEXT_APPEND(problem->text, " %s", family->fault_name(fault->unit_fault));
+        nearest_offer(&nearest, family->fault_name(fault->unit_fault));
     }
-    return false;
+    problem_set(problem, "a %s supply has no such fault.", family->driver);
+    return nearest_suggest(&nearest, NULL, problem);
 }
 
 static bool can_happen(const struct fault *fault, struct problem *problem)

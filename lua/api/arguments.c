@@ -112,15 +112,9 @@ void suggest_name(lua_State *lua, int index, const char *word, struct problem *p
 {
     index = lua_absindex(lua, index);
     struct nearest nearest = {.word = word};
-    char all[MESSAGE_SIZE] = "";
-    for (const char *name = ""; (name = next_name(lua, index, name));) {
+    for (const char *name = ""; (name = next_name(lua, index, name));)
         nearest_offer(&nearest, name);
-        TEXT_APPEND(all, "%s%s", all[0] ? ", " : "", name);
-    }
-    if (nearest.best)
-        TEXT_APPEND(problem->text, " Did you mean %s?", nearest.best);
-    else
-        TEXT_APPEND(problem->text, " The choices are: %s.", all[0] ? all : "none");
+    nearest_suggest(&nearest, nearest.offered[0] ? NULL : "There are none.", problem);
 }
 
 static bool is_listed(const char *const *names, const char *name)

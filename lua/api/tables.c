@@ -1,6 +1,7 @@
 // The tables that a script is given: readings, and the pack.
 #include <math.h>
 
+#include "core/config/limit_fields.h"
 #include "core/interface/bms.h"
 #include "core/interface/supply.h"
 #include "lua/api/api.h"
@@ -92,22 +93,15 @@ void api_push_reading(lua_State *lua, const struct script_answer *answer, enum r
 
 static void push_pack_values(lua_State *lua, const struct pack *pack)
 {
-    const struct limits *limits = &pack->limits;
+
     lua_newtable(lua);
     set_text(lua, "id", pack->id);
     set_text(lua, "chemistry", pack->chemistry);
     lua_pushinteger(lua, pack->series);
     lua_setfield(lua, -2, "series");
-    set_number(lua, "capacity", limits->capacity_ah);
-    set_number(lua, "charge_voltage", limits->charge_voltage_v);
-    set_number(lua, "allowed_voltage", limits->allowed_voltage_v);
-    set_number(lua, "max_voltage", limits->max_voltage_v);
-    set_number(lua, "min_voltage", limits->min_voltage_v);
-    set_number(lua, "max_current", limits->max_current_a);
-    set_number(lua, "min_temperature", limits->min_temperature_c);
-    set_number(lua, "max_temperature", limits->max_temperature_c);
-    set_number(lua, "max_time", limits->max_time_s);
-    set_number(lua, "max_charge", limits->max_charge_ah);
+    for (size_t i = 0; i < LIMIT_FIELD_COUNT; i++)
+        if (limit_fields[i].uses & LIMIT_IN_SCRIPT)
+            set_number(lua, limit_fields[i].key, limit_value(&pack->limits, &limit_fields[i]));
     for (unsigned i = 0; i < pack->hint_count; i++)
         set_number(lua, pack->hints[i].name, pack->hints[i].value);
 

@@ -130,18 +130,11 @@ bool entry_fail_unknown(const struct entry *entry, const char *word, const char 
                         const char *const *names)
 {
     struct nearest nearest = {.word = word};
-    char list[MESSAGE_SIZE / 2] = "";
-    for (size_t i = 0; names[i]; i++) {
+    for (size_t i = 0; names[i]; i++)
         nearest_offer(&nearest, names[i]);
-        TEXT_APPEND(list, "%s%s", i ? ", " : "", names[i]);
-    }
-    if (nearest.best)
-        return entry_fail(entry, "unknown %s \"%.64s\". Did you mean \"%s\"?", noun, word,
-                          nearest.best);
-    if (!names[0])
-        return entry_fail(entry, "unknown %s \"%.64s\". The file defines none: add it.", noun,
-                          word);
-    return entry_fail(entry, "unknown %s \"%.64s\". Use one of: %s.", noun, word, list);
+    entry_fail(entry, "unknown %s \"%.64s\".", noun, word);
+    return nearest_suggest(&nearest, names[0] ? NULL : "The file defines none: add it.",
+                           entry->file->problem);
 }
 
 bool entry_fail_type(const struct entry *entry, const char *wanted)

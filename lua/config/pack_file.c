@@ -156,7 +156,8 @@ static bool read_pack(const struct entry *root, void *target)
     struct pack *pack = target;
     if (entry_has(root, "supplies") || entry_has(root, "channels"))
         return entry_fail(root, "this is a station file, not a pack file. Give it to --station.");
-    if (!entry_expect_keyed(root) || !fields_check_keys(root, pack_fields, pack_limit_fields) ||
+    if (!entry_expect_keyed(root) ||
+        !fields_check_keys(root, pack_fields, pack_limit_keys().fields) ||
         !fields_store(root, pack_fields, pack))
         return false;
     const struct entry profile = entry_field(root, "profile");

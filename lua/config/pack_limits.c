@@ -16,22 +16,27 @@
 // So that "3.65 V/cell" and the same for the whole pack count as equal.
 #define ROUNDING 1e-9
 
-#define LIMIT(key, kind, member) \
-    key, FIELD_QUANTITY, MEMBER(struct limits, member), .quantity = (kind)
-
-const struct field pack_limit_fields[] = {
-    {LIMIT("max_current", QUANTITY_CURRENT, max_current_a), .required = "\"2 A\""},
-    {LIMIT("charge_voltage", QUANTITY_VOLTAGE, charge_voltage_v)},
-    {LIMIT("max_voltage", QUANTITY_VOLTAGE, max_voltage_v)},
-    {LIMIT("min_voltage", QUANTITY_VOLTAGE, min_voltage_v)},
-    {LIMIT("min_temperature", QUANTITY_TEMPERATURE, min_temperature_c), -273.15, 2000},
-    {LIMIT("max_temperature", QUANTITY_TEMPERATURE, max_temperature_c), -273.15, 2000},
-    {LIMIT("max_heating", QUANTITY_HEATING, max_heating_c_per_min)},
-    {LIMIT("max_time", QUANTITY_TIME, max_time_s)},
-    {LIMIT("max_charge", QUANTITY_CHARGE, max_charge_ah)},
-    {"require_temperature", FIELD_FLAG, MEMBER(struct limits, temperature_required)},
-    {0},
-};
+struct limit_keys pack_limit_keys(void)
+{
+    struct limit_keys keys = {0};
+    struct field *key = keys.fields;
+    for (const struct limit_field *limit = limit_fields; limit < limit_fields + LIMIT_FIELD_COUNT;
+         limit++) {
+        const bool is_temperature = limit->quantity == QUANTITY_TEMPERATURE;
+        if (limit->uses & LIMIT_IN_FILE)
+            *key++ = (struct field){limit->key,
+                                    FIELD_QUANTITY,
+                                    (unsigned)limit->offset,
+                                    sizeof(double),
+                                    limit->quantity,
+                                    .lowest = is_temperature ? -273.15 : 0,
+                                    .highest = is_temperature ? 2000 : 0};
+    }
+    keys.fields[0].required = "\"2 A\""; // max_current
+    *key = (struct field){"require_temperature", FIELD_FLAG,
+                          MEMBER(struct limits, temperature_required)};
+    return keys;
+}
 
 static const char *const custom_keys[] = {"charge_voltage",  "max_voltage",     "min_voltage",
                                           "min_temperature", "max_temperature", "max_time",
@@ -66,10 +71,10 @@ struct figure {
 
 static struct figure figure_of(const struct limits *limits, const char *key)
 {
-    for (const struct field *field = pack_limit_fields; key && field->key; field++)
-        if (strcmp(field->key, key) == 0)
-            return (struct figure){*(const double *)((const char *)limits + field->offset),
-                                   quantity_unit(field->quantity)};
+    for (size_t i = 0; key && i < LIMIT_FIELD_COUNT; i++)
+        if (strcmp(limit_fields[i].key, key) == 0)
+            return (struct figure){limit_value(limits, &limit_fields[i]),
+                                   quantity_unit(limit_fields[i].quantity)};
     return (struct figure){0, ""};
 }
 
@@ -165,7 +170,7 @@ static bool read_custom(const struct entry *table, struct limits *limits)
         return entry_fail_at(table, "chemistry", "\"custom\" has no default limits. Add %s.",
                              missing);
     limits->max_heating_c_per_min = CUSTOM_MAX_HEATING_C_PER_MIN;
-    if (!fields_store(table, pack_limit_fields, limits))
+    if (!fields_store(table, pack_limit_keys().fields, limits))
         return false;
     limits->allowed_voltage_v = limits->charge_voltage_v;
     return check_rules(table, limits);
@@ -197,7 +202,7 @@ bool pack_limits_read(const struct entry *table, const struct chemistry *chemist
         return read_custom(table, limits);
     limits->charge_voltage_v *= table->file->basis.series;
     limits->min_voltage_v *= table->file->basis.series;
-    if (!fields_store(table, pack_limit_fields, limits))
+    if (!fields_store(table, pack_limit_keys().fields, limits))
         return false;
     derive_defaults(table, chemistry, limits);
     if (limits->min_temperature_c < chemistry->defaults.min_temperature_c) {
@@ -210,16 +215,11 @@ bool pack_limits_read(const struct entry *table, const struct chemistry *chemist
 
 bool pack_limits_read_non_battery(const struct entry *table, struct limits *limits)
 {
-    *limits = (struct limits){.max_cell_voltage_v = INFINITY,
-                              .min_temperature_c = -INFINITY,
-                              .max_temperature_c = INFINITY,
-                              .max_heating_c_per_min = INFINITY,
-                              .max_time_s = INFINITY,
-                              .max_charge_ah = INFINITY};
+    *limits = limits_none;
     if (!entry_has(table, "max_voltage"))
         return entry_fail_at(table, "max_voltage",
                              "is missing. Add it, such as max_voltage = \"24 V\".");
-    if (!fields_store(table, pack_limit_fields, limits))
+    if (!fields_store(table, pack_limit_keys().fields, limits))
         return false;
     if (!entry_has(table, "charge_voltage"))
         limits->charge_voltage_v = limits->max_voltage_v;

@@ -54,11 +54,11 @@ static int read_unset(lua_State *lua)
     offer_callers_locals(&nearest, lua);
     lua_pushglobaltable(lua);
     nearest_offer_keys(&nearest, lua, -1);
-    if (nearest.best)
-        sandbox_raise(lua, "unknown name \"%s\". Did you mean %s?", nearest.word, nearest.best);
-    sandbox_raise(lua,
-                  "unknown name \"%s\". Give it a value first, or put it in quotes if it is text.",
-                  nearest.word);
+    struct problem problem;
+    problem_set(&problem, "unknown name \"%s\".", nearest.word);
+    nearest_suggest(&nearest, "Give it a value first, or put it in quotes if it is text.",
+                    &problem);
+    sandbox_raise(lua, "%s", problem.text);
 }
 
 static int declare(lua_State *lua)

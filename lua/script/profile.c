@@ -32,21 +32,11 @@ static char *copy_stock(const struct embedded *files, const char *name)
 
 static bool no_such_profile(const char *name, struct problem *problem)
 {
-    size_t count = 0;
-    while (stock_profiles[count].name)
-        count++;
-    struct stock_name *names = memory_new(count + 1, sizeof *names);
     struct nearest nearest = {.word = name};
-    for (size_t i = 0; i < count; i++) {
-        names[i] = stock_name(&stock_profiles[i]);
-        nearest_offer(&nearest, names[i].text);
-    }
+    for (const struct embedded *file = stock_profiles; file->name; file++)
+        nearest_offer(&nearest, stock_name(file).text);
     problem_set(problem, "\"%s\" is neither a stock profile nor a file.", name);
-    if (nearest.best)
-        TEXT_APPEND(problem->text, " Did you mean %s?", nearest.best);
-    TEXT_APPEND(problem->text, " `chargehand profiles` lists the stock ones.");
-    free(names);
-    return false;
+    return nearest_suggest(&nearest, "`chargehand profiles` lists the stock ones.", problem);
 }
 
 bool profile_load(const char *name, struct profile *profile, struct problem *problem)

@@ -8,6 +8,7 @@
 #include "app/common/json_values.h"
 #include "app/common/options.h"
 #include "app/setup/bms_file.h"
+#include "app/setup/station_spec.h"
 #include "core/base/text.h"
 #include "drivers/bms/candump.h"
 #include "drivers/registry.h"
@@ -60,36 +61,22 @@ static bool show_log(const struct arguments *given, const struct bms_layout *lay
     return good;
 }
 
-static const struct channel_config *find_channel(const struct station_config *station,
-                                                 const struct arguments *given,
-                                                 struct problem *problem)
-{
-    problem_set(problem, "%s: choose a channel with --channel. It has:", given->station);
-    for (size_t i = 0; i < station->channel_count; i++) {
-        const char *name = station->channels[i].label.name;
-        if (given->channel ? strcmp(name, given->channel) == 0 : station->channel_count == 1)
-            return &station->channels[i];
-        TEXT_APPEND(problem->text, "%s %s", i ? "," : "", name);
-    }
-    return NULL;
-}
-
 static bool show_live(const struct arguments *given, const struct pack *pack,
                       const struct bms_layout *layout, struct problem *problem)
 {
-    struct station_config station;
-    struct file_notes notes;
-    if (!station_file_read(given->station, registry_complete, &station, &notes, problem))
-        return false;
-    file_notes_free(&notes);
-    const struct channel_config *channel = find_channel(&station, given, problem);
+    struct station_spec station = {.path = given->station};
+    size_t index = 0;
+    const bool found = station_file_read(station.path, registry_complete, &station.config,
+                                         &station.notes, problem) &&
+                       station_spec_find_channel(&station, given->channel, &index, problem);
+    const struct channel_config *channel = found ? &station.config.channels[index] : NULL;
     const struct bms_watch watch = {
         pack, layout, channel, given->listen_only ? BMS_LISTEN_ONLY : BMS_AS_CHARGER, given->json};
     if (channel && !channel->can[0])
         problem_set(problem, "%s: channel %s has no CAN interface. Add can = \"can0\" to it.",
                     channel->label.place, channel->label.name);
     const bool good = channel && channel->can[0] && bms_watch(&watch, problem);
-    station_config_free(&station);
+    station_spec_free(&station);
     return good;
 }
 

@@ -26,11 +26,12 @@ static const struct register_info *find_register(struct supply_command *command,
     for (size_t i = 0; (info = register_at(command, i)) && strcasecmp(info->name, name) != 0; i++)
         nearest_offer(&nearest, info->name);
     struct problem *problem = &command->problem;
-    if (!info && nearest.best)
-        problem_set(problem, "there is no register \"%s\". Did you mean %s?", name, nearest.best);
-    else if (!info)
-        problem_set(problem, "there is no register \"%s\". `get` alone lists them.", name);
-    else if (access == REGISTER_WRITE && (info->access & REGISTER_ENERGISES))
+    if (!info) {
+        problem_set(problem, "there is no register \"%s\".", name);
+        nearest_suggest(&nearest, "`get` alone lists them.", problem);
+        return NULL;
+    }
+    if (access == REGISTER_WRITE && (info->access & REGISTER_ENERGISES))
         problem_set(problem,
                     "%s can make an output live, which only a supervised charge may do. Use "
                     "`chargehand run`, or `off` to switch off.",

@@ -94,7 +94,7 @@ static bool find_supply(const char *name, const char *path, struct supply_comman
 {
     const struct station_config *station = command->station;
     struct nearest nearest = {.word = name};
-    char names[256] = "";
+
     for (size_t i = 0; i < station->supply_count; i++) {
         const struct supply_config *config = &station->supplies[i];
         if (strcmp(config->label.name, name) == 0) {
@@ -103,11 +103,9 @@ static bool find_supply(const char *name, const char *path, struct supply_comman
             return true;
         }
         nearest_offer(&nearest, config->label.name);
-        TEXT_APPEND(names, "%s%s", i ? ", " : "", config->label.name);
     }
-    return problem_set(&command->problem, "%s has no supply \"%s\". %s %s%s", path, name,
-                       nearest.best ? "Did you mean" : "It has:",
-                       nearest.best ? nearest.best : names, nearest.best ? "?" : ".");
+    problem_set(&command->problem, "%s has no supply \"%s\".", path, name);
+    return nearest_suggest(&nearest, NULL, &command->problem);
 }
 
 static bool serve(const struct word_list *operands, const char *path,

@@ -183,17 +183,14 @@ static const struct named_cell chemistries[] = {
 const struct cell *cells_find(const char *name, struct problem *problem)
 {
     struct nearest nearest = {.word = name};
-    char known[128] = "";
+
     for (size_t i = 0; i < COUNT_OF(fitted); i++) {
         if (strcasecmp(name, fitted[i].name) == 0)
             return fitted[i].cell;
         nearest_offer(&nearest, fitted[i].name);
-        TEXT_APPEND(known, "%s\"%s\"", i > 0 ? ", " : "", fitted[i].name);
     }
-    if (nearest.best)
-        problem_set(problem, "unknown cell \"%s\". Did you mean \"%s\"?", name, nearest.best);
-    else
-        problem_set(problem, "unknown cell \"%s\". Use one of %s, or leave it out.", name, known);
+    problem_set(problem, "unknown cell \"%s\".", name);
+    nearest_suggest(&nearest, NULL, problem);
     return NULL;
 }
 

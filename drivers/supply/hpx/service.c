@@ -17,9 +17,7 @@ static bool unknown_register(const char *name, struct problem *problem)
     for (size_t i = 0; hpx_register_at(i); i++)
         nearest_offer(&nearest, hpx_register_at(i)->name);
     problem_set(problem, "an HPx has no register \"%s\".", name);
-    if (nearest.best)
-        TEXT_APPEND(problem->text, " Did you mean \"%s\"?", nearest.best);
-    return false;
+    return nearest_suggest(&nearest, "`chargehand supply NAME get` lists them.", problem);
 }
 
 static bool parse_request(struct job *job, uint8_t content[HPX_REGISTER_SIZE])

@@ -156,7 +156,7 @@ static bool read_auxiliaries(struct station_reader *reader, const struct entry *
         struct auxiliary_config *output = &channel->auxiliaries[channel->auxiliary_count++];
         const struct entry entry = section_entry(&section, i, &output->label);
         good = entry_expect_keyed(&entry) &&
-               fields_check_keys(&entry, auxiliary_fields, pack_limit_fields) &&
+               fields_check_keys(&entry, auxiliary_fields, pack_limit_keys().fields) &&
                fields_store(&entry, auxiliary_fields, output) &&
                claim(&reader->supplies, &entry, "supply", &output->supply) &&
                pack_limits_read_non_battery(&entry, &output->limits);

@@ -216,7 +216,7 @@ def test_a_bms_that_needs_a_heartbeat_gives_no_permit_to_one_who_only_listens():
 @pytest.mark.parametrize(
     "one, other, options, message",
     [
-        ("can = 'sim'", "can = 'sim'", [], "choose a channel with --channel. It has: a, b"),
+        ("can = 'sim'", "can = 'sim'", [], "Choose one with --channel: a, b"),
         ("", "can = 'sim'", ["--channel", "a"], "channel a has no CAN interface"),
         ("can = 'no-such-can'", "", ["--channel", "a"], "no-such-can: "),
         ("can_bitrate = 500000", "", [], "channels.a.can_bitrate: needs an interface"),

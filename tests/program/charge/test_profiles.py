@@ -39,7 +39,7 @@ def test_the_list_describes_every_profile_and_parameter():
         assert profile["description"] and profile["parameters"]
         assert all(parameter["description"] for parameter in profile["parameters"])
     assert "(C/20)" in chargehand("profiles", "cccv").stdout
-    assert "Did you mean cccv?" in chargehand("profiles", "ccv", status=2).stderr
+    assert 'Did you mean "cccv"?' in chargehand("profiles", "ccv", status=2).stderr
 
 
 def test_a_copy_of_a_stock_profile_charges_alike():

@@ -170,7 +170,7 @@ def test_a_typo_in_the_last_step_is_refused_unless_the_check_is_skipped(bench):
     bench.write_profile(BRIEF + "cv { voltage = 25, till = { curent = 0.1 } }")
     supply = bench.serve()
     refusal = chargehand(*bench.RUN, status=2).stderr
-    assert "profile.lua:2: " in refusal and "mean current?" in refusal and "--no-check" in refusal
+    assert "profile.lua:2: " in refusal and 'mean "current"?' in refusal and "--no-check" in refusal
     assert not bench.requests()
 
     result = bench.start("--json", "--no-check").result(1)

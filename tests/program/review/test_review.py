@@ -262,7 +262,7 @@ def test_a_report_keeps_a_spike_and_a_gap_and_stays_small():
     (["export", 1, "-o", "no/folder.csv"], "No such file"),
     (["export", 1, "-o", "/dev/full"], "No space left"),
     (["export", 1, "--format", "xls"], "not one of csv, json, bdf"),
-    (["history", "smal"], "Did you mean small?"),
+    (["history", "smal"], 'Did you mean "small"?'),
     (["sessions", "--since", "2024-02-30"], "not a date"),
     (["sessions", "--outcome", "done"], "not one of completed"),
     (["sessions", "--db", "none.db"], "no log here"),

@@ -142,7 +142,7 @@ def test_at_the_end_it_gives_its_totals_and_removes_its_link(emulate, how):
 def test_faults_come_from_the_command_line_and_from_standard_input(emulate):
     process = emulate("GENH30-25", "psu", "--fault", "enable-open")
     converse("psu", b"ADR 6\rFLT?\r", b"OK\r80\r")
-    assert "Did you mean supply-fault?" in inject(process, "suply-fault")
+    assert 'Did you mean "supply-fault"?' in inject(process, "suply-fault")
     assert "injected supply-fault" in inject(process, " supply-fault\r")
     converse("psu", b"FLT?\r", b"84\r")
 

@@ -189,7 +189,7 @@ def test_a_write_is_refused_until_a_live_output_is_off(serve, unit):
         (["set", "OUT", 1], "OUT can make an output live"),
         (["set", "MV", 1], "MV (measured voltage) cannot be set"),
         (["set"], "set needs a register"),
-        (["get", "PV", "FILTR"], "Did you mean FILTER?"),
+        (["get", "PV", "FILTR"], 'Did you mean "FILTER"?'),
         (["get", "CLS"], "cannot be read"),
         (["on"], "Use status, get, set, off or harden"),
         (["status", "--all"], "--all goes only with off"),
@@ -205,7 +205,7 @@ def test_a_value_that_the_unit_refuses_is_reported():
     write_station(psu='driver = "genesys", port = "sim", model = "GENH30-25"')
     assert "E01: the voltage is above its range" in supply("set", "PV", 99, status=2).stderr
     assert "is no value for PV" in supply("set", "PV", "1\rOUT 1", status=2).stderr
-    assert "Did you mean psu?" in supply("status", name="pus", status=2).stderr
+    assert 'Did you mean "psu"?' in supply("status", name="pus", status=2).stderr
 
 
 def test_status_names_a_fault_and_leaves_the_event_registers_unread(serve):

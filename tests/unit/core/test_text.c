@@ -114,10 +114,11 @@ static const char *suggestion(const char *word)
 {
     static const char *const names[] = {"cc",      "current", "max_current",
                                         "voltage", "timeout", "time"};
-    struct nearest nearest = {.word = word};
+    static struct nearest nearest;
+    nearest = (struct nearest){.word = word};
     for (size_t i = 0; i < COUNT_OF(names); i++)
         nearest_offer(&nearest, names[i]);
-    return nearest.best ? nearest.best : "none";
+    return nearest.best[0] ? nearest.best : "none";
 }
 
 TEST(the_nearest_name_is_suggested_only_if_it_is_near)

@@ -280,7 +280,7 @@ TEST(an_unknown_profile_suggests_a_stock_one)
     struct profile profile;
     struct problem problem;
     assert_false(profile_load("leadacid", &profile, &problem));
-    assert_contains(problem.text, "Did you mean lead-acid?");
+    assert_contains(problem.text, "Did you mean \"lead-acid\"?");
     assert_false(profile_load("chemistries", &profile, &problem));
     assert_false(profile_load("folder/mine.lua", &profile, &problem));
     assert_contains(problem.text, "folder/mine.lua: cannot be read");

@@ -90,7 +90,7 @@ TEST(refuses_an_impossible_voltage_and_an_unknown_cell)
     TEXT_COPY(pack.simulation.cell, "lg-m5");
     assert_refused(&pack, "pack.lua: sim.cell: unknown cell \"lg-m5\". Did you mean \"lg-m50\"?");
     TEXT_COPY(pack.simulation.cell, "molicel-p42a");
-    assert_refused(&pack, "\"a123-26650\", \"lg-m50\"");
+    assert_refused(&pack, "a123-26650, lg-m50");
 }
 
 // From 0.02 Ah to 200 Ah, from C/10 to 20C, looked at once or at random times.
