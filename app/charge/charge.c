@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "app/charge/forecast.h"
-#include "app/control/reply.h"
 #include "app/setup/resume.h"
 #include "app/setup/session_snapshot.h"
 #include "core/base/memory.h"
@@ -20,7 +19,6 @@ struct charge {
     struct session *session;
     struct forecast forecast;
     nanos read_at; // in real time
-    bool has_passed_checks;
 };
 
 static void store_entry(const struct charge *charge, struct log_entry entry)
@@ -34,16 +32,14 @@ static void write_entry(struct log *log, const struct log_entry *entry)
 {
     struct charge *charge = CONTAINER_OF(log, struct charge, log);
     const struct charge_setup *setup = &charge->setup;
-    const enum session_state state =
-        charge->session ? session_state(charge->session) : SESSION_LOADING;
-    charge->has_passed_checks |= state >= SESSION_RUNNING && state < SESSION_ENDING;
+
     if (entry->kind == LOG_READING)
         charge->read_at = clock_real_now();
     if (setup->log)
         store_entry(charge, *entry);
     summary_take(setup->summary, entry);
     if (setup->logged)
-        setup->logged(setup->context, entry);
+        setup->logged(setup->listener.context, entry);
 }
 
 static bool is_full(struct log *log, struct problem *problem)
@@ -109,16 +105,16 @@ struct charge *charge_start(const struct charge_setup *setup, struct problem *pr
                               .script = script_host_new(setup->loop, setup->clock, &spec->profile,
                                                         &spec->pack, spec->settings.words,
                                                         spec->settings.count)};
-    const struct session_setup parts = {.clock = setup->clock,
-                                        .channel = channel,
-                                        .pack = &spec->pack,
-                                        .bms = bms ? bms_reader_bms(bms) : NULL,
-                                        .profile = spec->profile.name,
-                                        .script = charge->script,
-                                        .log = &charge->log,
-                                        .resumption =
-                                            spec->resume ? resume_resumption(spec->resume) : NULL};
-    charge->session = session_start(&parts, setup->ended, setup->context);
+    const struct session_setup session = {
+        .clock = setup->clock,
+        .channel = channel,
+        .pack = &spec->pack,
+        .bms = bms ? bms_reader_bms(bms) : NULL,
+        .profile = spec->profile.name,
+        .script = charge->script,
+        .log = &charge->log,
+        .resumption = spec->resume ? resume_resumption(spec->resume) : NULL};
+    charge->session = session_start(&session, setup->listener);
     if (setup->station->config.power_budget_w > 0)
         session_limit_power(charge->session, setup->station->config.power_budget_w);
     if (!spec->resume)
@@ -149,18 +145,6 @@ struct session *charge_session(struct charge *charge)
     return charge->session;
 }
 
-const struct cause *charge_trip(const struct charge *charge)
-{
-    const struct cause *cause = session_cause(charge->session);
-    const bool is_ending = session_state(charge->session) >= SESSION_ENDING;
-    return is_ending && cause->outcome == OUTCOME_TRIPPED ? cause : NULL;
-}
-
-bool charge_has_passed_checks(const struct charge *charge)
-{
-    return charge->has_passed_checks;
-}
-
 static void describe_reading(const struct charge *charge, const struct channel_hardware *channel,
                              struct channel_status *status)
 {
@@ -174,9 +158,8 @@ static void describe_reading(const struct charge *charge, const struct channel_h
     status->mode = reading->mode;
     status->charge_ah = reading->charge_ah;
     status->energy_wh = reading->energy_wh;
-    for (enum bms_role role = 0; charge->bms && role < BMS_ROLE_COUNT; role++)
-        status->bms[role] = bms_fresh_value(&bms_reader_bms(charge->bms)->values, role,
-                                            clock_now(charge->setup.clock));
+    channel_status_set_bms(status, charge->bms ? bms_reader_bms(charge->bms) : NULL,
+                           clock_now(charge->setup.clock));
 }
 
 void charge_describe(struct charge *charge, struct channel_status *status)
@@ -210,21 +193,4 @@ void charge_describe(struct charge *charge, struct channel_status *status)
     } else if (status->state != CHANNEL_STOPPING) {
         status->time_left_s = forecast_time_left_s(&charge->forecast, summary);
     }
-}
-
-json_t *charge_obey(struct charge *charge, enum command_kind kind)
-{
-    const char *name =
-        hardware_channel(charge->setup.hardware, charge->setup.channel)->config->label.name;
-    if (kind == COMMAND_STOP) {
-        session_stop(charge->session, CHARGE_STOP_REASON);
-        return reply_accept(name, "stopping.");
-    }
-    if (kind != COMMAND_PAUSE && kind != COMMAND_RESUME)
-        return reply_refuse(name, REFUSAL_CONFLICT,
-                            "this is one charge of `run`. A station that takes others is `serve`.");
-    if (session_pause(charge->session, kind == COMMAND_PAUSE))
-        return reply_accept(name, kind == COMMAND_PAUSE ? "paused." : "resumed.");
-    return reply_refuse(name, REFUSAL_CONFLICT, "its charge is not %s.",
-                        kind == COMMAND_PAUSE ? "running" : "paused");
 }

@@ -1,7 +1,5 @@
 #include "app/charge/dry_run.h"
 
-#include <math.h>
-
 #include "core/base/text.h"
 
 // One that needs longer than this is given up, with a warning.
@@ -13,9 +11,7 @@ void dry_run_perform(struct dry_run *dry_run, const struct station_spec *station
     dry_run->simulation = (struct simulation){.station = station,
                                               .channel = channel,
                                               .spec = spec,
-                                              .simulate = true,
-                                              .speed = INFINITY,
-                                              .is_dry = true,
+
                                               .faults = dry_run->simulation.faults,
                                               .real_limit = TIMEOUT,
                                               .cancelled = &dry_run->cancelled};

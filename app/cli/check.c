@@ -1,9 +1,8 @@
 // `chargehand check`: a dry run at full speed, which opens no port and writes no log.
-#include <math.h>
 #include <string.h>
 
+#include "app/cli/charge_options.h"
 #include "app/cli/commands.h"
-#include "app/cli/request.h"
 #include "core/base/text.h"
 
 // A profile that has no end, on a load that has no time limit, is stopped here.
@@ -24,13 +23,8 @@ static void logged(void *context, const struct log_entry *entry)
 
 int cli_check(int argc, char **argv)
 {
-    struct charge_options request = {0};
-    request.simulation = (struct simulation){.simulate = true,
-                                             .speed = INFINITY,
-                                             .virtual_limit = LONGEST_DRY_RUN,
-                                             .is_dry = true,
-                                             .logged = logged};
-    const struct option_row options[] = {CHARGE_OPTIONS(request), {0}};
+    struct charge_options given = {.simulate = true};
+    const struct option_row options[] = {CHARGE_OPTIONS(given), {0}};
     const struct usage usage = {
         "check [PROFILE] --pack FILE [options]",
         "Runs a profile on emulated supplies and a simulated pack, at full speed, and prints what\n"
@@ -40,12 +34,23 @@ int cli_check(int argc, char **argv)
     struct problem problem;
     int status = 0;
     if (!options_parse(&usage, argc, argv, &operands, &status) ||
-        charge_options_list_faults(&request))
+        charge_options_list_faults(&given))
         return status;
-    request.simulation.trace = request.trace ? stderr : NULL;
-    if (charge_options_load(&request, &operands, &problem))
-        simulation_run(&request.simulation);
+    const bool loaded = charge_options_load(&given, &operands, &problem);
+    struct simulation *simulation = &given.charge.dry_run.simulation;
+    *simulation = (struct simulation){.station = &given.station,
+                                      .channel = given.channel_index,
+                                      .spec = &given.charge.spec,
+                                      .faults = given.charge.faults,
+                                      .virtual_limit = LONGEST_DRY_RUN,
+                                      .trace = given.trace ? stderr : NULL,
+                                      .logged = logged};
+    summary_init(&simulation->summary);
+    if (loaded)
+        simulation_run(simulation);
     else
-        charge_options_refuse(&request, &problem);
-    return charge_options_finish(&request, 0);
+        summary_end(&simulation->summary, OUTCOME_REFUSED, problem.text);
+    status = charge_options_report(&given, &simulation->summary, 0);
+    charge_options_free(&given);
+    return status;
 }

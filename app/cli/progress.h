@@ -6,7 +6,7 @@
 
 #include "app/charge/forecast.h"
 
-// It starts with its first five fields, and the rest zeroed.
+// It starts with `stream`, `is_terminal`, `channel` and `forecast`.
 struct progress {
     FILE *stream;
     bool is_terminal;

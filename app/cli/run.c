@@ -1,73 +1,42 @@
-// `chargehand run`: one charge in the simulation, after a dry run, with live progress and a log.
+// `chargehand run`: one charge on a station of one channel, after a dry run, with live progress and
+// a log.
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "app/charge/dry_run.h"
+#include "app/cli/charge_options.h"
 #include "app/cli/commands.h"
 #include "app/cli/progress.h"
-#include "app/cli/request.h"
 #include "app/cli/speed.h"
 #include "app/common/console.h"
 #include "app/common/log_path.h"
 #include "app/control/folder.h"
-#include "app/hooks/on_end.h"
-#include "core/base/text.h"
-#include "db/write/writer.h"
+#include "app/station/station.h"
 
 // A longer wait for the log at the end is explained.
 #define SILENT_WAIT SECONDS(2)
 
 struct run {
-    struct charge_options request;
+    struct charge_options given;
     const char *db;
-    const char *speed;
+    const char *speed_option;
+    double speed;
     bool no_check;
     struct log_path log_path;
-    struct dry_run dry_run;
     struct progress progress;
-    struct writer *writer;
+    struct single_charge single;
     int64_t session;
 };
 
-static bool read_speed(struct run *run, struct problem *problem)
-{
-    struct simulation *simulation = &run->request.simulation;
-    return speed_read(run->speed, simulation->simulate, &simulation->speed, problem);
-}
-
 static bool load(struct run *run, const struct word_list *operands, struct problem *problem)
 {
-    struct resume_query *resume = &run->request.resume;
+    struct resume_query *resume = &run->given.resume;
     resume->log_path = run->log_path.text;
-    return (!resume->session || log_path_find(run->db, &run->log_path, problem)) &&
-           charge_options_load(&run->request, operands, problem);
-}
-
-// False if the charge must not go ahead: the request then has its end.
-static bool heed_dry_run(struct run *run)
-{
-    const struct dry_run *dry_run = &run->dry_run;
-    const struct session_summary *predicted = &dry_run->simulation.summary;
-    struct simulation *simulation = &run->request.simulation;
-    if (predicted->outcome == OUTCOME_STOPPED && !dry_run->simulation.reached_limit) {
-        summary_init(&simulation->summary);
-        summary_end(&simulation->summary, OUTCOME_STOPPED, predicted->reason);
-        TEXT_APPEND(simulation->summary.reason, " Nothing was switched on.");
-        return false;
-    }
-    // A profile that cannot even be loaded is left to the charge, which logs that.
-    if (predicted->outcome == OUTCOME_FAILED && !simulation->simulate) {
-        summary_init(&simulation->summary);
-        summary_end(&simulation->summary, OUTCOME_REFUSED, dry_run->refusal);
-        return false;
-    }
-    simulation->dry_run = run->progress.forecast.dry_run = dry_run_forecast(dry_run);
-    if (dry_run->warning[0] && !simulation->simulate)
-        simulation->warning = dry_run->warning;
-    return true;
+    return speed_read(run->speed_option, run->given.simulate, &run->speed, problem) &&
+           (!resume->session || log_path_find(run->db, &run->log_path, problem)) &&
+           charge_options_load(&run->given, operands, problem);
 }
 
 // So that an emergency stop during the dry run can latch a log that does not exist yet. What goes
@@ -82,93 +51,98 @@ static void make_control_folder(struct run *run)
     control_folder_close(&folder);
 }
 
-// A simulation needs no dry run, but for the estimate of its time left.
-static bool try_dry(struct run *run)
+// False, with the summary ended, if the charge must not go ahead. A simulation has a dry run only
+// to estimate its time left.
+static bool pass_dry_run(struct run *run)
 {
-    const struct simulation *simulation = &run->request.simulation;
-    if (run->no_check || simulation->spec->resume || isinf(simulation->speed))
+    struct charge_options *given = &run->given;
+    struct dry_run *dry_run = &given->charge.dry_run;
+    const struct session_summary *predicted = &dry_run->simulation.summary;
+    struct session_summary *summary = &run->single.summary;
+    if (run->no_check || given->charge.spec.resume || isinf(run->speed))
         return true;
     make_control_folder(run);
-    dry_run_perform(&run->dry_run, simulation->station, simulation->channel, simulation->spec);
-    return heed_dry_run(run);
+    dry_run_perform(dry_run, &given->station, given->channel_index, &given->charge.spec);
+    if (predicted->outcome == OUTCOME_STOPPED && !dry_run->simulation.reached_limit) {
+        summary_end(summary, OUTCOME_STOPPED, predicted->reason);
+        TEXT_APPEND(summary->reason, " Nothing was switched on.");
+    } else if (predicted->outcome == OUTCOME_FAILED && !given->simulate) {
+        // A profile that cannot even be loaded is left to the session, which logs that.
+        summary_end(summary, OUTCOME_REFUSED, dry_run->refusal);
+    }
+    if (given->simulate)
+        dry_run->warning[0] = '\0';
+    return !summary->ended;
 }
 
-static void show_progress(void *context, const struct log_entry *entry)
+static void show_progress(void *context, const struct log_entry *entry,
+                          const struct session_summary *summary)
 {
-    struct run *run = context;
-    progress_take(&run->progress, entry);
+    struct progress *progress = context;
+    progress->summary = summary;
+    progress_take(progress, entry);
 }
 
-static void say(const struct run *run, const char *lead, struct problem *problem)
+static void store(struct run *run, struct writer *writer)
 {
-    text_make_printable(problem->text);
-    (void)fprintf(run->progress.stream, "chargehand: %s%s\n", lead, problem->text);
-}
-
-static void store(void *context)
-{
-    struct run *run = context;
+    FILE *console = run->progress.stream;
     struct problem problem;
-    if (!writer_catch_up(run->writer, SILENT_WAIT, &problem))
-        say(run, "the charge has ended, and waits to be logged: ", &problem);
-    if (!writer_drain(run->writer, &problem))
-        say(run, "", &problem);
-    run->session = writer_session_id(run->request.simulation.log);
-    writer_close(run->writer, &problem);
+    if (!writer_catch_up(writer, SILENT_WAIT, &problem))
+        console_say(console, "chargehand", "the charge has ended, and waits to be logged: %s",
+                    problem.text);
+    if (!writer_drain(writer, &problem))
+        console_say(console, "chargehand", "%s", problem.text);
+    run->session = run->single.log ? writer_session_id(run->single.log) : 0;
+    writer_close(writer, &problem);
 }
 
-static void run_on_end(void *context)
+static bool charge(struct run *run, struct problem *problem)
 {
-    const struct run *run = context;
-    const struct simulation *simulation = &run->request.simulation;
-    const struct station_config *station = &simulation->station->config;
-    const struct channel_config *channel = &station->channels[simulation->channel];
-    // Without either of these, it never became a session.
-    if (!run->session && !simulation->summary.model[0])
-        return;
-    on_end_run(
-        &station->on_end,
-        &(struct ending){.log_path = run->log_path.text,
-                         .session = run->session,
-                         .channel = channel->label.name,
-                         .pack = simulation->spec->pack.id,
-                         .profile = simulation->spec->profile.name,
-                         .simulated = simulation->simulate ||
-                                      supply_is_emulated(&station->supplies[channel->supply]),
-                         .summary = &simulation->summary});
-}
-
-static bool charge_with_log(struct run *run, struct problem *problem)
-{
-    struct simulation *simulation = &run->request.simulation;
-    if (!log_path_prepare(run->db, &run->log_path, problem))
-        return false;
-    run->writer =
-        writer_open(run->log_path.text,
-                    (struct writer_settings){.waits_for_room = simulation->simulate}, problem);
-    if (!run->writer)
+    struct charge_options *given = &run->given;
+    const struct writer_settings settings = {.waits_for_room = given->simulate};
+    struct writer *writer = log_path_prepare(run->db, &run->log_path, problem)
+                                ? writer_open(run->log_path.text, settings, problem)
+                                : NULL;
+    if (!writer)
         return false;
     const char *terminal = getenv("TERM");
-    struct progress *progress = &run->progress;
-    progress->stream = console_open();
-    progress->is_terminal = isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0);
-    progress->channel = simulation->station->config.channels[simulation->channel].label.name;
-    progress->summary = &simulation->summary;
-    progress->forecast.pack = &simulation->spec->pack;
-    simulation->log = writer_new_log(run->writer);
-    simulation->log_path = run->log_path.text;
-    simulation->is_reachable = true;
-    simulation->trace = run->request.trace ? progress->stream : NULL;
-    simulation->logged = show_progress;
-    simulation->store = store;
-    simulation->context = run;
-    run->request.reported = run_on_end;
-    simulation_run(simulation);
-    (void)fclose(progress->stream);
-    return true;
+    FILE *console = console_open();
+    run->progress = (struct progress){
+        .stream = console,
+        .is_terminal = isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0),
+        .channel = given->channel_name,
+        .forecast = {&given->charge.spec.pack, dry_run_forecast(&given->charge.dry_run)}};
+    run->single = (struct single_charge){
+        given->channel_index, &given->charge, given->trace ? console : NULL,
+        show_progress,        &run->progress, .summary = run->single.summary};
+    struct station *station =
+        station_new(&(struct station_setup){&given->station, run->log_path.text, writer, console,
+                                            given->simulate, run->speed, .single = &run->single});
+    const bool started = station_open(station, problem) && station_start(station, problem);
+    station_run(station);
+    store(run, writer); // while a stop signal still cannot end the process
+    station_free(station);
+    (void)fclose(console);
+    return started;
 }
 
-// As a shell takes it.
+static void run_on_end(const struct run *run)
+{
+    const struct charge_options *given = &run->given;
+    const struct station_config *station = &given->station.config;
+    // Without either of these, it never became a session.
+    if (!run->session && !run->single.summary.model[0])
+        return;
+    const struct supply_config *supply =
+        &station->supplies[station->channels[given->channel_index].supply];
+    on_end_run(&station->on_end,
+               &(struct ending){run->log_path.text, run->session, given->channel_name,
+                                given->charge.spec.pack.id, given->charge.spec.profile.name,
+                                given->simulate || supply_is_emulated(supply),
+                                &run->single.summary});
+}
+
+// Quoted for a shell.
 static void print_word(const char *word)
 {
     static const char plain[] =
@@ -192,14 +166,15 @@ static void end_command(const struct run *run)
     (void)fputs("\n", stderr);
 }
 
-static void print_next_commands(const struct run *run, bool resumable, bool tripped)
+static void print_next_commands(const struct run *run)
 {
-    const bool simulated = run->request.simulation.simulate;
+    const struct session_summary *summary = &run->single.summary;
+    const bool simulated = run->given.simulate;
     (void)fprintf(stderr, "To review it: chargehand show %" PRId64, run->session);
     end_command(run);
-    if (!resumable)
+    if (!resume_may_follow(outcome_name(summary->outcome), summary->trip ? summary->trip : ""))
         return;
-    if (tripped && !simulated) {
+    if (summary->outcome == OUTCOME_TRIPPED && !simulated) {
         (void)fputs("To clear the trip, once its cause is gone: chargehand reset", stderr);
         end_command(run);
     }
@@ -212,13 +187,13 @@ int cli_run(int argc, char **argv)
 {
     struct run run = {0};
     const struct option_row options[] = {
-        CHARGE_OPTIONS(run.request),
+        CHARGE_OPTIONS(run.given),
         LOG_PATH_OPTION(run.db),
-        {"--sim", NULL, "Use emulated supplies and a simulated pack",
-         .flag = &run.request.simulation.simulate},
-        {"--speed", "N|max", "Simulated seconds to a real one (default: 1)", .value = &run.speed},
+        {"--sim", NULL, "Use emulated supplies and a simulated pack", .flag = &run.given.simulate},
+        {"--speed", "N|max", "Simulated seconds to a real one (default: 1)",
+         .value = &run.speed_option},
         {"--resume", "ID", "Carry on with a session that was cut short; ID may be `last`",
-         .value = &run.request.resume.session},
+         .value = &run.given.resume.session},
         {"--no-check", NULL, "Skip the dry run", .flag = &run.no_check},
         {0}};
     const struct usage usage = {
@@ -232,15 +207,16 @@ int cli_run(int argc, char **argv)
     struct problem problem;
     int status = 0;
     if (!options_parse(&usage, argc, argv, &operands, &status) ||
-        charge_options_list_faults(&run.request))
+        charge_options_list_faults(&run.given))
         return status;
-    if (!read_speed(&run, &problem) || !load(&run, &operands, &problem) ||
-        (try_dry(&run) && !charge_with_log(&run, &problem)))
-        charge_options_refuse(&run.request, &problem);
-    dry_run_free(&run.dry_run);
-    const bool resumable = resume_may_follow(&run.request.simulation.summary);
-    status = charge_options_finish(&run.request, run.session);
+    summary_init(&run.single.summary);
+    if (!load(&run, &operands, &problem) || (pass_dry_run(&run) && !charge(&run, &problem)))
+        summary_end(&run.single.summary, OUTCOME_REFUSED, problem.text);
+    status = charge_options_report(&run.given, &run.single.summary, run.session);
+    run_on_end(&run);
     if (run.session)
-        print_next_commands(&run, resumable, status == OUTCOME_TRIPPED);
+        print_next_commands(&run);
+    summary_free(&run.single.summary);
+    charge_options_free(&run.given);
     return status;
 }

@@ -9,6 +9,8 @@
 #include <unistd.h>
 
 #include "core/base/memory.h"
+#include "core/base/problem.h"
+#include "core/base/text.h"
 
 enum {
     BUFFER_SIZE = 64 * 1024
@@ -103,4 +105,16 @@ FILE *console_open(void)
         abort(); // out of memory, as in core/base/memory.h
     (void)setvbuf(stream, NULL, _IOLBF, 0);
     return stream;
+}
+
+void console_say(FILE *console, const char *who, const char *format, ...)
+{
+    char text[3 * MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(text, sizeof text, format, arguments);
+    va_end(arguments);
+    text_make_printable(text);
+    if (console)
+        (void)fprintf(console, "%s: %s\n", who, text);
 }

@@ -11,11 +11,13 @@ static void receive(uv_signal_t *handle, int number)
 {
     (void)number;
     struct stop_signals *signals = handle->data;
-    signals->received(signals->context, known[handle - signals->handles].name);
+    const struct cause cause = cause_of(OUTCOME_STOPPED, "the operator stopped it, by %s.",
+                                        known[handle - signals->handles].name);
+    signals->received(signals->context, &cause);
 }
 
 void stop_signals_open(struct stop_signals *signals, uv_loop_t *loop,
-                       void (*received)(void *context, const char *name), void *context)
+                       void (*received)(void *context, const struct cause *cause), void *context)
 {
     signals->received = received;
     signals->context = context;
@@ -25,16 +27,11 @@ void stop_signals_open(struct stop_signals *signals, uv_loop_t *loop,
         struct sigaction present;
         sigaction(known[i].number, NULL, &present);
         uv_signal_init(loop, &signals->handles[i]);
+        uv_unref((uv_handle_t *)&signals->handles[i]);
         signals->handles[i].data = signals;
         if (known[i].number != SIGHUP || present.sa_handler != SIG_IGN)
             uv_signal_start(&signals->handles[i], receive, known[i].number);
     }
-}
-
-void stop_signals_let_go(struct stop_signals *signals)
-{
-    for (size_t i = 0; i < STOP_SIGNAL_COUNT; i++)
-        uv_unref((uv_handle_t *)&signals->handles[i]);
 }
 
 void stop_signals_close(struct stop_signals *signals)

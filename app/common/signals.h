@@ -3,6 +3,8 @@
 
 #include <uv.h>
 
+#include "core/interface/cause.h"
+
 enum {
     STOP_SIGNAL_COUNT = 3
 };
@@ -10,13 +12,12 @@ enum {
 // Embedded in its owner, which lasts until the loop has closed the handles.
 struct stop_signals {
     uv_signal_t handles[STOP_SIGNAL_COUNT];
-    void (*received)(void *context, const char *name);
+    void (*received)(void *context, const struct cause *cause);
     void *context;
 };
 
-// It also makes a closed pipe harmless. Under nohup, SIGHUP stays ignored.
+// They do not keep the loop running. It also makes a closed pipe harmless. Under nohup, SIGHUP
+// stays ignored.
 void stop_signals_open(struct stop_signals *signals, uv_loop_t *loop,
-                       void (*received)(void *context, const char *name), void *context);
-// They are still caught, but no longer keep the loop running.
-void stop_signals_let_go(struct stop_signals *signals);
+                       void (*received)(void *context, const struct cause *cause), void *context);
 void stop_signals_close(struct stop_signals *signals);

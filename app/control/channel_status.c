@@ -22,8 +22,13 @@ void channel_status_init(struct channel_status *status, const char *channel)
                                       .duration_s = NAN,
                                       .time_left_s = NAN};
     TEXT_COPY(status->channel, channel);
-    for (size_t role = 0; role < BMS_ROLE_COUNT; role++)
-        status->bms[role] = NAN;
+    channel_status_set_bms(status, NULL, 0);
+}
+
+void channel_status_set_bms(struct channel_status *status, const struct bms *bms, nanos now)
+{
+    for (enum bms_role role = 0; role < BMS_ROLE_COUNT; role++)
+        status->bms[role] = bms ? bms_fresh_value(&bms->values, role, now) : NAN;
 }
 
 const char *channel_state_name(enum channel_state state)

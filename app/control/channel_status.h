@@ -7,6 +7,7 @@
 
 #include "app/control/latch.h"
 #include "core/config/pack.h"
+#include "core/interface/bms.h"
 #include "core/safety/reading.h"
 
 enum channel_state {
@@ -67,6 +68,8 @@ const char *channel_state_name(enum channel_state state);
 // The reading goes stale after `lasts` on a clock that runs at `speed`.
 void channel_status_set_read_at(struct channel_status *status, nanos read_at, nanos lasts,
                                 double speed);
+// `bms` may be NULL.
+void channel_status_set_bms(struct channel_status *status, const struct bms *bms, nanos now);
 // Whether its reading still stands for the present.
 bool channel_status_is_fresh(const struct channel_status *status);
 json_t *channel_status_json(const struct channel_status *status);

@@ -101,13 +101,3 @@ void command_reply(struct command *command, json_t *reply)
     command->replied(command->context, reply);
     free(command);
 }
-
-void command_reply_all(struct command **list, json_t *reply)
-{
-    while (*list) {
-        struct command *command = *list;
-        *list = command->next;
-        command_reply(command, json_deep_copy(reply));
-    }
-    json_decref(reply);
-}

@@ -6,9 +6,6 @@
 #include "app/common/options.h"
 #include "core/safety/nanos.h"
 
-// How long an emergency stop waits for off to be confirmed, before it replys that it is not.
-#define ESTOP_TIMEOUT SECONDS(5)
-
 enum command_kind {
     COMMAND_START,
     COMMAND_CHECK,
@@ -42,5 +39,3 @@ struct command *command_new(json_t *json, void (*replied)(void *context, json_t 
                             void *context);
 // Frees the command.
 void command_reply(struct command *command, json_t *reply);
-// Replys each of a list alike, and empties it.
-void command_reply_all(struct command **list, json_t *reply);

@@ -111,9 +111,12 @@ void command_queue_submit(struct command_queue *queue, json_t *json,
     else if (!has_room)
         command_reply(
             command, reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller has too much to do."));
-    if (overtaken)
-        command_reply_all(&overtaken,
-                          reply_refuse(NULL, REFUSAL_CONFLICT, "an emergency stop overtook it."));
+    while (overtaken) {
+        struct command *next = overtaken->next;
+        command_reply(overtaken,
+                      reply_refuse(NULL, REFUSAL_CONFLICT, "an emergency stop overtook it."));
+        overtaken = next;
+    }
 }
 
 struct wait {

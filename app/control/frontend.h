@@ -1,4 +1,7 @@
-// What serves a station to the world, each part on threads of its own.
+// What the web server and MQTT are given of a station. Each runs on threads of its own.
+//
+// They are opened before the loop runs, so they may block then, but not in command_queue_ask().
+// They are closed after it has ended, when the queue refuses every command at once.
 #pragma once
 
 #include "app/common/options.h"
@@ -6,7 +9,7 @@
 #include "app/control/status_cache.h"
 #include "app/setup/station_spec.h"
 
-// All of it outlives the services, and may be used from any thread.
+// All of it outlives them, and may be used from any thread.
 struct frontend_setup {
     const struct station_spec
         *station;         // the station's `packs` and `profiles` are its folders, or empty
@@ -17,12 +20,3 @@ struct frontend_setup {
     struct status_cache *cache;
     struct command_queue *queue;
 };
-
-struct frontends;
-
-// Called before the loop runs, so it may block, but not in command_queue_ask(). NULL, with the
-// problem.
-struct frontends *frontends_open(const struct frontend_setup *setup, struct problem *problem);
-// Called after the loop has ended, with every output off and the log committed. It may block. By
-// then the command queue has answered all that it was asked, and refuses the rest at once.
-void frontends_close(struct frontends *frontends);

@@ -63,6 +63,13 @@ bool latch_explain(const struct latch *latch, struct problem *problem)
                        latch->cause, latch->remedy);
 }
 
+bool latch_explain_estop(const struct latch *latch, struct problem *problem)
+{
+    struct problem latched;
+    latch_explain(latch, &latched);
+    return problem_set(problem, "the station is %s", latched.text);
+}
+
 struct latch latch_load(const struct control_folder *folder, const char *channel)
 {
     const struct file_name name = file_name(channel);

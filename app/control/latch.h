@@ -32,6 +32,9 @@ json_t *latch_json(const struct latch *latch);
 // Words it as the reason for a refusal. Returns false.
 bool latch_explain(const struct latch *latch, struct problem *problem);
 
+// The same for the emergency stop.
+bool latch_explain_estop(const struct latch *latch, struct problem *problem);
+
 // These block. `channel` is NULL for the emergency stop, which holds the whole station.
 struct latch latch_load(const struct control_folder *folder, const char *channel);
 // Durably. One that is not set is removed.

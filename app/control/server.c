@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <poll.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -232,7 +233,7 @@ static void free_server(struct control_server *server)
     free(server);
 }
 
-struct control_server *control_server_open(const struct control_folder *folder, const char *name,
+struct control_server *control_server_open(const struct control_folder *folder, bool is_serve,
                                            struct status_cache *cache, struct command_queue *queue,
                                            struct problem *problem)
 {
@@ -241,7 +242,11 @@ struct control_server *control_server_open(const struct control_folder *folder, 
     server->cache = cache;
     server->queue = queue;
     server->closes_at = NEVER;
-    TEXT_COPY(server->name, name);
+    // A process in another container may have the same number, so a run's name also has the time.
+    TEXT_FORMAT(server->name, "run-%d-%" PRIx64 SOCKET_SUFFIX, (int)getpid(),
+                (uint64_t)clock_real_now());
+    if (is_serve)
+        TEXT_COPY(server->name, SERVE_SOCKET);
     server->listener = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     server->wake = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     const int error = server->listener >= 0 && server->wake >= 0 && start_listening(server)

@@ -14,7 +14,7 @@
 struct control_server;
 
 // What it is given outlives it. NULL, with the problem, on failure.
-struct control_server *control_server_open(const struct control_folder *folder, const char *name,
+struct control_server *control_server_open(const struct control_folder *folder, bool is_serve,
                                            struct status_cache *cache, struct command_queue *queue,
                                            struct problem *problem);
 // After the command queue has closed. It waits a moment for the last replys to be taken.

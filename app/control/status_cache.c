@@ -22,16 +22,17 @@ struct status_cache {
     struct slot *slots;
 };
 
-struct status_cache *status_cache_new(size_t channel_count, double power_budget_w)
+struct status_cache *status_cache_new(const struct channel_config *channels, size_t channel_count,
+                                      double power_budget_w)
 {
     struct status_cache *cache = memory_new(1, sizeof *cache);
-    cache->power_budget_w = power_budget_w;
+    cache->power_budget_w = power_budget_w > 0 ? power_budget_w : NAN;
     cache->count = channel_count;
     cache->slots = memory_new(channel_count, sizeof *cache->slots);
     pthread_mutex_init(&cache->estop_lock, NULL);
     for (size_t i = 0; i < channel_count; i++) {
         pthread_mutex_init(&cache->slots[i].lock, NULL);
-        channel_status_init(&cache->slots[i].status, "");
+        channel_status_init(&cache->slots[i].status, channels[i].label.name);
     }
     return cache;
 }

@@ -38,6 +38,7 @@
 #include <stdint.h>
 
 #include "app/control/channel_status.h"
+#include "core/config/station_config.h"
 
 struct status_cache;
 
@@ -51,7 +52,8 @@ void status_cache_read(struct status_cache *cache, size_t channel, struct channe
 uint64_t status_cache_version(const struct status_cache *cache, size_t channel);
 
 // For the control loop.
-struct status_cache *status_cache_new(size_t channel_count, double power_budget_w);
+struct status_cache *status_cache_new(const struct channel_config *channels, size_t channel_count,
+                                      double power_budget_w);
 void status_cache_free(struct status_cache *cache);
 // False if a reader is in the way: post it again later.
 bool status_cache_publish(struct status_cache *cache, size_t channel,

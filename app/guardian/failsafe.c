@@ -205,8 +205,9 @@ static void released(void *context, const struct supply_answer *answer)
     timer_start(&task->failsafe->timer, 0);
 }
 
-static void off_confirmed(void *context)
+static void off_confirmed(void *context, bool confirmed)
 {
+    (void)confirmed; // it never gives up
     struct task *task = context;
     task->state = TASK_RELEASING;
     task->supply->listener = (struct supply_listener){.answered = released, .context = task};
@@ -228,8 +229,8 @@ void failsafe_begin(struct failsafe *failsafe, const char *what_happened)
             continue;
         task->state = TASK_PENDING;
         if (task->supply)
-            switch_off_start(&task->off, failsafe->clock, task->supply, NAN,
-                             (struct switch_off_listener){NULL, off_confirmed, task, NULL});
+            switch_off_start(&task->off, failsafe->clock, task->supply, &(struct ratings){0},
+                             (struct switch_off_listener){NULL, off_confirmed, task, false});
     }
     timer_start(&failsafe->timer, 0);
 }

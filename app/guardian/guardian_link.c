@@ -231,11 +231,9 @@ static void arm_line(struct guardian_link *link, int line, bool armed)
 
 void guardian_link_arm(struct guardian_link *link, const struct channel_config *channel, bool armed)
 {
-    link->plan->entries[channel->supply].armed = armed;
-    for (size_t i = 0; i < channel->partners.count; i++)
-        link->plan->entries[channel->partners.items[i]].armed = armed;
-    for (size_t i = 0; i < channel->auxiliary_count; i++)
-        link->plan->entries[channel->auxiliaries[i].supply].armed = armed;
+    const struct supply_list supplies = station_channel_supplies(channel);
+    for (size_t i = 0; i < supplies.count; i++)
+        link->plan->entries[supplies.items[i]].armed = armed;
     for (size_t i = 0; i < channel->line_count; i++)
         arm_line(link, channel->lines[i].line, armed);
     arm_line(link, channel->contactor, armed);

@@ -14,13 +14,13 @@
 // One for each of the station's supplies.
 struct slot {
     bool used;
-    const struct charge_spec *spec;
+    bool charges; // and is not auxiliary
     struct bench_output *simulation;
     struct port *port;
     struct bus *bus;
     bool owns_bus;
     struct supply *supply;
-    struct supply *broadcast; // which speaks to the whole of its own bus, or NULL
+    struct supply *broadcast; // for an off to every unit on its bus, or NULL
     struct wire_trace trace;
 };
 
@@ -48,7 +48,8 @@ static bool open_bench(struct hardware *hardware, struct problem *problem)
     struct bench_supply *supplies = memory_new(station->supply_count, sizeof *supplies);
     size_t count = 0;
     for (size_t i = 0; i < station->supply_count; i++) {
-        const struct charge_spec *spec = hardware->slots[i].spec;
+        const struct charge_spec *spec =
+            hardware->slots[i].charges ? hardware->setup.only_spec : NULL;
         if (hardware->slots[i].used && is_emulated(hardware, i))
             supplies[count++] =
                 (struct bench_supply){&station->supplies[i], spec ? &spec->pack : NULL,
@@ -100,10 +101,10 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
         slot->trace.stream = hardware->setup.trace;
     }
     slot->supply = bus_attach(slot->bus, config);
-    if (neighbour && !neighbour->broadcast && hardware->setup.whole_station &&
+    if (neighbour && !neighbour->broadcast && !hardware->setup.only_spec &&
         protocol->operations[SUPPLY_OFF_ALL])
         neighbour->broadcast = bus_attach(slot->bus, config);
-    return bus_open(slot->bus, problem) || hardware->setup.whole_station ||
+    return bus_open(slot->bus, problem) || !hardware->setup.only_spec ||
            problem_locate(problem, "%s: supplies.%s.port", config->label.place, config->label.name);
 }
 
@@ -123,11 +124,6 @@ void hardware_broadcast_off(struct hardware *hardware)
         broadcast->submit(broadcast,
                           &(struct supply_request){.operation = SUPPLY_OFF_ALL, .urgent = true});
     }
-}
-
-struct supply *hardware_supply(const struct hardware *hardware, size_t supply)
-{
-    return hardware->slots[supply].supply;
 }
 
 const struct port *hardware_real_port(const struct hardware *hardware, size_t supply)
@@ -208,20 +204,19 @@ static bool open_channel(struct hardware *hardware, struct channel_hardware *cha
 {
     const struct channel_config *config = channel->config;
     const struct slot *slot = &hardware->slots[config->supply];
-    channel->supply = slot->supply;
+    const struct supply_list supplies = station_channel_supplies(config);
     channel->simulated = slot->simulation != NULL;
-    for (size_t i = 0; i < config->auxiliary_count; i++)
-        channel->auxiliaries[i] = hardware->slots[config->auxiliaries[i].supply].supply;
+
     if (slot->simulation) {
         struct stage_flaws flaws = stage_flaws(slot->simulation->stage);
         flaws.diode_drop_v = config->diode_drop_v;
         stage_set_flaws(slot->simulation->stage, flaws);
     }
-    for (size_t i = 0; i < config->partners.count; i++) {
-        const struct slot *partner = &hardware->slots[config->partners.items[i]];
-        channel->partners[i] = partner->supply;
-        if (slot->simulation)
-            stage_join(partner->simulation->stage, slot->simulation->stage);
+    for (size_t i = 0; i < supplies.count; i++) {
+        const struct slot *member = &hardware->slots[supplies.items[i]];
+        channel->supplies[i] = member->supply;
+        if (slot->simulation && i > 0 && i < supplies.charging_count)
+            stage_join(member->simulation->stage, slot->simulation->stage);
     }
     struct sim_io *io = hardware->setup.simulate && slot->simulation ? slot->simulation->io : NULL;
     return open_inputs(hardware, channel, io, problem) &&
@@ -235,29 +230,29 @@ struct hardware *hardware_open(const struct hardware_setup *setup, struct proble
     *hardware = (struct hardware){
         .setup = *setup,
         .slots = memory_new(station->supply_count, sizeof(struct slot)),
-        .channels = memory_new(setup->channel_count, sizeof(struct channel_hardware)),
-        .problems = memory_new(setup->channel_count, sizeof(struct problem)),
+        .channels = memory_new(station->channel_count, sizeof(struct channel_hardware)),
+        .problems = memory_new(station->channel_count, sizeof(struct problem)),
         .interlocks = memory_new(station->interlock_count, sizeof(void *)),
         .sensors = memory_new(station->sensor_count, sizeof(void *)),
         .lines = memory_new(station->line_count, sizeof(void *))};
-    for (size_t i = 0; i < setup->channel_count; i++) {
-        const struct channel_config *config = &station->channels[setup->channels[i].index];
-        hardware->channels[i] = (struct channel_hardware){.station = station, .config = config};
-        hardware->slots[config->supply] =
-            (struct slot){.used = true, .spec = setup->channels[i].spec};
-        for (size_t j = 0; j < config->partners.count; j++)
-            hardware->slots[config->partners.items[j]] = hardware->slots[config->supply];
-        for (size_t j = 0; j < config->auxiliary_count; j++)
-            hardware->slots[config->auxiliaries[j].supply].used = true;
+    const size_t first = setup->only_spec ? setup->only_channel : 0;
+    const size_t end = setup->only_spec ? first + 1 : station->channel_count;
+    for (size_t i = first; i < end; i++) {
+        const struct supply_list supplies = station_channel_supplies(&station->channels[i]);
+        hardware->channels[i] =
+            (struct channel_hardware){.station = station, .config = &station->channels[i]};
+        for (size_t j = 0; j < supplies.count; j++)
+            hardware->slots[supplies.items[j]] =
+                (struct slot){.used = true, .charges = j < supplies.charging_count};
     }
     bool good = open_bench(hardware, problem);
     for (size_t i = 0; good && i < station->supply_count; i++)
         good = !hardware->slots[i].used || open_supply(hardware, i, problem);
-    for (size_t i = 0; good && i < setup->channel_count; i++) {
+    for (size_t i = first; good && i < end; i++) {
         if (open_channel(hardware, &hardware->channels[i], problem))
             continue;
         hardware->problems[i] = *problem;
-        good = setup->whole_station;
+        good = !setup->only_spec;
     }
     if (good)
         return hardware;
@@ -311,7 +306,21 @@ const struct problem *hardware_problem(const struct hardware *hardware, size_t i
 bool hardware_plug(struct hardware *hardware, size_t index, const struct charge_spec *spec,
                    struct problem *problem)
 {
-    return bench_plug(hardware_simulation(hardware, index), &spec->pack, spec->bms, problem);
+    struct bench_output *simulation = hardware_simulation(hardware, index);
+    return !simulation || spec == hardware->setup.only_spec ||
+           bench_plug(simulation, &spec->pack, spec->bms, problem);
+}
+
+bool hardware_inject(struct hardware *hardware, size_t index, const struct word_list *faults,
+                     struct fault **list, struct problem *problem)
+{
+    struct bench_output *simulation = hardware_simulation(hardware, index);
+    if (faults->count > 0 && !simulation)
+        return problem_set(problem, "--fault needs a simulated supply. Add --sim.");
+    for (size_t i = 0; i < faults->count; i++)
+        if (!fault_inject(list, simulation, faults->words[i], problem))
+            return false;
+    return true;
 }
 
 struct port *hardware_new_can_port(const struct hardware *hardware, size_t index)

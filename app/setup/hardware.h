@@ -8,22 +8,18 @@
 #include "core/interface/channel_hardware.h"
 #include "drivers/bms/reader.h"
 #include "drivers/sim/bench.h"
-
-struct channel_choice {
-    size_t index;                   // in the station
-    const struct charge_spec *spec; // whose pack is on its supply, where that is emulated
-};
+#include "drivers/sim/fault.h"
 
 struct hardware_setup {
     uv_loop_t *loop;
     struct clock *clock;
-    const struct station_config *station; // this and the orders outlive the hardware
-    const struct channel_choice *channels;
-    size_t channel_count;
+    const struct station_config *station; // this and every spec outlive the hardware
+    // For one charge on one channel. Without it, every channel is opened: a port that cannot be
+    // opened is then tried again with each request, and any other problem is only its channel's.
+    const struct charge_spec *only_spec;
+    size_t only_channel;
     bool simulate; // everything, and not only the supplies whose port is "sim"
-    // A port that cannot be opened is then tried again with each request, and other trouble is only
-    // its channel's.
-    bool whole_station;
+
     uint64_t seed;
     unsigned variant; // of the emulators
     FILE *trace;      // for the wire traffic, or NULL
@@ -36,26 +32,28 @@ struct hardware *hardware_open(const struct hardware_setup *setup, struct proble
 // The loop has to run on for the last of it to be freed.
 void hardware_close(struct hardware *hardware);
 
-// These count in the order of the setup's channels.
+// These take a channel's index in the station file.
 const struct channel_hardware *hardware_channel(const struct hardware *hardware, size_t index);
 // Why a channel of a whole station cannot be used; NULL if it can.
 const struct problem *hardware_problem(const struct hardware *hardware, size_t index);
 // NULL unless the channel's supply is emulated.
 struct bench_output *hardware_simulation(struct hardware *hardware, size_t index);
-// Puts the order's pack on an emulated supply that is off, in place of what was there. The order
-// lasts until the next one is plugged in, and no reader of the last one's BMS is left.
+// Puts the spec's pack on the channel, if that is emulated, in place of what was there. The supply
+// is off, and no reader of the last pack's BMS is left. The spec lasts until the next is plugged
+// in.
 bool hardware_plug(struct hardware *hardware, size_t index, const struct charge_spec *spec,
                    struct problem *problem);
+// Injects each `NAME@TIME` into the channel's emulated supply, and adds it to `list`.
+bool hardware_inject(struct hardware *hardware, size_t index, const struct word_list *faults,
+                     struct fault **list, struct problem *problem);
 // A closed port on the channel's CAN interface; NULL unless that is real.
 struct port *hardware_new_can_port(const struct hardware *hardware, size_t index);
-// The BMS of the order's pack, on the channel's CAN port. It is freed before the hardware is
+// The BMS of the spec's pack, on the channel's CAN port. It is freed before the hardware is
 // closed.
 struct bms_reader *hardware_open_bms(struct hardware *hardware, size_t index,
                                      const struct charge_spec *spec, enum bms_manner manner,
                                      struct problem *problem);
 
-// One of the station's supplies; NULL if it is not in use.
-struct supply *hardware_supply(const struct hardware *hardware, size_t supply);
 // Sends each bus that several supplies share its one off for all, where it has that. It goes ahead
 // of everything, and proves nothing.
 void hardware_broadcast_off(struct hardware *hardware);

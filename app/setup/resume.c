@@ -52,14 +52,17 @@ bool resume_load(struct charge_spec *spec, struct resume_query query, struct pro
     return true;
 }
 
-bool resume_may_follow(const struct session_summary *summary)
+bool resume_may_follow(const char *outcome, const char *trip)
 {
     // These would come again at once.
     static const enum trip final[] = {TRIP_TOO_LONG, TRIP_TOO_MUCH_CHARGE, TRIP_STEP_TIMEOUT};
-    for (size_t i = 0; summary->trip && i < COUNT_OF(final); i++)
-        if (strcmp(summary->trip, trip_code(final[i])) == 0)
+    for (size_t i = 0; i < COUNT_OF(final); i++)
+        if (strcmp(trip, trip_code(final[i])) == 0)
             return false;
-    return summary->outcome == OUTCOME_TRIPPED || summary->outcome == OUTCOME_STOPPED;
+    for (enum outcome cut_short = OUTCOME_TRIPPED; cut_short <= OUTCOME_INTERRUPTED; cut_short++)
+        if (strcmp(outcome, outcome_name(cut_short)) == 0)
+            return true;
+    return false;
 }
 
 int64_t resume_session(const struct resume *resume)

@@ -26,8 +26,8 @@ struct resume_query {
 // cannot be resumed; the order is to be freed either way.
 bool resume_load(struct charge_spec *spec, struct resume_query query, struct problem *problem);
 
-// Whether to suggest resuming a charge that has just ended.
-bool resume_may_follow(const struct session_summary *summary);
+// Whether to suggest resuming a charge that ended so. `trip` is its code, or empty.
+bool resume_may_follow(const char *outcome, const char *trip);
 
 // These take an order's `resume`.
 int64_t resume_session(const struct resume *resume);

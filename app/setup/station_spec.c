@@ -66,15 +66,12 @@ static bool check_station(const struct station_config *station, struct problem *
     bool good = true;
     for (size_t i = 0; good && i < station->channel_count; i++) {
         const struct channel_config *channel = &station->channels[i];
-        const struct index_list charging = station_charging_supplies(channel);
-        for (size_t j = 0; good && j < charging.count; j++) {
-            good =
-                check_power_up(station, charging.items[j], channel->contactor != NO_INDEX, problem);
-            used[count++] = &station->supplies[charging.items[j]];
-        }
-        for (size_t j = 0; good && j < channel->auxiliary_count; j++) {
-            good = check_power_up(station, channel->auxiliaries[j].supply, false, problem);
-            used[count++] = &station->supplies[channel->auxiliaries[j].supply];
+        const struct supply_list supplies = station_channel_supplies(channel);
+        for (size_t j = 0; good && j < supplies.count; j++) {
+            const bool has_contactor =
+                j < supplies.charging_count && channel->contactor != NO_INDEX;
+            good = check_power_up(station, supplies.items[j], has_contactor, problem);
+            used[count++] = &station->supplies[supplies.items[j]];
         }
     }
     good = good && check_buses(used, count, problem);

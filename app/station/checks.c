@@ -3,14 +3,13 @@
 #include "app/charge/summary_view.h"
 #include "app/control/reply.h"
 
-void checks_take(struct checks *checks, const struct premises *premises, size_t channel,
-                 struct command *command)
+void checks_take(struct checks *checks, uv_loop_t *loop, const struct station_spec *station,
+                 size_t channel, struct command *command)
 {
     for (struct check *check = checks->items; check < checks->items + CHECK_LIMIT; check++) {
         if (check->command)
             continue;
-        *check = (struct check){command, preparation_start(premises->loop, premises->station,
-                                                           channel, premises->log_path, command)};
+        *check = (struct check){command, preparation_start(loop, station, channel, NULL, command)};
         return;
     }
     command_reply(command,

@@ -1,7 +1,6 @@
 // The dry runs that are asked for by themselves, and lead to no charge.
 #pragma once
 
-#include "app/station/premises.h"
 #include "app/station/preparation.h"
 
 enum {
@@ -17,8 +16,8 @@ struct checks {
 };
 
 // It sees that the command is answered.
-void checks_take(struct checks *checks, const struct premises *premises, size_t channel,
-                 struct command *command);
+void checks_take(struct checks *checks, uv_loop_t *loop, const struct station_spec *station,
+                 size_t channel, struct command *command);
 // Replys those that are done. Returns whether any is left.
 bool checks_tick(struct checks *checks);
 void checks_cancel(struct checks *checks);

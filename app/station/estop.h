@@ -1,19 +1,34 @@
-// A station's emergency stop, by command or by one of its `estop` interlocks, and every reset.
+// A station's emergency stop, by command or by one of its `estop` interlocks.
 #pragma once
 
 #include "app/station/channel.h"
 
+// What it points to outlives the emergency stop.
+struct estop_setup {
+    struct channel *const *channels;
+    size_t channel_count;
+    struct hardware *hardware;
+    struct clock *clock;
+    FILE *console; // or NULL
+    bool watches_interlocks;
+    // Each time that it stops the station, and when the last channel has been reset.
+    void (*changed)(void *context, const struct latch *latch, bool is_new);
+    void *context;
+};
+
 struct estop;
 
-// It takes the latches that were stored, so it blocks. The channels outlive it.
-struct estop *estop_open(const struct premises *premises, struct channel *channels,
-                         const struct control_folder *folder);
-// Once nobody waits on it, and the channels, which point to its latch, have posted their last.
-void estop_close(struct estop *estop);
+// `latch` is the stored one, which may be unset.
+struct estop *estop_new(const struct estop_setup *setup, const struct latch *latch);
+// After the channels, which point to its latch, have been described for the last time.
+void estop_free(struct estop *estop);
+// It is set for as long as it holds any channel.
+const struct latch *estop_latch(const struct estop *estop);
 
-// These see that the command is answered. `bay` is NULL to reset them all.
-void estop_stop(struct estop *estop, struct command *command);
-void estop_reset(struct estop *estop, struct channel *channel, struct command *command);
-
-void estop_tick(struct estop *estop);
-bool estop_is_awaited(const struct estop *estop);
+// The command gets its reply when every output is confirmed off, or after 5 s.
+void estop_take(struct estop *estop, struct command *command);
+// `is_stored` is whether the latches, and the sessions that have ended, are on the disk. Returns
+// whether a command is still waiting.
+bool estop_tick(struct estop *estop, bool is_stored);
+// Resets the channel, unless an `estop` interlock is open or channel_reset() refuses.
+bool estop_reset_channel(struct estop *estop, struct channel *channel, struct problem *problem);

@@ -2,7 +2,9 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "app/common/console.h"
 #include "app/control/client.h"
 #include "core/base/clock.h"
 #include "core/base/memory.h"
@@ -31,6 +33,7 @@ struct latch_writer {
     struct stored_latch *wanted; // the emergency stop, and then the channels
     bool is_due;
     nanos rests_until;
+    FILE *console;
     struct problem problem;
 };
 
@@ -54,7 +57,10 @@ static void store_all(void *argument)
 static void stored(void *context)
 {
     struct latch_writer *writer = context;
-    writer->problem = writer->task->problem;
+    const struct problem *problem = &writer->task->problem;
+    if (problem->text[0] && strcmp(problem->text, writer->problem.text) != 0)
+        console_say(writer->console, "chargehand", "warning: %s", problem->text);
+    writer->problem = *problem;
     for (size_t i = 0; i < writer->task->count; i++) {
         writer->wanted[i].is_due |= writer->task->entries[i].is_due;
         writer->is_due |= writer->wanted[i].is_due;
@@ -106,13 +112,8 @@ bool latch_writer_is_busy(const struct latch_writer *writer)
     return worker_is_busy(writer->worker);
 }
 
-const struct problem *latch_writer_problem(const struct latch_writer *writer)
-{
-    return writer->problem.text[0] ? &writer->problem : NULL;
-}
-
 struct latch_writer *latch_writer_open(uv_loop_t *loop, const struct control_folder *folder,
-                                       const struct station_config *station)
+                                       const struct station_config *station, FILE *console)
 {
     static const struct worker_methods methods = {store_all, stored, release};
     const size_t count = 1 + station->channel_count;
@@ -124,6 +125,7 @@ struct latch_writer *latch_writer_open(uv_loop_t *loop, const struct control_fol
     writer->task->folder = *folder;
     writer->task->folder.fd = fcntl(folder->fd, F_DUPFD_CLOEXEC, 0);
     writer->task->count = count;
+    writer->console = console;
     writer->worker = worker_new(loop, &methods, writer->task, writer);
     return writer;
 }

@@ -48,7 +48,7 @@ void systemd_close(struct systemd *systemd)
 
 void systemd_tell(const struct systemd *systemd, const char *state)
 {
-    if (systemd->fd >= 0)
+    if (systemd && systemd->fd >= 0)
         (void)sendto(systemd->fd, state, strlen(state), MSG_NOSIGNAL,
                      (const struct sockaddr *)&systemd->address, systemd->address_length);
 }
@@ -56,7 +56,7 @@ void systemd_tell(const struct systemd *systemd, const char *state)
 void systemd_beat(struct systemd *systemd)
 {
     const nanos now = clock_real_now();
-    if (now < systemd->beat_at)
+    if (!systemd || now < systemd->beat_at)
         return;
     systemd->beat_at = now + systemd->beat_interval;
     systemd_tell(systemd, "WATCHDOG=1");

@@ -19,7 +19,7 @@ struct systemd {
 // process speaks for the service.
 void systemd_open(struct systemd *systemd);
 void systemd_close(struct systemd *systemd);
-// "READY=1", "STOPPING=1", ...
+// These two also take NULL. The state is "READY=1", "STOPPING=1", ...
 void systemd_tell(const struct systemd *systemd, const char *state);
 // To be called often from the control loop, whose life it shows to the watchdog.
 void systemd_beat(struct systemd *systemd);

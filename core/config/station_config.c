@@ -16,11 +16,13 @@ struct channel_config station_default_channel(void)
                                    .auto_start.presence = NO_INDEX};
 }
 
-struct index_list station_charging_supplies(const struct channel_config *channel)
+struct supply_list station_channel_supplies(const struct channel_config *channel)
 {
-    struct index_list list = {{channel->supply}, 1};
+    struct supply_list list = {{channel->supply}, 1, 1 + channel->partners.count};
     for (size_t i = 0; i < channel->partners.count; i++)
         list.items[list.count++] = channel->partners.items[i];
+    for (size_t i = 0; i < channel->auxiliary_count; i++)
+        list.items[list.count++] = channel->auxiliaries[i].supply;
     return list;
 }
 

@@ -189,8 +189,14 @@ struct station_config {
 // An entry with nothing but its defaults.
 struct supply_config station_default_supply(void);
 struct channel_config station_default_channel(void);
-// Its `supply`, and then its partners.
-struct index_list station_charging_supplies(const struct channel_config *channel);
+
+// A channel's supplies: first those in parallel that charge, and then the auxiliary ones.
+struct supply_list {
+    int items[2 * CHANNEL_LIST_LIMIT];
+    size_t count;
+    size_t charging_count;
+};
+struct supply_list station_channel_supplies(const struct channel_config *channel);
 // Appends each action that the channel needs and does not list yet, in the default order.
 void station_complete_actions(struct channel_config *channel);
 void station_config_free(struct station_config *station);

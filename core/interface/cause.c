@@ -153,9 +153,10 @@ static bool word_limits(struct problem *what, struct finding finding, struct sub
 
 static bool word_supply(struct problem *what, struct finding finding, struct subject subject)
 {
+    const enum setpoint setpoint = (enum setpoint)finding.which;
     const char *unit = finding.which ? "V" : "A";
     if (finding.trip == TRIP_SETPOINT_CHANGED)
-        unit = setpoint_unit((enum setpoint)finding.which);
+        unit = setpoint_unit(setpoint);
     const struct amount seen = amount(finding.value, finding.limit, unit);
     const struct amount expected = amount(finding.limit, finding.value, unit);
     const char *name = subject.name;
@@ -166,8 +167,22 @@ static bool word_supply(struct problem *what, struct finding finding, struct sub
     else if (finding.trip == TRIP_SUPPLY_ON)
         problem_set(what, "%s is on, at %s, and was told to be off", name, seen.text);
     else if (finding.trip == TRIP_SETPOINT_CHANGED)
-        problem_set(what, "%s has its %s set to %s, and was sent %s", name,
-                    setpoint_name((enum setpoint)finding.which), seen.text, expected.text);
+        problem_set(what, "%s has its %s set to %s, and was sent %s", name, setpoint_name(setpoint),
+                    seen.text, expected.text);
+    else if (finding.trip == TRIP_SETPOINT_REFUSED && subject.detail)
+        problem_set(what, "%s would not take its %s: %s", name,
+                    setpoint < SETPOINT_COUNT ? setpoint_name(setpoint) : "output on",
+                    subject.detail);
+    else if (finding.trip == TRIP_SETPOINT_REFUSED)
+        problem_set(what, "the supervisor forbids a %s of %g %s on %s", setpoint_name(setpoint),
+                    finding.value, setpoint_unit(setpoint), name);
+    else if (finding.trip == TRIP_LINK_LOST)
+        problem_set(what, "%s has given no reading for %s%s%s", name,
+                    text_duration(finding.value).text, subject.detail[0] ? ": " : "",
+                    subject.detail);
+    else if (finding.trip == TRIP_NOT_REGULATING && subject.detail)
+        problem_set(what, "%s reads %.2f V and %s reads %.2f V, so they are not on one pack", name,
+                    finding.value, subject.detail, finding.limit);
     else if (finding.trip == TRIP_NOT_REGULATING)
         problem_set(what, "%s gives %s where %s is due", name, seen.text, expected.text);
     else if (finding.trip == TRIP_PACK_DISCONNECTED && finding.which)

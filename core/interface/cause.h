@@ -14,6 +14,8 @@ struct cause {
 
 // Where the parts of a session report that it must end. The first cause is kept.
 struct cause_sink {
+    // A trip calls this first, so that the off command does not wait for a message or the log.
+    void (*switch_off)(void *context);
     void (*end)(void *context, const struct cause *cause);
     void *context;
 };

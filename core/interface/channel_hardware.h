@@ -1,4 +1,4 @@
-// All that a session is given to work with. Its owner keeps these until the session is freed.
+// A channel's opened hardware, and what else a session is set up with.
 #pragma once
 
 #include "core/base/clock.h"
@@ -13,9 +13,7 @@
 struct channel_hardware {
     const struct station_config *station;
     const struct channel_config *config;
-    struct supply *supply;
-    struct supply *partners[CHANNEL_LIST_LIMIT];
-    struct supply *auxiliaries[CHANNEL_LIST_LIMIT];
+    struct supply *supplies[2 * CHANNEL_LIST_LIMIT]; // as station_channel_supplies() lists them
     struct input *interlocks[CHANNEL_LIST_LIMIT];
     struct input *sensors[CHANNEL_LIST_LIMIT];
     struct line *lines[CHANNEL_LIST_LIMIT];
@@ -25,6 +23,12 @@ struct channel_hardware {
     bool simulated;
 };
 
+// The channel's input for one of the station's interlocks; NULL if it has none.
+struct input *channel_hardware_interlock(const struct channel_hardware *channel, int interlock);
+// The highest fresh value of its sensors, or NaN.
+double channel_hardware_temperature_c(const struct channel_hardware *channel, nanos now);
+
+// All that a session is given to work with. Its owner keeps these until the session is freed.
 struct session_setup {
     struct clock *clock;
     const struct channel_hardware *channel;

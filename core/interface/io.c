@@ -19,6 +19,19 @@ void input_report(struct input *input, nanos time, double value, const char *why
         listener->reported(listener->context);
 }
 
+struct observation input_observe(const struct input *input, nanos stale_after, nanos now)
+{
+    return (struct observation){input->value, input->time == NEVER ? NEVER : now - input->time,
+                                stale_after};
+}
+
+const char *input_why_open(const struct input *input)
+{
+    if (isnan(input->value))
+        return input->why;
+    return input->value == 0 ? NULL : "it has stopped reporting";
+}
+
 void input_listen(struct input *input, struct input_listener *listener)
 {
     listener->next = input->listeners;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/problem.h"
+#include "core/safety/input_rules.h"
 #include "core/safety/nanos.h"
 
 // Embedded in whoever listens to an input.
@@ -23,6 +24,10 @@ struct input {
 void input_init(struct input *input);
 // `why` is NULL with a value.
 void input_report(struct input *input, nanos time, double value, const char *why);
+// What it says as of now. One that has never reported is infinitely old.
+struct observation input_observe(const struct input *input, nanos stale_after, nanos now);
+// Why an interlock counts as open; NULL if it simply reads as open.
+const char *input_why_open(const struct input *input);
 void input_listen(struct input *input, struct input_listener *listener);
 void input_unlisten(struct input *input, struct input_listener *listener);
 

@@ -1,6 +1,9 @@
 #include "core/interface/supply.h"
 
 #include <math.h>
+#include <string.h>
+
+#include "core/config/station_config.h"
 
 static const struct {
     const char *name;
@@ -15,6 +18,11 @@ static const struct {
     [SETPOINT_WOBBLE_DEPTH] = {"wobble_depth", "of the voltage"},
     [SETPOINT_WOBBLE_FREQUENCY] = {"wobble_frequency", "Hz"},
 };
+
+bool supply_has_serial(const struct supply_config *config, const struct supply_identity *identity)
+{
+    return !config->serial[0] || strcmp(config->serial, identity->serial) == 0;
+}
 
 const char *supply_problem(struct supply *supply)
 {

@@ -7,9 +7,9 @@
 
 #include "core/base/problem.h"
 #include "core/config/pack.h"
+#include "core/safety/finding.h"
 #include "core/safety/reading.h"
 
-struct cause;
 struct supply_config;
 
 enum supply_operation {
@@ -37,7 +37,7 @@ enum {
 
 struct supply_request {
     enum supply_operation operation;
-    bool urgent;    // overtakes everything else on the bus
+    bool urgent;    // overtakes all else; an off is sent within submit() if the bus is free
     bool fail_fast; // a lost or corrupt reply is retried only if the one before it was sound
     bool thorough;  // a poll reads back every setpoint; otherwise the slower ones take turns
     enum setpoint setpoint;
@@ -60,6 +60,14 @@ enum supply_status {
     SUPPLY_UNANSWERED // whether it was carried out is unknown
 };
 
+// What is wrong with one of several supplies in parallel.
+struct member_trip {
+    struct finding finding;
+    const char *name;
+    const char
+        *detail; // its fault; for TRIP_NOT_REGULATING, a member that reads otherwise; or NULL
+};
+
 struct supply_answer {
     enum supply_status status;
     unsigned retries;
@@ -70,7 +78,7 @@ struct supply_answer {
     struct problem problem; // unless it is done
     // Only from supplies in parallel (core/output/parallel.h).
     const struct supply_config *member; // that failed, or whose identity this is; or NULL
-    const struct cause *member_trip;    // why the charge must end, or NULL
+    struct member_trip member_trip;
     bool partly_on;
 };
 
@@ -92,7 +100,12 @@ struct supply {
     void (*update_problem)(struct supply *supply);
 };
 
-// Its trouble as of now.
+// A message that takes its name, voltage and current.
+#define SUPPLY_FOUND_LIVE "%s was found live, at %.2f V and %.2f A, and is being switched off."
+
+// False if the station file names another serial number.
+bool supply_has_serial(const struct supply_config *config, const struct supply_identity *identity);
+// Why its latest exchange failed, or empty.
 const char *supply_problem(struct supply *supply);
 
 // A reading of which nothing is known yet.

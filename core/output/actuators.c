@@ -1,9 +1,7 @@
 #include "core/output/actuators.h"
 
-#include <stdlib.h>
 #include <string.h>
 
-#include "core/base/memory.h"
 #include "core/base/nearest.h"
 #include "core/base/text.h"
 #include "core/output/parallel.h"
@@ -22,6 +20,8 @@ static bool set(struct actuators *actuators, struct line *line, int station_inde
     const char *name = line_name(actuators, station_index);
     struct problem problem;
     const bool done = line->set(line, active, &problem);
+    if (!done)
+        actuators->sink.switch_off(actuators->sink.context);
     if (origin) {
         char result[MESSAGE_SIZE] = "ok";
         if (!done)
@@ -53,9 +53,11 @@ bool actuators_set_line(struct actuators *actuators, size_t index, bool active, 
 // A line may work a relay, which should not open under load.
 void actuators_suspend_lines(struct actuators *actuators)
 {
-    for (size_t i = 0; i < actuators->output_count; i++)
-        if (actuators->outputs[i].supervisor.commanded_on || actuators->outputs[i].switching_off)
+    for (size_t i = 0; i < actuators->output_count; i++) {
+        const struct output_state *state = output_state(actuators->outputs[i]);
+        if (state->supervisor.commanded_on || state->activity == ACTIVITY_SWITCHING_OFF)
             return;
+    }
     for (size_t i = 0; i < CHANNEL_LIST_LIMIT; i++)
         if (actuators->lines[i].is_active)
             actuators->lines[i].is_suspended = actuators_set_line(actuators, i, false, "operator");
@@ -74,6 +76,7 @@ static void line_overran(void *context)
     const struct script_line *line = context;
     struct actuators *actuators = line->actuators;
     const struct channel_line *config = &actuators->channel->config->lines[line->index];
+    actuators->sink.switch_off(actuators->sink.context);
     const struct cause cause = cause_of_trip(
         TRIP_LINE_FAULT, NULL, "%s has been on for its max_on of %s.",
         line_name(actuators, config->line), text_duration(nanos_to_seconds(config->max_on)).text);
@@ -121,9 +124,10 @@ struct output *actuators_find_output(struct actuators *actuators, const char *na
 {
     struct nearest nearest = {.word = name};
     for (size_t i = 0; i < actuators->output_count; i++) {
-        if (strcmp(actuators->outputs[i].setup.name, name) == 0)
-            return &actuators->outputs[i];
-        nearest_offer(&nearest, actuators->outputs[i].setup.name);
+        const char *known = output_state(actuators->outputs[i])->setup.name;
+        if (strcmp(known, name) == 0)
+            return actuators->outputs[i];
+        nearest_offer(&nearest, known);
     }
     unknown(actuators, &nearest, "auxiliary output", "auxiliary", problem);
     return NULL;
@@ -146,49 +150,45 @@ bool actuators_find_line(const struct actuators *actuators, const char *name, si
 bool actuators_reached(const struct actuators *actuators, enum output_phase phase)
 {
     for (size_t i = 0; i < actuators->output_count; i++)
-        if (actuators->outputs[i].phase < phase)
+        if (output_state(actuators->outputs[i])->phase < phase)
             return false;
     return true;
 }
 
 void actuators_init(struct actuators *actuators, const struct session_setup *setup,
-                    struct recorder *recorder, struct cause_sink sink,
-                    struct output_listener listener)
+                    struct recorder *recorder, struct output_listener listener)
 {
     const struct channel_hardware *channel = setup->channel;
     const struct channel_config *config = channel->config;
     const struct supply_config *supplies = channel->station->supplies;
     *actuators = (struct actuators){.channel = channel,
                                     .recorder = recorder,
-                                    .sink = sink,
+                                    .sink = listener.sink,
                                     .output_count = 1 + config->auxiliary_count,
                                     .heartbeat_at = -NEVER};
-    actuators->outputs = memory_new(actuators->output_count, sizeof *actuators->outputs);
+
     struct output_setup charging = {.name = "",
                                     .config = &supplies[config->supply],
-                                    .supply = channel->supply,
+                                    .supply = channel->supplies[0],
                                     .limits = &setup->pack->limits,
                                     .limits_file = setup->pack->path,
                                     .series = setup->pack->series,
                                     .diode_drop_v = config->diode_drop_v,
                                     .has_contactor = channel->contactor,
-                                    .recorder = recorder,
-                                    .sink = sink,
-                                    .listener = listener};
+                                    .recorder = recorder};
     if (config->partners.count > 0)
         actuators->parallel = parallel_new(channel, &charging);
-    output_init(actuators->outputs, &charging);
+    actuators->charging = actuators->outputs[0] = output_new(&charging, listener);
     for (size_t i = 0; i < config->auxiliary_count; i++) {
         const struct auxiliary_config *auxiliary = &config->auxiliaries[i];
-        output_init(&actuators->outputs[1 + i],
-                    &(struct output_setup){.name = auxiliary->label.name,
-                                           .config = &supplies[auxiliary->supply],
-                                           .supply = channel->auxiliaries[i],
-                                           .limits = &auxiliary->limits,
-                                           .limits_file = auxiliary->label.place,
-                                           .recorder = recorder,
-                                           .sink = sink,
-                                           .listener = listener});
+        const struct output_setup output = {.name = auxiliary->label.name,
+                                            .config = &supplies[auxiliary->supply],
+                                            .supply =
+                                                channel->supplies[1 + config->partners.count + i],
+                                            .limits = &auxiliary->limits,
+                                            .limits_file = auxiliary->label.place,
+                                            .recorder = recorder};
+        actuators->outputs[1 + i] = output_new(&output, listener);
     }
     for (size_t i = 0; i < CHANNEL_LIST_LIMIT; i++) {
         actuators->lines[i] = (struct script_line){.actuators = actuators, .index = i};
@@ -199,9 +199,8 @@ void actuators_init(struct actuators *actuators, const struct session_setup *set
 void actuators_destroy(struct actuators *actuators)
 {
     for (size_t i = 0; i < actuators->output_count; i++)
-        output_destroy(&actuators->outputs[i]);
+        output_free(actuators->outputs[i]);
     for (size_t i = 0; i < CHANNEL_LIST_LIMIT; i++)
         timer_stop(&actuators->lines[i].limit);
     parallel_free(actuators->parallel);
-    free(actuators->outputs);
 }

@@ -21,7 +21,8 @@ struct actuators {
     const struct channel_hardware *channel;
     struct recorder *recorder;
     struct cause_sink sink;
-    struct output *outputs; // the charging output, then the auxiliary ones
+    struct output *charging;
+    struct output *outputs[1 + CHANNEL_LIST_LIMIT]; // that one, and then the auxiliary ones
     size_t output_count;
     struct parallel *parallel; // behind the charging output; NULL where it has one supply
     struct script_line lines[CHANNEL_LIST_LIMIT];
@@ -30,8 +31,7 @@ struct actuators {
 };
 
 void actuators_init(struct actuators *actuators, const struct session_setup *setup,
-                    struct recorder *recorder, struct cause_sink sink,
-                    struct output_listener listener);
+                    struct recorder *recorder, struct output_listener listener);
 void actuators_destroy(struct actuators *actuators);
 // Whether every output has come at least this far.
 bool actuators_reached(const struct actuators *actuators, enum output_phase phase);

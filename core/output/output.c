@@ -1,283 +1,88 @@
-#include "core/output/output_internal.h"
+#include "core/output/output.h"
 
 #include <math.h>
+#include <stdlib.h>
 
-#include "core/base/text.h"
+#include "core/base/memory.h"
+#include "core/output/output_report.h"
+#include "core/output/prestart.h"
+#include "core/output/switch_off.h"
+#include "core/output/targets.h"
 #include "core/safety/gate.h"
 
-// An on that went unanswered is sent anew only when a reading has shown the output off and sound.
+// An on that went unanswered is sent again only when a reading has shown the output off and sound.
 enum {
     MOST_UNANSWERED_ONS = 3
 };
 // After this, an output that is on gets its full current, whatever it has shown so far.
 #define LONGEST_START SECONDS(1)
 
+struct output {
+    struct output_state state;
+    struct output_listener listener;
+    enum prestart_stage stage;
+
+    bool requested_on;
+    bool paused;
+    const char *origin;        // of the owner's latest request
+    const char *register_name; // to be read
+
+    struct submission submission; // in hand, or the last
+    struct switch_off switch_off;
+    unsigned unanswered_ons;
+    nanos poll_due;
+    struct timer poll_timer;
+    struct timer link_timer;
+
+    struct cap_report cap_report;
+    const char *warning; // the supply's latest
+};
+
+static void answered(void *context, const struct supply_answer *answer);
+static void begin_off(struct output *output, const char *origin);
+
 static nanos now(const struct output *output)
 {
-    return clock_now(output->setup.recorder->clock);
+    return clock_now(output->state.setup.recorder->clock);
 }
 
-static const char *supply_name(const struct output *output)
-{
-    return output->concerned->label.name;
-}
+// Trips.
 
-static double sign(const struct output *output)
-{
-    return output->identity.ratings.negative ? -1 : 1;
-}
-
-// Logs a request that changes the supply. Without an answer, it was overtaken by an off.
-static void log_request(struct output *output, const struct supply_request *request,
-                        const struct supply_answer *answer)
-{
-    const enum supply_operation operation = request->operation;
-    const char *what = operation == SUPPLY_ON || operation == SUPPLY_OFF ? "output" : "remote";
-    double value = operation == SUPPLY_ON || operation == SUPPLY_PREPARE;
-    if (operation == SUPPLY_IDENTIFY || operation == SUPPLY_POLL || operation == SUPPLY_GET)
-        return;
-    if (answer && answer->status == SUPPLY_DONE && !output->setup.name[0])
-        recorder_note_step(output->setup.recorder, output->requested_at);
-    if (operation == SUPPLY_SET) {
-        // What stands in the supply is the request, in the supply's own resolution.
-        const bool stands = answer && answer->status == SUPPLY_DONE;
-        what = setpoint_name(request->setpoint);
-        value = stands ? answer->value : request->value;
-        value = value * (request->setpoint <= SETPOINT_UVL ? sign(output) : 1) + 0.0;
-    }
-    char name[2 * NAME_SIZE];
-    char result[MESSAGE_SIZE] = "overtaken";
-    TEXT_FORMAT(name, "%s%s%s", output->setup.name, output->setup.name[0] ? "." : "", what);
-    if (answer && answer->status == SUPPLY_REFUSED)
-        TEXT_FORMAT(result, "refused: %s", answer->problem.text);
-    else if (answer)
-        TEXT_COPY(result, answer->status == SUPPLY_DONE ? "ok" : "unanswered");
-    recorder_setpoint(output->setup.recorder,
-                      (struct log_setpoint){name, value, output->request_origin, result,
-                                            answer ? answer->retries : 0});
-}
-
-void output_fail(struct output *output, const struct cause *cause)
+static void switch_channel_off(struct output *output)
 {
     output_switch_off(output, "supervisor");
-    output->setup.sink.end(output->setup.sink.context, cause);
+    output->listener.sink.switch_off(output->listener.sink.context);
 }
 
-struct cause output_cause(const struct output_setup *setup, const char *name,
-                          const struct reading *reading, struct finding finding)
+static void report_trip(struct output *output, struct finding finding, const char *name,
+                        const char *detail)
 {
-    char input[2 * NAME_SIZE];
-    struct subject subject = {.name = name,
-                              .owner = setup->limits->battery ? "the pack" : "the load",
-                              .file = setup->limits_file,
-                              .series = setup->series};
-    if (setup->name[0])
-        subject.owner = setup->name;
-    if (finding.trip == TRIP_SUPPLY_FAULT)
-        subject.detail = reading->fault;
-    if (finding.trip == TRIP_INTERLOCK_OPEN) {
-        TEXT_FORMAT(input, "the enable input of %s", subject.name);
-        subject.name = input;
-    }
-    return cause_of_finding(finding, subject);
+    const struct cause cause = output_report_trip(&output->state, finding, name, detail);
+    output->listener.sink.end(output->listener.sink.context, &cause);
 }
 
 static void trip(struct output *output, struct finding finding)
 {
-    const struct cause cause =
-        output_cause(&output->setup, supply_name(output), &output->reading, finding);
-    output_fail(output, &cause);
+    switch_channel_off(output);
+    report_trip(output, finding, output->state.setup.config->label.name, NULL);
 }
 
-// Or, in the pre-start checks, a supply that answers will not switch off.
-static void lose_link(void *context)
+// In the pre-start checks, a supply that still gives readings is one that will not switch off.
+static struct finding judge_silence(const struct output *output)
 {
-    struct output *output = context;
-    const char *why = supply_problem(output->setup.supply);
-    if (output->phase == OUTPUT_STARTING &&
-        now(output) - output->reading.time < output->setup.config->link_timeout) {
-        trip(output, finding_of(TRIP_SUPPLY_ON, output->reading.current_a, 0));
-        return;
-    }
-    const struct cause cause =
-        cause_of_trip(TRIP_LINK_LOST, NULL, "%s has given no reading for %s%s%s",
-                      output->setup.config->label.name,
-                      text_duration(nanos_to_seconds(now(output) - output->reading.time)).text,
-                      why[0] ? ": " : ".", why);
-    output_fail(output, &cause);
+    const struct output_state *state = &output->state;
+    const nanos age = now(output) - state->reading.time;
+    if (state->phase == OUTPUT_STARTING && age < state->setup.config->link_timeout)
+        return finding_of(TRIP_SUPPLY_ON, state->reading.current_a, 0);
+    return finding_of(TRIP_LINK_LOST, nanos_to_seconds(age), 0);
 }
 
-static void note_start(struct output *output, const struct reading *reading)
+static void link_timed_out(void *context)
 {
-    const struct supervisor *supervisor = &output->supervisor;
-    if (supervisor->commanded_on && supervisor->confirmed &&
-        (reading->mode != MODE_ON || supervisor->presence.has_flowed ||
-         !supervisor->limits.battery || reading->time - supervisor->commanded_at >= LONGEST_START))
-        output->delivering = true;
-    if (reading->warning && reading->warning != output->warning)
-        recorder_event(output->setup.recorder, "warning", "%s: %s.", supply_name(output),
-                       reading->warning);
-    output->warning = reading->warning;
+    trip(context, judge_silence(context));
 }
 
-static void heed_member_trip(struct output *output, const struct supply_answer *answer)
-{
-    if (answer->member_trip && output->phase <= OUTPUT_READY)
-        output_fail(output, answer->member_trip);
-}
-
-static void take_reading(struct output *output, const struct supply_answer *answer)
-{
-    const struct output_listener *listener = &output->setup.listener;
-    const struct reading *reading = &output->reading;
-    output->reading = answer->reading;
-    output->may_be_live |= reading->mode != MODE_OFF;
-    listener->measured(listener->context, output, reading);
-    heed_member_trip(output, answer);
-    if (output->phase > OUTPUT_READY || !output->prepared)
-        return;
-    if (output->on_in_doubt && answer->partly_on)
-        output_begin_off(output, "supervisor"); // so that all can be switched on anew
-    if (output->on_in_doubt && reading->mode == MODE_OFF)
-        supervisor_note_switch(&output->supervisor, false, reading->time);
-    output->on_in_doubt = false;
-    const struct finding finding = supervisor_judge(&output->supervisor, reading);
-    if (finding.trip) {
-        trip(output, finding);
-    } else if (output->phase == OUTPUT_READY) {
-        timer_start_at(&output->link_timer, reading->time + output->setup.config->link_timeout);
-        note_start(output, reading);
-        listener->judged(listener->context, output, reading);
-    }
-}
-
-// Whether the output is wanted on, and may be switched on now.
-static bool may_switch_on(struct output *output)
-{
-    const struct supervisor *supervisor = &output->supervisor;
-    const bool due = output->requested_on && !output->paused && !supervisor->commanded_on;
-    const enum permission permission = due ? gate_permits_on(supervisor) : PERMISSION_DENIED;
-    const bool pack_is_higher = permission == PERMISSION_PACK_IS_HIGHER;
-    if (pack_is_higher && !output->pack_is_higher)
-        recorder_event(output->setup.recorder, "info",
-                       "%s stays off while the pack, at %.2f V, is above the %.2f V asked for.",
-                       supply_name(output), supervisor->pack_v,
-                       supervisor->readback[SETPOINT_VOLTAGE]);
-    output->pack_is_higher = pack_is_higher;
-    return permission == PERMISSION_GRANTED;
-}
-
-static void poll_supply(struct output *output, nanos time)
-{
-    const nanos next = output->poll_due + output->setup.config->poll;
-    output->poll_due = next > time ? next : time;
-    output_submit(output, (struct supply_request){.operation = SUPPLY_POLL}, NULL);
-}
-
-// A supply that has restarted while it was off holds other setpoints than ours, and an ordinary
-// poll reads only some. So the on goes straight after a poll that has read them all.
-static void switch_on(struct output *output, nanos time)
-{
-    if (!output->is_read_back) {
-        output_submit(output, (struct supply_request){.operation = SUPPLY_POLL, .thorough = true},
-                      NULL);
-        return;
-    }
-    output->may_be_live = output->was_switched_on = true;
-    output->poll_due = time;
-    supervisor_note_switch(&output->supervisor, true, time);
-    output_submit(output, (struct supply_request){.operation = SUPPLY_ON}, output->origin);
-}
-
-// Chooses the next request. Polls and changes take turns, so that neither can starve the other.
-static void advance(struct output *output)
-{
-    if (output->phase != OUTPUT_READY || output->busy)
-        return;
-    const nanos time = now(output);
-    const bool poll_is_due = time >= output->poll_due;
-    const bool may_change = !poll_is_due || output->request.operation == SUPPLY_POLL;
-    const enum setpoint change = output_next_change(output);
-    if (output->supervisor.commanded_on && (!output->requested_on || output->paused)) {
-        output_begin_off(output, output->paused ? "operator" : output->origin);
-    } else if (may_change && change != SETPOINT_COUNT) {
-        output_send(output, change, output_target(output, change), output->origin);
-    } else if (may_change && may_switch_on(output)) {
-        switch_on(output, time);
-    } else if (may_change && output->register_name) {
-        output_submit(
-            output, (struct supply_request){.operation = SUPPLY_GET, .name = output->register_name},
-            NULL);
-    } else if (poll_is_due) {
-        poll_supply(output, time);
-    } else {
-        timer_start_at(&output->poll_timer, output->poll_due);
-    }
-}
-
-static void carry_on(void *context)
-{
-    struct output *output = context;
-    advance(output);
-    output->is_read_back = false;
-    output->setup.listener.changed(output->setup.listener.context);
-}
-
-static void take_change(struct output *output, const struct supply_answer *answer)
-{
-    const struct supply_request *request = &output->request;
-    const bool is_on = request->operation == SUPPLY_ON;
-    if (answer->status == SUPPLY_REFUSED) {
-        const struct cause cause = cause_of_trip(
-            TRIP_SETPOINT_REFUSED, NULL, "%s would not take its %s: %s", supply_name(output),
-            is_on ? "output on" : setpoint_name(request->setpoint), answer->problem.text);
-        output_fail(output, &cause);
-    } else if (is_on) {
-        // Its time to start runs from here, since the request may have queued on a shared bus.
-        supervisor_note_switch(&output->supervisor, true, now(output));
-        output->unanswered_ons = answer->status == SUPPLY_DONE ? 0 : output->unanswered_ons + 1;
-        output->on_in_doubt =
-            output->unanswered_ons > 0 && output->unanswered_ons < MOST_UNANSWERED_ONS;
-    } else if (answer->status == SUPPLY_UNANSWERED) {
-        lose_link(output);
-    } else {
-        const struct finding finding = supervisor_note_setpoint(
-            &output->supervisor, request->setpoint, request->value, answer->value, now(output));
-        if (finding.trip)
-            trip(output, finding);
-    }
-}
-
-static void answered(void *context, const struct supply_answer *answer)
-{
-    struct output *output = context;
-    const enum supply_operation operation = output->request.operation;
-    const bool done = answer->status == SUPPLY_DONE;
-    const bool was_starting = output->phase == OUTPUT_STARTING;
-    output->busy = false;
-    output->concerned = answer->member ? answer->member : output->setup.config;
-    log_request(output, &output->request, answer);
-    output->is_read_back = output->request.thorough && done && !was_starting;
-    if (operation == SUPPLY_POLL && done) {
-        take_reading(output, answer);
-    } else if (answer->member_trip) {
-        heed_member_trip(output, answer);
-    } else if ((operation == SUPPLY_SET || operation == SUPPLY_ON) && (done || !was_starting)) {
-        take_change(output, answer);
-    } else if (operation == SUPPLY_GET) {
-        output->register_name = NULL;
-        output->setup.listener.register_read(output->setup.listener.context, answer);
-    } else if (operation == SUPPLY_RELEASE) {
-        output->phase = OUTPUT_RELEASED;
-    }
-    if (output->phase == OUTPUT_STARTING) {
-        output_continue_start(output, answer);
-        output->poll_due = now(output);
-        if (output->phase == OUTPUT_READY)
-            timer_start(&output->link_timer, output->setup.config->link_timeout);
-    }
-    carry_on(output);
-}
+// Requests.
 
 static void attention(void *context)
 {
@@ -286,137 +91,456 @@ static void attention(void *context)
     timer_start(&output->poll_timer, 0);
 }
 
-void output_submit(struct output *output, struct supply_request request, const char *origin)
+// Every setpoint passes the gate here.
+static void submit(struct output *output, struct supply_request request, const char *origin)
 {
-    struct supply *supply = output->setup.supply;
-    output->busy = true;
-    output->request = request;
-    output->requested_at = now(output);
-    output->request_origin = origin;
+    struct output_state *state = &output->state;
+    struct supply *supply = state->setup.supply;
+    if (request.operation == SUPPLY_SET) {
+        if (!gate_permits(&state->supervisor, request.setpoint, request.value)) {
+            trip(output,
+                 (struct finding){TRIP_SETPOINT_REFUSED, request.value, 0, (int)request.setpoint});
+            return;
+        }
+        state->sent[request.setpoint] = request.value;
+    }
+    state->activity = ACTIVITY_REQUEST;
+    output->submission = (struct submission){request, origin, now(output)};
     supply->listener = (struct supply_listener){answered, attention, output};
     supply->submit(supply, &request);
 }
 
-void output_send(struct output *output, enum setpoint setpoint, double value, const char *origin)
+static bool may_switch_on(struct output *output)
 {
-    if (!gate_permits(&output->supervisor, setpoint, value)) {
-        const struct cause cause = cause_of_trip(
-            TRIP_SETPOINT_REFUSED, NULL, "the supervisor forbids a %s of %g %s on %s.",
-            setpoint_name(setpoint), value, setpoint_unit(setpoint), supply_name(output));
-        output_fail(output, &cause);
+    struct output_state *state = &output->state;
+    const struct supervisor *supervisor = &state->supervisor;
+    if (supervisor->commanded_on)
+        return false;
+    const bool due = output->requested_on && !output->paused;
+    const enum permission permission = due ? gate_permits_on(supervisor) : PERMISSION_DENIED;
+    const bool pack_is_higher = permission == PERMISSION_PACK_IS_HIGHER;
+    if (pack_is_higher && state->delivery != DELIVERY_PACK_IS_HIGHER)
+        recorder_event(state->setup.recorder, "info",
+                       "%s stays off while the pack, at %.2f V, is above the %.2f V asked for.",
+                       state->setup.config->label.name, supervisor->pack_v,
+                       supervisor->readback[SETPOINT_VOLTAGE]);
+    state->delivery = pack_is_higher ? DELIVERY_PACK_IS_HIGHER : DELIVERY_NONE;
+    return permission == PERMISSION_GRANTED;
+}
+
+// A supply that has restarted while it was off holds other setpoints than ours, and an ordinary
+// poll reads only some. So the on goes straight after a poll that has read them all.
+static void switch_on(struct output *output, bool is_read_back)
+{
+    if (!is_read_back) {
+        submit(output, (struct supply_request){.operation = SUPPLY_POLL, .thorough = true}, NULL);
         return;
     }
-    output->sent[setpoint] = value;
-    output_submit(
-        output,
-        (struct supply_request){.operation = SUPPLY_SET, .setpoint = setpoint, .value = value},
-        origin);
+    output->state.history = HISTORY_SWITCHED_ON;
+    output->poll_due = now(output);
+    supervisor_note_switch(&output->state.supervisor, true, output->poll_due);
+    submit(output, (struct supply_request){.operation = SUPPLY_ON}, output->origin);
 }
+
+// Chooses the next request. Polls and changes take turns, so that neither can starve the other.
+static void advance(struct output *output, bool is_read_back)
+{
+    const struct output_state *state = &output->state;
+    if (state->phase != OUTPUT_READY || state->activity != ACTIVITY_NONE)
+        return;
+    const nanos time = now(output);
+    const bool poll_is_due = time >= output->poll_due;
+    const bool may_change = !poll_is_due || output->submission.request.operation == SUPPLY_POLL;
+    const enum setpoint change = target_next_change(state);
+    if (state->supervisor.commanded_on && (!output->requested_on || output->paused)) {
+        begin_off(output, output->paused ? "operator" : output->origin);
+    } else if (may_change && change != SETPOINT_COUNT) {
+        submit(output,
+               (struct supply_request){.operation = SUPPLY_SET,
+                                       .setpoint = change,
+                                       .value = target_value(state, change)},
+               output->origin);
+    } else if (may_change && may_switch_on(output)) {
+        switch_on(output, is_read_back);
+    } else if (may_change && output->register_name) {
+        submit(output,
+               (struct supply_request){.operation = SUPPLY_GET, .name = output->register_name},
+               NULL);
+    } else if (poll_is_due) {
+        const nanos next = output->poll_due + state->setup.config->poll;
+        output->poll_due = next > time ? next : time;
+        submit(output, (struct supply_request){.operation = SUPPLY_POLL}, NULL);
+    } else {
+        timer_start_at(&output->poll_timer, output->poll_due);
+    }
+}
+
+static void tick(void *context)
+{
+    struct output *output = context;
+    advance(output, false);
+    output->listener.changed(output->listener.sink.context);
+}
+
+// The pre-start checks.
+
+static void finish_stage(struct output *output, const struct supply_answer *answer)
+{
+    struct output_state *state = &output->state;
+    const struct output_setup *setup = &state->setup;
+    const struct supervisor *supervisor = &state->supervisor;
+    if (output->stage == PRESTART_IDENTIFY) {
+        state->identity = *answer->identity;
+        supervisor_init(&state->supervisor, setup->limits, &state->identity.ratings,
+                        setup->diode_drop_v, setup->has_contactor);
+        if (!setup->name[0] && !setup->is_parallel)
+            prestart_log_identity(setup, setup->config->label.name, &state->identity);
+    } else if (output->stage == PRESTART_LOOK && state->reading.mode != MODE_OFF) {
+        recorder_event(setup->recorder, "warning", SUPPLY_FOUND_LIVE, setup->config->label.name,
+                       state->reading.voltage_v, state->reading.current_a);
+    } else if (output->stage == PRESTART_SWITCH_OFF) {
+        timer_stop(&output->link_timer);
+        // Switching on below a pack's voltage is a hazard. For any other load, zero is safest.
+        const bool battery = setup->limits->battery;
+        state->requested[SETPOINT_VOLTAGE] = battery ? setup->limits->charge_voltage_v : 0;
+        state->requested[SETPOINT_CURRENT] = battery ? gate_starting_current(supervisor)
+                                                     : gate_highest(supervisor, SETPOINT_CURRENT);
+    }
+}
+
+static void continue_prestart(struct output *output, const struct supply_answer *answer)
+{
+    struct output_state *state = &output->state;
+    const nanos link_timeout = state->setup.config->link_timeout;
+    struct supply_request request;
+    struct cause refusal;
+    if (!prestart_check(state, output->stage, answer, &refusal)) {
+        if (output->stage == PRESTART_IDENTIFY && answer->status == SUPPLY_DONE)
+            state->phase = OUTPUT_UNTOUCHED; // it is someone else's supply
+        output_switch_off(output, "supervisor");
+        output->listener.sink.end(output->listener.sink.context, &refusal);
+        return;
+    }
+    finish_stage(output, answer);
+    while (++output->stage < PRESTART_DONE && !prestart_request(state, output->stage, &request))
+        continue;
+    if (output->stage == PRESTART_DONE) {
+        state->phase = OUTPUT_READY;
+        output->poll_due = now(output);
+        timer_start(&output->link_timer, link_timeout);
+    } else if (output->stage == PRESTART_SWITCH_OFF) {
+        timer_start(&output->link_timer, link_timeout + SUPERVISOR_SWITCH_GRACE);
+        begin_off(output, "supervisor");
+    } else {
+        submit(output, request, "supervisor");
+    }
+}
+
+// Answers.
+
+static struct finding judge_reading(struct output *output, bool is_partly_on)
+{
+    struct output_state *state = &output->state;
+    if (state->delivery == DELIVERY_ON_UNANSWERED) {
+        state->delivery = DELIVERY_NONE;
+        if (is_partly_on)
+            begin_off(output, "supervisor"); // so that all members can be switched on again
+        else if (state->reading.mode == MODE_OFF)
+            supervisor_note_switch(&state->supervisor, false, state->reading.time);
+    }
+    return supervisor_judge(&state->supervisor, &state->reading);
+}
+
+static struct finding judge_change(struct output *output, const struct supply_request *request,
+                                   const struct supply_answer *answer)
+{
+    struct output_state *state = &output->state;
+    const bool is_on = request->operation == SUPPLY_ON;
+    if (answer->status == SUPPLY_REFUSED)
+        return (struct finding){TRIP_SETPOINT_REFUSED,
+                                .which = is_on ? SETPOINT_COUNT : (int)request->setpoint};
+    if (!is_on && answer->status == SUPPLY_UNANSWERED)
+        return judge_silence(output);
+    if (!is_on)
+        return supervisor_note_setpoint(&state->supervisor, request->setpoint, request->value,
+                                        answer->value, now(output));
+    // Its time to start runs from here, since the request may have queued on a shared bus.
+    supervisor_note_switch(&state->supervisor, true, now(output));
+    output->unanswered_ons = answer->status == SUPPLY_DONE ? 0 : output->unanswered_ons + 1;
+    if (output->unanswered_ons > 0 && output->unanswered_ons < MOST_UNANSWERED_ONS)
+        state->delivery = DELIVERY_ON_UNANSWERED;
+    return FINDING_NONE;
+}
+
+// It logs nothing and words nothing, so that a trip's off command does not wait.
+static struct finding judge(struct output *output, const struct supply_request *request,
+                            const struct supply_answer *answer)
+{
+    const struct output_state *state = &output->state;
+    const bool done = answer->status == SUPPLY_DONE;
+    const bool is_change = request->operation == SUPPLY_SET || request->operation == SUPPLY_ON;
+    if (state->phase > OUTPUT_READY)
+        return FINDING_NONE;
+    if (answer->member_trip.finding.trip)
+        return answer->member_trip.finding;
+    if (request->operation == SUPPLY_POLL && done && output->stage >= PRESTART_PREPARE)
+        return judge_reading(output, answer->partly_on);
+    // The pre-start checks and the off sequence deal with their own failures.
+    if (is_change && state->activity == ACTIVITY_NONE && (done || state->phase == OUTPUT_READY))
+        return judge_change(output, request, answer);
+    return FINDING_NONE;
+}
+
+static void pass_reading(struct output *output)
+{
+    struct output_state *state = &output->state;
+    const struct supervisor *supervisor = &state->supervisor;
+    const struct reading *reading = &state->reading;
+    timer_start_at(&output->link_timer, reading->time + state->setup.config->link_timeout);
+    if (supervisor->commanded_on && supervisor->confirmed &&
+        (reading->mode != MODE_ON || supervisor->presence.has_flowed ||
+         !supervisor->limits.battery || reading->time - supervisor->commanded_at >= LONGEST_START))
+        state->delivery = DELIVERY_STARTED;
+    recorder_warning(state->setup.recorder, state->setup.config->label.name, reading,
+                     &output->warning);
+    output->listener.judged(output->listener.sink.context, output);
+}
+
+// Judges the answer, switches off if that is a trip, and only then logs it.
+static void take_answer(struct output *output, struct submission submission,
+                        const struct supply_answer *answer)
+{
+    struct output_state *state = &output->state;
+    const bool is_reading =
+        submission.request.operation == SUPPLY_POLL && answer->status == SUPPLY_DONE;
+    if (is_reading)
+        state->reading = answer->reading;
+    if (is_reading && state->reading.mode != MODE_OFF && state->history == HISTORY_NEVER_ON)
+        state->history = HISTORY_SEEN_ON;
+    const struct sample sample = output_sample(output);
+    const struct finding finding = judge(output, &submission.request, answer);
+    struct supply_answer kept; // the supply's own copy does not outlast the next request
+    if (finding.trip) {
+        kept = *answer;
+        answer = &kept;
+        switch_channel_off(output);
+    }
+    output_report_request(state, &submission, answer);
+    if (is_reading)
+        output->listener.measured(output->listener.sink.context, output, sample);
+    if (finding.trip && answer->member_trip.finding.trip)
+        report_trip(output, finding, answer->member_trip.name, answer->member_trip.detail);
+    else if (finding.trip)
+        report_trip(
+            output, finding, (answer->member ? answer->member : state->setup.config)->label.name,
+            finding.trip == TRIP_SETPOINT_REFUSED ? answer->problem.text : state->reading.fault);
+    else if (is_reading && state->phase == OUTPUT_READY)
+        pass_reading(output);
+}
+
+static void answered(void *context, const struct supply_answer *answer)
+{
+    struct output *output = context;
+    struct output_state *state = &output->state;
+    const struct supply_request request = output->submission.request;
+    const bool is_read_back =
+        request.thorough && answer->status == SUPPLY_DONE && state->phase == OUTPUT_READY;
+    state->activity = ACTIVITY_NONE;
+    take_answer(output, output->submission, answer);
+    if (request.operation == SUPPLY_GET && state->phase == OUTPUT_READY) {
+        output->register_name = NULL;
+        output->listener.register_read(output->listener.sink.context, answer);
+    } else if (request.operation == SUPPLY_RELEASE) {
+        state->phase = OUTPUT_RELEASED;
+    } else if (state->phase == OUTPUT_STARTING) {
+        continue_prestart(output, answer);
+    }
+    advance(output, is_read_back);
+    output->listener.changed(output->listener.sink.context);
+}
+
+// Switching off.
 
 static void off_progressed(void *context, const struct supply_request *request,
                            const struct supply_answer *answer)
 {
     struct output *output = context;
-    log_request(output, request, answer);
-    output->requested_at = now(output);
+    const struct submission submission = {*request, output->submission.origin,
+                                          output->submission.time};
+    output->submission.time = now(output);
     if (request->operation == SUPPLY_SET) {
-        output->sent[request->setpoint] = NAN;
-        output->supervisor.readback[request->setpoint] = NAN;
-    } else if (request->operation == SUPPLY_POLL && answer->status == SUPPLY_DONE) {
-        take_reading(output, answer);
+        output->state.sent[request->setpoint] = NAN;
+        supervisor_forget_setpoint(&output->state.supervisor, request->setpoint);
     }
-    heed_member_trip(output, answer);
+    take_answer(output, submission, answer);
 }
 
-static void off_ended(void *context)
+static void off_ended(void *context, bool confirmed)
 {
     struct output *output = context;
-    output->busy = output->switching_off = false;
-    output->setup.supply->listener = (struct supply_listener){answered, attention, output};
-    if (output->phase == OUTPUT_SWITCHING_OFF)
-        output->phase = OUTPUT_OFF;
-    else if (output->phase == OUTPUT_STARTING)
-        output_continue_start(output, NULL);
-    carry_on(output);
+    struct output_state *state = &output->state;
+    state->activity = ACTIVITY_NONE;
+    state->setup.supply->listener = (struct supply_listener){answered, attention, output};
+    if (state->phase == OUTPUT_SWITCHING_OFF) {
+        state->phase = OUTPUT_OFF;
+        state->off_at = confirmed ? now(output) : NEVER;
+    } else if (state->phase == OUTPUT_STARTING) {
+        continue_prestart(output, &(struct supply_answer){.status = SUPPLY_DONE});
+    }
+    tick(output);
 }
 
-static void off_confirmed(void *context)
+static void begin_off(struct output *output, const char *origin)
 {
-    struct output *output = context;
-    if (output->phase == OUTPUT_SWITCHING_OFF)
-        output->off_at = now(output);
-    off_ended(output);
-}
-
-void output_begin_off(struct output *output, const char *origin)
-{
-    const struct setpoint_range *current = &output->identity.ratings.ranges[SETPOINT_CURRENT];
-    const bool may_give_up = output->phase == OUTPUT_SWITCHING_OFF && !output->may_be_live;
-    if (output->switching_off)
-        switch_off_abandon(&output->switch_off);
-    else if (output->busy)
-        log_request(output, &output->request, NULL);
-    output->busy = output->switching_off = true;
-    output->delivering = output->on_in_doubt = false;
-    output->request_origin = origin;
-    output->requested_at = now(output);
-    supervisor_note_switch(&output->supervisor, false, now(output));
-    switch_off_start(&output->switch_off, output->setup.recorder->clock, output->setup.supply,
-                     output->identified && current->supported ? current->highest : NAN,
-                     (struct switch_off_listener){off_progressed, off_confirmed, output,
-                                                  may_give_up ? off_ended : NULL});
+    struct output_state *state = &output->state;
+    const struct submission overtaken = output->submission;
+    const bool overtakes = state->activity == ACTIVITY_REQUEST;
+    const bool may_give_up =
+        state->phase == OUTPUT_SWITCHING_OFF && state->history == HISTORY_NEVER_ON;
+    state->activity = ACTIVITY_SWITCHING_OFF;
+    state->delivery = DELIVERY_NONE;
+    output->submission.origin = origin;
+    output->submission.time = now(output);
+    supervisor_note_switch(&state->supervisor, false, now(output));
+    switch_off_start(&output->switch_off, state->setup.recorder->clock, state->setup.supply,
+                     &state->identity.ratings,
+                     (struct switch_off_listener){off_progressed, off_ended, output, may_give_up});
+    if (overtakes)
+        output_report_request(state, &overtaken, NULL);
 }
 
 void output_switch_off(struct output *output, const char *origin)
 {
-    if (output->phase >= OUTPUT_SWITCHING_OFF)
+    struct output_state *state = &output->state;
+    if (state->phase >= OUTPUT_SWITCHING_OFF)
         return;
     timer_stop(&output->link_timer);
-    const bool touched = output->phase != OUTPUT_UNTOUCHED;
-    output->phase = touched ? OUTPUT_SWITCHING_OFF : OUTPUT_OFF;
-    if (touched)
-        output_begin_off(output, origin);
+    state->phase = state->phase == OUTPUT_UNTOUCHED ? OUTPUT_OFF : OUTPUT_SWITCHING_OFF;
+    if (state->phase == OUTPUT_SWITCHING_OFF)
+        begin_off(output, origin);
 }
 
 void output_release(struct output *output)
 {
-    const bool needed = output->prepared && output->off_at != NEVER;
-    output->phase = needed ? OUTPUT_RELEASING : OUTPUT_RELEASED;
+    if (output->state.phase != OUTPUT_OFF)
+        return;
+    const bool needed = output->stage >= PRESTART_PREPARE && output->state.off_at != NEVER;
+    output->state.phase = needed ? OUTPUT_RELEASING : OUTPUT_RELEASED;
     if (needed)
-        output_submit(output, (struct supply_request){.operation = SUPPLY_RELEASE}, "supervisor");
+        submit(output, (struct supply_request){.operation = SUPPLY_RELEASE}, "supervisor");
+}
+
+// The owner's requests. They are acted on from a timer, once all that belong together are made.
+
+static void reconsider(struct output *output)
+{
+    if (output->state.phase != OUTPUT_READY)
+        return;
+    output_report_cap(&output->state, output->requested_on, &output->cap_report);
+    if (output->state.activity == ACTIVITY_NONE)
+        timer_start(&output->poll_timer, 0);
+}
+
+void output_set(struct output *output, enum setpoint setpoint, double value, const char *origin)
+{
+    struct output_state *state = &output->state;
+    if (state->requested[setpoint] == value)
+        return;
+    state->requested[setpoint] = value;
+    output->origin = origin;
+    if (setpoint == SETPOINT_VOLTAGE && state->delivery == DELIVERY_PACK_IS_HIGHER)
+        state->delivery = DELIVERY_NONE;
+    reconsider(output);
+}
+
+void output_set_on(struct output *output, bool on, const char *origin)
+{
+    output->requested_on = on;
+    output->origin = origin;
+    reconsider(output);
+}
+
+void output_pause(struct output *output, bool paused)
+{
+    output->paused = paused;
+    reconsider(output);
+}
+
+void output_set_caps(struct output *output, struct output_caps caps)
+{
+    output->state.caps = caps;
+    reconsider(output);
+}
+
+void output_note_contactor(struct output *output, bool open)
+{
+    supervisor_note_contactor(&output->state.supervisor, open);
+}
+
+void output_read_register(struct output *output, const char *name)
+{
+    output->register_name = name;
+    reconsider(output);
+}
+
+bool output_is_settled(const struct output *output)
+{
+    const struct output_state *state = &output->state;
+    const bool is_setting =
+        state->activity == ACTIVITY_REQUEST && output->submission.request.operation == SUPPLY_SET;
+    if (state->phase != OUTPUT_READY || output->paused || is_setting ||
+        state->activity == ACTIVITY_SWITCHING_OFF || target_next_change(state) != SETPOINT_COUNT)
+        return false;
+    if (!output->requested_on)
+        return !state->supervisor.commanded_on;
+    return state->delivery == DELIVERY_STARTED || state->delivery == DELIVERY_PACK_IS_HIGHER;
 }
 
 struct sample output_sample(const struct output *output)
 {
-    const struct reading *reading = &output->reading;
+    const struct output_state *state = &output->state;
+    const struct reading *reading = &state->reading;
     struct sample sample = sample_unknown();
-    sample.time_s = recorder_active_s(output->setup.recorder, reading->time);
-    sample.voltage_v = sign(output) * supervisor_pack_voltage(&output->supervisor, reading) + 0.0;
-    sample.current_a = sign(output) * reading->current_a + 0.0; // which turns -0 into 0
+    sample.time_s = recorder_active_s(state->setup.recorder, reading->time);
+    sample.voltage_v = output_signed(state, supervisor_pack_voltage(&state->supervisor, reading));
+    sample.current_a = output_signed(state, reading->current_a);
     sample.mode = reading->mode;
     return sample;
 }
 
-void output_init(struct output *output, const struct output_setup *setup)
+const struct output_state *output_state(const struct output *output)
 {
-    *output = (struct output){.setup = *setup,
-                              .reading = reading_unknown(),
-                              .concerned = setup->config,
-                              .origin = "supervisor",
-                              .caps = {INFINITY, INFINITY, INFINITY},
-                              .limit_noted_at = -NEVER,
-                              .off_at = NEVER};
-    for (int i = 0; i < SETPOINT_COUNT; i++)
-        output->requested[i] = output->sent[i] = NAN;
-    timer_init(&output->poll_timer, setup->recorder->clock, carry_on, output);
-    timer_init(&output->link_timer, setup->recorder->clock, lose_link, output);
+    return &output->state;
 }
 
-void output_destroy(struct output *output)
+void output_start(struct output *output)
+{
+    output->state.phase = OUTPUT_STARTING;
+    submit(output, (struct supply_request){.operation = SUPPLY_IDENTIFY}, "supervisor");
+}
+
+struct output *output_new(const struct output_setup *setup, struct output_listener listener)
+{
+    struct output *output = memory_new(1, sizeof *output);
+    output->state = (struct output_state){.setup = *setup,
+                                          .reading = reading_unknown(),
+                                          .caps = {INFINITY, INFINITY, INFINITY},
+                                          .off_at = NEVER};
+    for (int i = 0; i < SETPOINT_COUNT; i++)
+        output->state.requested[i] = output->state.sent[i] = NAN;
+    output->listener = listener;
+    output->origin = "supervisor";
+    output->cap_report.logged_at = -NEVER;
+    timer_init(&output->poll_timer, setup->recorder->clock, tick, output);
+    timer_init(&output->link_timer, setup->recorder->clock, link_timed_out, output);
+    return output;
+}
+
+void output_free(struct output *output)
 {
     timer_stop(&output->poll_timer);
     timer_stop(&output->link_timer);
-    if (output->switching_off)
-        switch_off_abandon(&output->switch_off);
-    output->setup.supply->listener = (struct supply_listener){0};
+    switch_off_abandon(&output->switch_off);
+    output->state.setup.supply->listener = (struct supply_listener){0};
+    free(output);
 }

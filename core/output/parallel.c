@@ -2,11 +2,11 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
 #include "core/output/parallel_sharing.h"
+#include "core/output/prestart.h"
 
 // Members are read one after another, so a moving voltage may differ between them for a while.
 #define DISAGREEMENT_BEFORE_TRIP SECONDS(3)
@@ -38,8 +38,7 @@ struct parallel {
     bool prepared;                 // so that readings are judged
     bool on_in_doubt;
     struct debounce disagreement;
-    bool member_tripped;
-    struct cause member_trip;
+    bool has_tripped;
     nanos signalled_at;
 };
 
@@ -54,20 +53,13 @@ static const char *name_of(const struct member *member)
 }
 
 // Only once: readings must still come after a trip, to confirm off.
-static void trip_on_member(struct parallel *parallel, struct cause cause)
+static void take_finding(const struct member *member, struct finding finding, const char *detail)
 {
-    if (parallel->member_tripped)
+    struct parallel *parallel = member->parallel;
+    if (!finding.trip || parallel->has_tripped)
         return;
-    parallel->member_tripped = true;
-    parallel->member_trip = cause;
-    parallel->answer.member_trip = &parallel->member_trip;
-}
-
-static void take_finding(struct member *member, struct finding finding)
-{
-    if (finding.trip && !member->parallel->member_tripped)
-        trip_on_member(member->parallel, output_cause(&member->parallel->setup, name_of(member),
-                                                      &member->unit->reading, finding));
+    parallel->has_tripped = true;
+    parallel->answer.member_trip = (struct member_trip){finding, name_of(member), detail};
 }
 
 static void take_identity(struct member *member, const struct supply_identity *identity)
@@ -82,13 +74,8 @@ static void take_identity(struct member *member, const struct supply_identity *i
 static void take_reading(struct member *member, const struct reading *reading)
 {
     member->unit->reading = *reading;
-    if (!member->parallel->prepared)
-        return;
-    if (reading->warning && reading->warning != member->warning)
-        recorder_event(member->parallel->setup.recorder, "warning", "%s: %s.", name_of(member),
-                       reading->warning);
-    member->warning = reading->warning;
-    take_finding(member, supervisor_judge_member(&member->supervisor, reading));
+    if (member->parallel->prepared)
+        take_finding(member, supervisor_judge_member(&member->supervisor, reading), reading->fault);
 }
 
 static void take_read_back(struct member *member, double value)
@@ -96,8 +83,10 @@ static void take_read_back(struct member *member, double value)
     struct parallel *parallel = member->parallel;
     const enum setpoint setpoint = parallel->request.setpoint;
     double *common = &parallel->answer.value;
-    take_finding(member, supervisor_note_setpoint(&member->supervisor, setpoint, member->asked,
-                                                  value, now(parallel)));
+    take_finding(member,
+                 supervisor_note_setpoint(&member->supervisor, setpoint, member->asked, value,
+                                          now(parallel)),
+                 NULL);
     *common = sharing_divides(setpoint) && !isnan(*common) ? *common + value : fmax(*common, value);
 }
 
@@ -132,11 +121,9 @@ static bool refuse_unless_alike(struct parallel *parallel, const struct member *
 static void conclude_identity(struct parallel *parallel)
 {
     struct member *const end = parallel->members + parallel->count;
-    // The output turns a stranger away, and so leaves all of them untouched.
+    // If one is not the unit that the station file names, the output touches none of them.
     for (const struct member *member = parallel->members; member < end; member++) {
-        const char *serial = member->config->serial;
-        if (member->identity.model[0] && serial[0] &&
-            strcmp(serial, member->identity.serial) != 0) {
+        if (member->identity.model[0] && !supply_has_serial(member->config, &member->identity)) {
             parallel->answer =
                 (struct supply_answer){.identity = &member->identity, .member = member->config};
             return;
@@ -147,9 +134,7 @@ static void conclude_identity(struct parallel *parallel)
             return;
         TEXT_APPEND(parallel->identity.model, "%s%s", member > parallel->members ? " + " : "",
                     member->identity.model);
-        recorder_write(parallel->setup.recorder,
-                       &(struct log_entry){.kind = LOG_IDENTITY, .identity = &member->identity});
-        output_check_accuracy(&parallel->setup, name_of(member), &member->identity.ratings);
+        prestart_log_identity(&parallel->setup, name_of(member), &member->identity);
     }
     parallel->identity.ratings = sharing_ratings(parallel->units, parallel->count);
     parallel->answer.identity = &parallel->identity;
@@ -180,16 +165,18 @@ static void compare_voltages(struct parallel *parallel, nanos time)
     if (debounce_lasted(&parallel->disagreement,
                         are_joined(parallel, low, high) && sharing_disagree(low->unit, high->unit),
                         time, is_steady ? 0 : DISAGREEMENT_BEFORE_TRIP))
-        trip_on_member(
-            parallel,
-            cause_of_trip(TRIP_NOT_REGULATING, NULL,
-                          "%s reads %.2f V and %s reads %.2f V, so they are not on one pack.",
-                          name_of(high), high->unit->reading.voltage_v, name_of(low),
-                          low->unit->reading.voltage_v));
+        take_finding(high,
+                     finding_of(TRIP_NOT_REGULATING, high->unit->reading.voltage_v,
+                                low->unit->reading.voltage_v),
+                     name_of(low));
 }
 
-static void log_currents(struct parallel *parallel, nanos time)
+static void log_members(struct parallel *parallel, nanos time)
 {
+    for (struct member *member = parallel->members; member < parallel->members + parallel->count;
+         member++)
+        recorder_warning(parallel->setup.recorder, name_of(member), &member->unit->reading,
+                         &member->warning);
     if (time - parallel->signalled_at < SIGNAL_INTERVAL)
         return;
     parallel->signalled_at = time;
@@ -214,10 +201,8 @@ static void conclude_reading(struct parallel *parallel)
             supervisor_note_switch(&parallel->members[i].supervisor, false, answer->reading.time);
     }
     parallel->on_in_doubt = false;
-    if (parallel->prepared) {
+    if (parallel->prepared)
         compare_voltages(parallel, answer->reading.time);
-        log_currents(parallel, answer->reading.time);
-    }
 }
 
 // Brings the counts up to date, and tells whether any member is still busy.
@@ -238,7 +223,8 @@ static void conclude(struct parallel *parallel, bool complete)
 {
     const enum supply_operation operation = parallel->request.operation;
     if (!complete) {
-        // Nothing but an off follows an objection, and that overtakes what the others have in hand.
+        // Nothing but an off follows a member's trip, and that overtakes what the others have in
+        // hand.
         for (size_t i = 0; i < parallel->count; i++)
             parallel->members[i].busy = false;
         parallel->answer.status = SUPPLY_UNANSWERED;
@@ -254,6 +240,9 @@ static void conclude(struct parallel *parallel, bool complete)
     }
     const struct supply_answer answer = parallel->answer;
     parallel->supply.listener.answered(parallel->supply.listener.context, &answer);
+    // Only now, since that reading may have been a trip.
+    if (operation == SUPPLY_POLL && answer.status == SUPPLY_DONE && parallel->prepared)
+        log_members(parallel, answer.reading.time);
 }
 
 static void member_answered(void *context, const struct supply_answer *answer)
@@ -276,7 +265,7 @@ static void member_answered(void *context, const struct supply_answer *answer)
     else if (operation == SUPPLY_GET)
         parallel->answer = *answer;
     const bool complete = !survey(parallel);
-    if (complete || parallel->answer.member_trip)
+    if (complete || parallel->answer.member_trip.finding.trip)
         conclude(parallel, complete);
 }
 
@@ -304,7 +293,7 @@ static void submit_to(struct parallel *parallel, size_t index)
     if (request.operation == SUPPLY_SET) {
         member->asked = request.value =
             sharing_part(parallel->units, parallel->count, index, request.setpoint, request.value);
-        member->supervisor.readback[request.setpoint] = NAN; // until it is read back
+        supervisor_forget_setpoint(&member->supervisor, request.setpoint);
     } else if (on || (request.operation == SUPPLY_OFF && member->supervisor.commanded_on)) {
         supervisor_note_switch(&member->supervisor, on, now(parallel));
     }
@@ -328,33 +317,34 @@ static void submit(struct supply *supply, const struct supply_request *request)
 static void update_problem(struct supply *supply)
 {
     const struct parallel *parallel = CONTAINER_OF(supply, struct parallel, supply);
-    struct problem *why = &supply->problem;
-    why->text[0] = '\0';
+    struct problem *problem = &supply->problem;
+    problem->text[0] = '\0';
     for (size_t i = 0; i < parallel->count; i++) {
         const struct member *member = &parallel->members[i];
-        const char *space = why->text[0] ? " " : "";
+        const char *space = problem->text[0] ? " " : "";
         if (member->supply->problem.text[0])
-            TEXT_APPEND(why->text, "%s%s: %s", space, name_of(member),
+            TEXT_APPEND(problem->text, "%s%s: %s", space, name_of(member),
                         member->supply->problem.text);
-        else if (!member->supervisor.commanded_on && !sharing_is_off(member->unit))
-            TEXT_APPEND(why->text, "%s%s stays on.", space, name_of(member));
+        else if (!member->supervisor.commanded_on && !sharing_is_off(member->unit) &&
+                 member->unit->reading.time > member->supervisor.commanded_at)
+            TEXT_APPEND(problem->text, "%s%s stays on.", space, name_of(member));
     }
 }
 
 struct parallel *parallel_new(const struct channel_hardware *channel, struct output_setup *setup)
 {
-    const struct index_list supplies = station_charging_supplies(channel->config);
+    const struct supply_list supplies = station_channel_supplies(channel->config);
     struct parallel *parallel = memory_new(1, sizeof *parallel);
     parallel->supply = (struct supply){.submit = submit, .update_problem = update_problem};
     parallel->config = *setup->config;
     parallel->config.serial[0] = '\0';
-    parallel->count = supplies.count;
+    parallel->count = supplies.charging_count;
     parallel->signalled_at = -NEVER;
-    for (size_t i = 0; i < supplies.count; i++) {
+    for (size_t i = 0; i < parallel->count; i++) {
         struct member *member = &parallel->members[i];
         *member = (struct member){.parallel = parallel,
                                   .config = &channel->station->supplies[supplies.items[i]],
-                                  .supply = i ? channel->partners[i - 1] : channel->supply,
+                                  .supply = channel->supplies[i],
                                   .unit = &parallel->units[i]};
         member->unit->reading = reading_unknown();
         if (i > 0)

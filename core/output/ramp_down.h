@@ -17,8 +17,8 @@ struct ramp_down {
     void *context;
 };
 
-// Returns how long it will take. `done` is called from a timer, also if the output is cut
+// Returns how long it will take. `done` is called from a timer, also if the output is switched off
 // meanwhile.
-nanos ramp_down_start(struct ramp_down *ramp_down, struct output *output, enum setpoint setpoint,
+nanos ramp_down_start(struct ramp_down *ramp, struct output *output, enum setpoint setpoint,
                       double rate_per_s, const char *origin, void (*done)(void *), void *context);
-void ramp_down_stop(struct ramp_down *ramp_down);
+void ramp_down_stop(struct ramp_down *ramp);

@@ -8,24 +8,17 @@ static bool exceeds(double value, double limit)
     return value > limit * (1 + 1e-9);
 }
 
-static const char *owner(const struct output *output)
-{
-    if (output->setup.name[0])
-        return output->setup.name;
-    return output->setup.limits->battery ? "the pack" : "the load";
-}
-
-static bool too_much(const struct output *output, const char *name, double value, double limit,
-                     const char *unit, struct problem *problem)
+static bool too_much(const struct output_state *output, const char *name, double value,
+                     double limit, const char *unit, struct problem *problem)
 {
     return problem_set(
         problem,
         "a %s of %g %s is above the %g %s that %s allows. Ask for less, or check the "
         "limits in %s.",
-        name, value, unit, limit, unit, owner(output), output->setup.limits_file);
+        name, value, unit, limit, unit, output_owner(&output->setup), output->setup.limits_file);
 }
 
-static bool check_range(const struct output *output, enum setpoint setpoint, double value,
+static bool check_range(const struct output_state *output, enum setpoint setpoint, double value,
                         struct problem *problem)
 {
     const struct setpoint_range *range = &output->identity.ratings.ranges[setpoint];
@@ -41,7 +34,7 @@ static bool check_range(const struct output *output, enum setpoint setpoint, dou
                        setpoint_unit(setpoint), output->identity.model);
 }
 
-bool setpoint_check(const struct output *output, enum setpoint setpoint, double *value,
+bool setpoint_check(const struct output_state *output, enum setpoint setpoint, double *value,
                     struct problem *problem)
 {
     const struct limits *limits = output->setup.limits;
@@ -68,7 +61,7 @@ bool setpoint_check(const struct output *output, enum setpoint setpoint, double 
 }
 
 // A wobble adds its share to the voltage at each peak.
-static bool check_peak(const struct output *output, double voltage_v, double depth,
+static bool check_peak(const struct output_state *output, double voltage_v, double depth,
                        struct problem *problem)
 {
     const double limit_v = output->setup.limits->allowed_voltage_v;
@@ -78,7 +71,7 @@ static bool check_peak(const struct output *output, double voltage_v, double dep
            too_much(output, "wobble's peak", peak_v, limit_v, "V", problem);
 }
 
-bool setpoint_check_targets(const struct output *output, struct step_targets *targets,
+bool setpoint_check_targets(const struct output_state *output, struct step_targets *targets,
                             struct problem *problem)
 {
     const struct limits *limits = output->setup.limits;
@@ -93,7 +86,7 @@ bool setpoint_check_targets(const struct output *output, struct step_targets *ta
            check_peak(output, targets->voltage_v, NAN, problem);
 }
 
-bool setpoint_check_all(const struct output *output, double setpoints[SETPOINT_COUNT],
+bool setpoint_check_all(const struct output_state *output, double setpoints[SETPOINT_COUNT],
                         struct problem *problem)
 {
     for (int i = 0; i < SETPOINT_COUNT; i++)

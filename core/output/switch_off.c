@@ -36,8 +36,8 @@ static void end_round(struct switch_off *off)
 {
     if (off->rounds < URGENT_ROUNDS)
         timer_start(&off->pause, 0);
-    else if (off->listener.gave_up)
-        off->listener.gave_up(off->listener.context);
+    else if (off->listener.may_give_up)
+        off->listener.ended(off->listener.context, false);
     else
         timer_start(&off->pause, PAUSE_BETWEEN_LATER_ROUNDS);
 }
@@ -55,10 +55,10 @@ static void follow_poll(struct switch_off *off, const struct supply_answer *answ
         end_round(off);
         return;
     }
-    off->listener.gave_up = NULL;
+    off->listener.may_give_up = false;
     if (answer->reading.mode == MODE_OFF &&
         (isnan(off->gone_a) || answer->reading.current_a <= off->gone_a)) {
-        off->listener.confirmed(off->listener.context);
+        off->listener.ended(off->listener.context, true);
         return;
     }
     off->live_readings++;
@@ -87,8 +87,11 @@ static void answered(void *context, const struct supply_answer *answer)
 }
 
 void switch_off_start(struct switch_off *off, struct clock *clock, struct supply *supply,
-                      double rated_a, struct switch_off_listener listener)
+                      const struct ratings *ratings, struct switch_off_listener listener)
 {
+    const struct setpoint_range *current = &ratings->ranges[SETPOINT_CURRENT];
+    const double rated_a = current->supported ? current->highest : NAN;
+    switch_off_abandon(off);
     *off = (struct switch_off){
         .supply = supply, .listener = listener, .gone_a = tolerance_gone_a(rated_a)};
     timer_init(&off->pause, clock, start_round, off);

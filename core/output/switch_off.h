@@ -10,14 +10,14 @@ struct switch_off_listener {
     void (*progressed)(void *context, const struct supply_request *request,
                        const struct supply_answer *answer);
     // The supply is free again, and still has this as its listener.
-    void (*confirmed)(void *context);
+    void (*ended)(void *context, bool confirmed);
     void *context;
-    // For an output that we have no reason to think live: the supply has been silent for three
-    // rounds, and never seen on. While this is NULL there is no giving up.
-    void (*gave_up)(void *context);
+    // For an output that we have no reason to think live. It ends unconfirmed if the supply stays
+    // silent for three rounds.
+    bool may_give_up;
 };
 
-// Embedded in its owner. The fields are its own.
+// Embedded in its owner, and zeroed at first. The fields are its own.
 struct switch_off {
     struct supply *supply;
     struct switch_off_listener listener;
@@ -30,9 +30,9 @@ struct switch_off {
     struct timer pause;
 };
 
-// Takes the supply's listener, and overtakes its request in hand. `rated_a` is the supply's rated
-// current, or NaN if it was never identified: then its word that it is off has to do.
+// Takes the supply's listener, and overtakes its request in hand. It may be called again at any
+// time. `ratings` are zeros if the supply was never identified: its ammeter is then not consulted.
 void switch_off_start(struct switch_off *off, struct clock *clock, struct supply *supply,
-                      double rated_a, struct switch_off_listener listener);
-// Only before starting it afresh, or tearing it down along with the supply.
+                      const struct ratings *ratings, struct switch_off_listener listener);
+// Only when the supply is being torn down too.
 void switch_off_abandon(struct switch_off *off);

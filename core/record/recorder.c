@@ -70,6 +70,14 @@ void recorder_event(struct recorder *recorder, const char *kind, const char *for
     recorder_write(recorder, &(struct log_entry){.kind = LOG_EVENT, .event = {kind, message}});
 }
 
+void recorder_warning(struct recorder *recorder, const char *name, const struct reading *reading,
+                      const char **last)
+{
+    if (reading->warning && reading->warning != *last)
+        recorder_event(recorder, "warning", "%s: %s.", name, reading->warning);
+    *last = reading->warning;
+}
+
 void recorder_setpoint(struct recorder *recorder, struct log_setpoint setpoint)
 {
     recorder_write(recorder, &(struct log_entry){.kind = LOG_SETPOINT, .setpoint = setpoint});
@@ -78,6 +86,16 @@ void recorder_setpoint(struct recorder *recorder, struct log_setpoint setpoint)
 void recorder_signal(struct recorder *recorder, const char *name, double value)
 {
     recorder_write(recorder, &(struct log_entry){.kind = LOG_SIGNAL, .signal = {name, value}});
+}
+
+void recorder_journal(struct recorder *recorder, struct journal_entry *item,
+                      const struct log_entry *entry)
+{
+    uint8_t bytes[JOURNAL_ENTRY_SIZE];
+    struct log_entry logged = entry ? *entry : (struct log_entry){.kind = LOG_JOURNAL};
+    logged.journal = (struct log_journal){.bytes = bytes, .position = recorder->journal.size};
+    logged.journal.size = journal_write(&recorder->journal, item, bytes);
+    recorder_write(recorder, &logged);
 }
 
 void recorder_note_step(struct recorder *recorder, nanos time)

@@ -5,8 +5,9 @@
 #include "core/interface/log.h"
 #include "core/interface/script.h"
 #include "core/record/coulomb_counter.h"
+#include "core/record/journal.h"
 
-// Embedded in its session. Others may read the fields, and set `step` and `trusted_v`.
+// Embedded in its session. Others may read the fields, and set `step`, `trusted_v` and `journal`.
 struct recorder {
     struct clock *clock;
     struct log *log;
@@ -15,6 +16,7 @@ struct recorder {
     nanos paused_for;
     unsigned step; // that readings belong to; 0 for none
     struct sample sample;
+    struct journal journal;
     double trusted_v; // the pack's latest voltage that was beyond doubt; NaN until there is one
     struct coulomb_counter counter;
     nanos counted_until; // the time of the latest reading
@@ -36,8 +38,14 @@ void recorder_pause(struct recorder *recorder, bool paused);
 void recorder_write(struct recorder *recorder, struct log_entry *entry);
 __attribute__((format(printf, 3, 4))) void
 recorder_event(struct recorder *recorder, const char *kind, const char *format, ...);
+// Logs the warning of the named supply, unless that is `*last`, which it then becomes.
+void recorder_warning(struct recorder *recorder, const char *name, const struct reading *reading,
+                      const char **last);
 void recorder_setpoint(struct recorder *recorder, struct log_setpoint setpoint);
 void recorder_signal(struct recorder *recorder, const char *name, double value);
+// Adds `item` to the journal, rounding its numbers, and stores it with `entry` unless that is NULL.
+void recorder_journal(struct recorder *recorder, struct journal_entry *item,
+                      const struct log_entry *entry);
 // The charging output was switched, or given a new setpoint, at `time`, so its current stepped.
 void recorder_note_step(struct recorder *recorder, nanos time);
 // Adds a reading of the charging output to the totals and the log, and makes it the latest sample.

@@ -51,6 +51,11 @@ void supervisor_note_switch(struct supervisor *supervisor, bool on, nanos now)
     supervisor->too_much.holds = supervisor->too_little.holds = false;
 }
 
+void supervisor_forget_setpoint(struct supervisor *supervisor, enum setpoint setpoint)
+{
+    supervisor->readback[setpoint] = NAN;
+}
+
 // Within one step of the supply's encoding. False if either is NaN.
 static bool agree(const struct supervisor *supervisor, enum setpoint setpoint, double one,
                   double other)

@@ -11,7 +11,7 @@
 // How long a supply may take to be seen on, or off, after it is told.
 #define SUPERVISOR_SWITCH_GRACE SECONDS(2)
 
-// It starts with supervisor_init(). Others may read the fields.
+// It starts with supervisor_init(). Only core/safety/ writes the fields; others may read them.
 struct supervisor {
     struct limits limits;
     struct ratings ratings;
@@ -38,6 +38,8 @@ void supervisor_init(struct supervisor *supervisor, const struct limits *limits,
                      const struct ratings *ratings, double diode_drop_v, bool contactor_open);
 void supervisor_note_contactor(struct supervisor *supervisor, bool open);
 void supervisor_note_switch(struct supervisor *supervisor, bool on, nanos now);
+// A setpoint is being written, so its value is not known until it has been read back.
+void supervisor_forget_setpoint(struct supervisor *supervisor, enum setpoint setpoint);
 // A setpoint was written as `asked`, and has been read back.
 struct finding supervisor_note_setpoint(struct supervisor *supervisor, enum setpoint setpoint,
                                         double asked, double read_back, nanos now);

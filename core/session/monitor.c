@@ -22,6 +22,7 @@ static bool passes(struct monitor *monitor, struct finding finding, const char *
 {
     if (!finding.trip)
         return true;
+    monitor->sink.switch_off(monitor->sink.context);
     const struct pack *pack = monitor->setup->pack;
     const struct subject subject = {name, detail, pack->limits.battery ? "the pack" : "the load",
                                     pack->path, 0};
@@ -54,9 +55,9 @@ static bool judge_interlocks(struct monitor *monitor, nanos now, bool *ready)
         const struct observation observation = observe(monitor, input, config, now);
         const struct finding finding = input_rules_judge_interlock(observation);
         *ready &= debounce_lasted(&monitor->closed[i], !finding.trip, now, config->debounce);
-        const char *why = input->value == 0 ? NULL : "it has stopped reporting";
+
         if (!is_awaited(input, observation) &&
-            !passes(monitor, finding, config->label.name, isnan(input->value) ? input->why : why))
+            !passes(monitor, finding, config->label.name, input_why_open(input)))
             return false;
     }
     return true;
@@ -89,21 +90,22 @@ static bool judge_sensors(struct monitor *monitor, nanos now, bool *ready)
             continue;
         const struct finding finding = input_rules_judge_sensor(
             &monitor->thermometers[i], &monitor->setup->pack->limits, observation, now);
+        const bool passed = passes(monitor, finding, config->label.name, input->why);
         if (is_due(&monitor->sensor_throttles[i], input->value, now))
             recorder_signal(monitor->recorder, config->label.name, input->value);
-        if (!passes(monitor, finding, config->label.name, input->why))
+        if (!passed)
             return false;
     }
     return true;
 }
 
-static void log_bms(struct monitor *monitor, nanos now, bool last_word)
+static void log_bms(struct monitor *monitor, nanos now, bool is_last)
 {
     for (int role = 0; role < BMS_ROLE_COUNT; role++) {
         const double value =
             bms_fresh_value(&monitor->setup->bms->values, (enum bms_role)role, now);
         struct throttle *throttle = &monitor->bms_throttles[role];
-        if (last_word && value != throttle->value)
+        if (is_last && value != throttle->value)
             throttle->logged_at = -NEVER;
         if (!is_due(throttle, value, now))
             continue;
@@ -117,19 +119,21 @@ static void log_bms(struct monitor *monitor, nanos now, bool last_word)
 static bool heed_stop(struct monitor *monitor, nanos now)
 {
     const struct pack *pack = monitor->setup->pack;
-    if (!monitor->ready && now - monitor->started < BMS_PERMIT_WAIT) {
-        if (!monitor->has_logged_wait)
+    if (!monitor_is_ready(monitor) && now - monitor->started < BMS_PERMIT_WAIT) {
+        if (monitor->state != MONITOR_WAITING_FOR_PERMIT)
             recorder_event(monitor->recorder, "info",
                            "Waiting up to %s for the BMS to allow a charge.",
                            text_duration(nanos_to_seconds(BMS_PERMIT_WAIT)).text);
-        monitor->has_logged_wait = true;
+        monitor->state = MONITOR_WAITING_FOR_PERMIT;
         return true;
     }
-    struct cause cause = cause_of_trip(
-        TRIP_BMS_STOP, NULL, "the BMS %s.",
-        monitor->ready ? "stopped the charge before the pack was full" : "does not allow a charge");
-    if (monitor->ready && bms_rules_full(&pack->limits, &monitor->setup->bms->values,
-                                         monitor->charging_v, monitor->charging_a))
+    monitor->sink.switch_off(monitor->sink.context);
+    struct cause cause =
+        cause_of_trip(TRIP_BMS_STOP, NULL, "the BMS %s.",
+                      monitor_is_ready(monitor) ? "stopped the charge before the pack was full"
+                                                : "does not allow a charge");
+    if (monitor_is_ready(monitor) && bms_rules_full(&pack->limits, &monitor->setup->bms->values,
+                                                    monitor->charging_v, monitor->charging_a))
         cause = cause_of(OUTCOME_COMPLETED, "the BMS ended the charge, with the pack full.");
     return report(monitor, &cause);
 }
@@ -140,8 +144,7 @@ static bool judge_bms(struct monitor *monitor, nanos now, bool *ready)
     const struct limits *limits = &monitor->setup->pack->limits;
     if (!bms)
         return true;
-    log_bms(monitor, now, false);
-    if (!monitor->ready &&
+    if (!monitor_is_ready(monitor) &&
         !debounce_lasted(&monitor->bms_heard_from, bms_rules_heard(&bms->values, now), now,
                          BMS_ROUND_OF_FRAMES) &&
         now - monitor->started < BMS_HEARING_WAIT) {
@@ -167,6 +170,7 @@ static bool judge_session(struct monitor *monitor)
     struct problem problem;
     if (!monitor->setup->log->is_full(monitor->setup->log, &problem))
         return true;
+    monitor->sink.switch_off(monitor->sink.context);
     const struct cause cause = cause_of_trip(TRIP_LOG_FULL, NULL, "%s", problem.text);
     return report(monitor, &cause);
 }
@@ -199,19 +203,23 @@ bool monitor_judge(struct monitor *monitor)
 {
     const nanos now = clock_now(monitor->setup->clock);
     bool ready = true;
-    if (!monitor->watching || !judge_interlocks(monitor, now, &ready) ||
+    if (monitor->state == MONITOR_STOPPED || !judge_interlocks(monitor, now, &ready) ||
         !judge_sensors(monitor, now, &ready) || !judge_bms(monitor, now, &ready) ||
         !judge_session(monitor))
         return false;
-    if (monitor->ready || !ready)
+    if (monitor->setup->bms)
+        log_bms(monitor, now, false);
+    if (monitor_is_ready(monitor) || !ready)
         return true;
-    monitor->ready = check_temperature_source(monitor);
-    return monitor->ready;
+    if (!check_temperature_source(monitor))
+        return false;
+    monitor->state = MONITOR_READY;
+    return true;
 }
 
 bool monitor_is_ready(const struct monitor *monitor)
 {
-    return monitor->ready;
+    return monitor->state == MONITOR_READY;
 }
 
 void monitor_complete_sample(struct monitor *monitor, struct sample *sample)
@@ -227,12 +235,8 @@ void monitor_complete_sample(struct monitor *monitor, struct sample *sample)
         sample->cell_age = now - setup->bms->values.roles[BMS_CELL_VOLTAGE].time;
     if (isnan(sample->voltage_v))
         sample->voltage_v = sample->bms[BMS_VOLTAGE];
-    sample->temperature_c = sample->bms[BMS_TEMPERATURE];
-    for (size_t i = 0; i < setup->channel->config->temperatures.count; i++) {
-        const struct input *input = setup->channel->sensors[i];
-        if (now - input->time <= sensor_config(monitor, i)->stale_after)
-            sample->temperature_c = fmax(sample->temperature_c, input->value);
-    }
+    sample->temperature_c =
+        fmax(sample->bms[BMS_TEMPERATURE], channel_hardware_temperature_c(setup->channel, now));
 }
 
 void monitor_note_charging(struct monitor *monitor, const struct sample *sample)
@@ -269,7 +273,7 @@ void monitor_start(struct monitor *monitor, const struct session_setup *setup,
                                 .sink = sink,
                                 .bms_heard = bms_heard,
                                 .started = clock_now(setup->clock),
-                                .watching = true,
+                                .state = MONITOR_WAITING,
                                 .pack_v = NAN,
                                 .charging_v = NAN,
                                 .charging_a = NAN};
@@ -291,9 +295,9 @@ void monitor_start(struct monitor *monitor, const struct session_setup *setup,
 
 void monitor_stop(struct monitor *monitor)
 {
-    if (!monitor->watching)
+    if (monitor->state == MONITOR_STOPPED)
         return;
-    monitor->watching = false;
+    monitor->state = MONITOR_STOPPED;
     for (size_t i = 0; i < 2 * CHANNEL_LIST_LIMIT; i++)
         if (input_at(monitor, i))
             input_unlisten(input_at(monitor, i), &monitor->listeners[i]);

@@ -1,4 +1,4 @@
-// Watches all of a session but its supplies: interlocks, sensors, the BMS, the totals and the log.
+// Monitors all of a session but its supplies: interlocks, sensors, the BMS, the totals and the log.
 #pragma once
 
 #include "core/interface/cause.h"
@@ -10,6 +10,13 @@
 struct throttle {
     double value;
     nanos logged_at;
+};
+
+enum monitor_state {
+    MONITOR_STOPPED,
+    MONITOR_WAITING,            // for every input to report
+    MONITOR_WAITING_FOR_PERMIT, // of the BMS
+    MONITOR_READY
 };
 
 // Embedded in its session. The fields are its own.
@@ -26,9 +33,7 @@ struct monitor {
     struct throttle bms_throttles[BMS_ROLE_COUNT];
     nanos started;
     struct debounce bms_heard_from;
-    bool watching;
-    bool ready; // it stays so
-    bool has_logged_wait;
+    enum monitor_state state;
     double pack_v;     // by the supply
     double charging_v; // as last noted
     double charging_a;

@@ -19,9 +19,9 @@ struct pack_detect {
 };
 
 // Closes the contactor, if there is one, and probes with a small current for a bounded time.
-void pack_detect_before(struct pack_detect *pack_detect, struct actuators *actuators);
+void pack_detect_before(struct pack_detect *detect, struct actuators *actuators);
 // Switches off, and watches the voltage for long enough that the supervisor would see it fall.
-void pack_detect_after(struct pack_detect *pack_detect, struct actuators *actuators);
+void pack_detect_after(struct pack_detect *detect, struct actuators *actuators);
 // To be called with each judged reading of the charging output. A failure goes to the outputs'
 // sink.
-void pack_detect_take_reading(struct pack_detect *pack_detect);
+void pack_detect_take_reading(struct pack_detect *detect);

@@ -18,7 +18,7 @@ struct replay *replay_new(const struct resumption *from)
     return replay;
 }
 
-// What stands.
+// What to restore.
 
 static struct script_call *find_restore(struct replay *replay, enum call_kind kind,
                                         const char *name)
@@ -127,10 +127,8 @@ static void note_answer(struct replay *replay, const struct script_call *call,
         note_switch(replay, call);
     if (call->kind == CALL_CONTINUE)
         note_targets(replay, &call->step.targets);
-    if (call->kind == CALL_MEASURE) {
-        replay->measured = true;
-        replay->measurement_failed |= item->answer.value != 1;
-    }
+    if (call->kind == CALL_MEASURE && (item->answer.value != 1 || !replay->verdict))
+        replay->verdict = item->answer.value == 1 ? "pass" : "fail";
     if (item->kind == JOURNAL_RESULT)
         note_result(replay, item);
 }
@@ -172,13 +170,21 @@ bool replay_take(struct replay *replay, const struct script_call *call,
                        replay->step_count, from->step_count);
 }
 
+const struct script_call *replay_next_restore(struct replay *replay)
+{
+    return replay->restored_count < replay->restore_count
+               ? &replay->restore[replay->restored_count++]
+               : NULL;
+}
+
 static bool call_fits(struct script_call call, struct actuators *actuators, struct problem *problem)
 {
     size_t line = 0;
     if (call.kind == CALL_LINE)
         return actuators_find_line(actuators, call.name, &line, problem);
     const struct output *output = actuators_find_output(actuators, call.name, problem);
-    return output && (call.kind != CALL_SET || setpoint_check_all(output, call.setpoints, problem));
+    return output && (call.kind != CALL_SET ||
+                      setpoint_check_all(output_state(output), call.setpoints, problem));
 }
 
 bool replay_fits(const struct replay *replay, struct actuators *actuators, struct problem *problem)
@@ -192,5 +198,5 @@ bool replay_fits(const struct replay *replay, struct actuators *actuators, struc
     if (replay->from->active_s - replay->start.time_s >= plan->timeout_s)
         return problem_set(problem, "step %u has used up its timeout of %s. " START_ANEW,
                            replay->step_count, text_duration(plan->timeout_s).text);
-    return step_is_possible(plan, actuators->outputs, problem);
+    return step_is_possible(plan, output_state(actuators->charging), problem);
 }

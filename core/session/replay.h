@@ -1,5 +1,6 @@
 // Brings a new run of a script to where a stored session stopped, by answering its calls from the
-// journal. It touches no output and no log: it only notes what the script has left standing.
+// journal. It touches no output and no log. It only notes which calls would restore the outputs and
+// lines as the script had left them.
 #pragma once
 
 #include "core/interface/resumption.h"
@@ -23,12 +24,12 @@ struct replay {
     struct step_start start;      // of either
     struct script_call step_call; // with its latest targets
     double ceiling_a;             // NaN until the script has named a current
-    bool measured;
-    bool measurement_failed;
+    const char *verdict;          // of its measurements: "pass", "fail" or NULL
 
     // For each output a CALL_SET, and then the switches that are on, in the script's order.
     struct script_call restore[RESTORE_LIMIT];
     size_t restore_count;
+    size_t restored_count;
 };
 
 // To be given to free().
@@ -38,5 +39,7 @@ struct replay *replay_new(const struct resumption *from);
 // script does not do as it did.
 bool replay_take(struct replay *replay, const struct script_call *call,
                  struct script_answer *answer, struct problem *problem);
-// Once it has caught up and the supplies are ready: whether all that stood can stand again.
+// Once it has caught up: the next call to repeat, or NULL after the last.
+const struct script_call *replay_next_restore(struct replay *replay);
+// Whether the supplies, which are ready, can take those calls and the step that was under way.
 bool replay_fits(const struct replay *replay, struct actuators *actuators, struct problem *problem);

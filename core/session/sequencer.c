@@ -1,40 +1,80 @@
-#include "core/session/sequencer_internal.h"
+#include "core/session/sequencer.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/base/text.h"
+#include "core/base/memory.h"
 #include "core/output/setpoint_check.h"
+#include "core/session/rate_limit.h"
+#include "core/session/replay.h"
+#include "core/session/step.h"
 
-static struct output *charging(const struct sequencer *sequencer)
+enum sequencer_state {
+    SEQUENCER_LOADING, // until the script's first call
+    SEQUENCER_HELD,
+    SEQUENCER_RUNNING,
+    SEQUENCER_STOPPED
+};
+
+// What the call in hand is waiting for.
+enum awaited {
+    AWAIT_NOTHING,
+    AWAIT_PERMISSION, // the start, or the end of a pause
+    AWAIT_SETTLING,
+    AWAIT_READING,
+    AWAIT_TIME,
+    AWAIT_REGISTER
+};
+
+struct sequencer {
+    struct script *script;
+    struct actuators *actuators;
+    struct recorder *recorder;
+    struct sequencer_listener listener;
+    enum sequencer_state state;
+    struct rate_limit rate_limit;
+    struct replay *replay; // only until a resumed script is back where it stopped
+    const char *verdict;
+
+    struct script_call call;
+    uint32_t digest; // of the script's latest call, as it made it
+    enum awaited awaited;
+    struct output *output; // that the call is about
+    nanos wait_ends;       // in active time
+    struct timer timer;
+
+    struct step step;
+    bool showing; // the script has been shown a reading of the step, and has not replied
+    double next_shown_s;
+    struct script_answer step_result;
+};
+
+static void carry_out(struct sequencer *sequencer);
+static void restore_next(struct sequencer *sequencer);
+
+static bool is_in_step(const struct sequencer *sequencer)
 {
-    return sequencer->actuators->outputs;
+    return sequencer->recorder->step != 0;
 }
 
-void sequencer_end_session(struct sequencer *sequencer, const struct cause *cause)
+static void end_session(struct sequencer *sequencer, const struct cause *cause)
 {
-    sequencer->running = false;
     sequencer->listener.sink.end(sequencer->listener.sink.context, cause);
 }
 
-void sequencer_fail(struct sequencer *sequencer, const struct problem *problem)
+static void fail(struct sequencer *sequencer, const struct problem *problem)
 {
     const struct script_call *call = &sequencer->call;
     const struct cause cause =
         cause_of(OUTCOME_FAILED, "%s:%d: %s", call->file, call->line, problem->text);
-    sequencer_end_session(sequencer, &cause);
+    end_session(sequencer, &cause);
 }
 
-// Logs a frame about the call in hand, with `entry` if there is one.
 static void write_journal(struct sequencer *sequencer, struct journal_entry *item,
                           const struct log_entry *entry)
 {
-    uint8_t bytes[JOURNAL_ENTRY_SIZE];
-    struct log_entry logged = entry ? *entry : (struct log_entry){.kind = LOG_JOURNAL};
     item->digest = sequencer->digest;
-    logged.journal = (struct log_journal){.bytes = bytes, .position = sequencer->journal.size};
-    logged.journal.size = journal_write(&sequencer->journal, item, bytes);
-    recorder_write(sequencer->recorder, &logged);
+    recorder_journal(sequencer->recorder, item, entry);
 }
 
 static void answer_with(struct sequencer *sequencer, struct journal_entry item,
@@ -42,7 +82,7 @@ static void answer_with(struct sequencer *sequencer, struct journal_entry item,
 {
     sequencer->awaited = AWAIT_NOTHING;
     if (sequencer->replay) {
-        sequencer_restore_next(sequencer);
+        restore_next(sequencer);
         return;
     }
     write_journal(sequencer, &item, entry);
@@ -56,43 +96,17 @@ static void answer_done(struct sequencer *sequencer)
 
 // Steps.
 
-static struct script_answer step_so_far(const struct sequencer *sequencer)
-{
-    const struct step *step = &sequencer->step;
-    const struct sample *sample = &sequencer->recorder->sample;
-    return (struct script_answer){
-        .sample = *sample,
-        .duration_s = nanos_to_seconds(recorder_active_time(sequencer->recorder) - step->began),
-        .charge_ah = sample->charge_ah - step->began_ah,
-        .energy_wh = sample->energy_wh - step->began_wh};
-}
-
-struct log_entry sequencer_step_entry(const struct sequencer *sequencer, enum log_kind kind)
-{
-    const struct script_call *call = &sequencer->step_call;
-    const struct script_answer result = step_so_far(sequencer);
-    return (struct log_entry){.kind = kind,
-                              .step = {.number = sequencer->step_count,
-                                       .kind = step_kind_name(call->step.kind),
-                                       .name = call->name[0] ? call->name : NULL,
-                                       .line = call->line,
-                                       .resumed = sequencer->replay != NULL,
-                                       .charge_ah = result.charge_ah,
-                                       .energy_wh = result.energy_wh}};
-}
-
 static void leave_step(struct sequencer *sequencer, const char *ended_by)
 {
-    struct log_entry entry = sequencer_step_entry(sequencer, LOG_STEP_END);
+    struct log_entry entry = step_log_entry(&sequencer->step, LOG_STEP_END);
     entry.step.ended_by = ended_by;
     recorder_write(sequencer->recorder, &entry);
-    sequencer->in_step = false;
     sequencer->recorder->step = 0;
 }
 
 static void answer_result(struct sequencer *sequencer)
 {
-    const double *requested = charging(sequencer)->requested;
+    const double *requested = output_state(sequencer->step.output)->requested;
     answer_with(sequencer,
                 (struct journal_entry){.kind = JOURNAL_RESULT,
                                        .answer = sequencer->step_result,
@@ -104,12 +118,12 @@ static void answer_result(struct sequencer *sequencer)
 static void set_timer(struct sequencer *sequencer)
 {
     nanos due = sequencer->awaited == AWAIT_TIME ? sequencer->wait_ends : NEVER;
-    if (sequencer->in_step) {
+    if (is_in_step(sequencer)) {
         const nanos end = step_end_time(&sequencer->step);
         const nanos timeout = step_timeout(&sequencer->step);
         due = end < timeout ? end : timeout;
     }
-    if (sequencer->running && due < NEVER)
+    if (sequencer->state == SEQUENCER_RUNNING && due < NEVER)
         timer_start(&sequencer->timer, due - recorder_active_time(sequencer->recorder));
     else
         timer_stop(&sequencer->timer);
@@ -118,7 +132,7 @@ static void set_timer(struct sequencer *sequencer)
 // A script that is still busy with a reading gets the result when it replies.
 static void end_step(struct sequencer *sequencer, const char *ended_by)
 {
-    sequencer->step_result = step_so_far(sequencer);
+    sequencer->step_result = step_so_far(&sequencer->step);
     TEXT_COPY(sequencer->step_result.ended_by, ended_by);
     leave_step(sequencer, ended_by);
     timer_stop(&sequencer->timer);
@@ -130,67 +144,63 @@ static void time_is_up(void *context)
 {
     struct sequencer *sequencer = context;
     const struct step *step = &sequencer->step;
-    const struct script_call *call = &sequencer->step_call;
-    if (!sequencer->in_step) {
+    const struct script_call *call = &step->call;
+    if (!is_in_step(sequencer)) {
         answer_done(sequencer);
     } else if (step_end_time(step) <= step_timeout(step)) {
-        step_finish_ramp(step, charging(sequencer));
+        step_finish_ramp(step);
         end_step(sequencer, till_name(TILL_TIME));
     } else {
+        sequencer->listener.sink.switch_off(sequencer->listener.sink.context);
         const struct cause cause =
-            cause_of_trip(TRIP_STEP_TIMEOUT, charging(sequencer)->setup.limits_file,
+            cause_of_trip(TRIP_STEP_TIMEOUT, output_state(step->output)->setup.limits_file,
                           "step %u (%s, at %s:%d) has not ended within its timeout of %s.",
-                          sequencer->step_count, step_kind_name(step->plan.kind), call->file,
-                          call->line, text_duration(step->plan.timeout_s).text);
+                          step->number, step_kind_name(step->plan.kind), call->file, call->line,
+                          text_duration(step->plan.timeout_s).text);
         leave_step(sequencer, "timeout");
-        sequencer_end_session(sequencer, &cause);
+        end_session(sequencer, &cause);
     }
 }
 
-bool sequencer_enter_step(struct sequencer *sequencer, const struct step_start *start,
-                          struct problem *problem)
+// `start` is NULL for a new step.
+static bool enter_step(struct sequencer *sequencer, const struct step_start *start,
+                       struct problem *problem)
 {
-    if (!step_begin(&sequencer->step, &sequencer->call.step, start, charging(sequencer),
-                    &sequencer->ceiling_a, problem))
+    if (!step_begin(&sequencer->step, &sequencer->call, start, problem))
         return false;
-    sequencer->step_call = sequencer->call;
-    sequencer->step_count += !start;
-    sequencer->recorder->step = sequencer->step_count;
-    sequencer->in_step = true;
     sequencer->next_shown_s = 0;
     set_timer(sequencer);
+    struct log_entry entry = step_log_entry(&sequencer->step, LOG_STEP_BEGIN);
+    entry.step.resumed = start != NULL;
+    if (start)
+        recorder_write(sequencer->recorder, &entry);
+    else
+        write_journal(
+            sequencer,
+            &(struct journal_entry){.kind = JOURNAL_BEGUN, .start = sequencer->step.start}, &entry);
     return true;
 }
 
 static bool begin_step(struct sequencer *sequencer, struct problem *problem)
 {
-    const struct step *step = &sequencer->step;
-    if (!sequencer_enter_step(sequencer, NULL, problem))
-        return false;
-    const struct log_entry entry = sequencer_step_entry(sequencer, LOG_STEP_BEGIN);
-    const struct step_start start = {nanos_to_seconds(step->began), step->began_ah, step->began_wh,
-                                     step->ramp_from};
-    write_journal(sequencer, &(struct journal_entry){.kind = JOURNAL_BEGUN, .start = start},
-                  &entry);
-    return true;
+    return enter_step(sequencer, NULL, problem);
 }
 
 static bool continue_step(struct sequencer *sequencer, struct problem *problem)
 {
     sequencer->showing = false;
-    if (!sequencer->in_step)
+    if (!is_in_step(sequencer))
         answer_result(sequencer);
     else if (sequencer->call.flag)
         end_step(sequencer, "function");
     else
-        return step_retarget(&sequencer->step, sequencer->call.step.targets, charging(sequencer),
-                             &sequencer->ceiling_a, problem);
+        return step_retarget(&sequencer->step, sequencer->call.step.targets, problem);
     return true;
 }
 
 static void follow_step(struct sequencer *sequencer)
 {
-    const char *ended_by = step_follow(&sequencer->step, charging(sequencer));
+    const char *ended_by = step_follow(&sequencer->step);
     if (ended_by) {
         end_step(sequencer, ended_by);
         return;
@@ -198,7 +208,7 @@ static void follow_step(struct sequencer *sequencer)
     const struct step *step = &sequencer->step;
     if (!step->plan.watched || sequencer->showing || step->settled_at == NEVER)
         return;
-    const struct script_answer shown = step_so_far(sequencer);
+    const struct script_answer shown = step_so_far(&sequencer->step);
     if (shown.duration_s < sequencer->next_shown_s)
         return;
     sequencer->next_shown_s = shown.duration_s + step->plan.every_s;
@@ -211,13 +221,13 @@ static void follow_step(struct sequencer *sequencer)
 static bool set_setpoints(struct sequencer *sequencer, struct problem *problem)
 {
     double *setpoints = sequencer->call.setpoints;
-    if (!setpoint_check_all(sequencer->output, setpoints, problem))
+    if (!setpoint_check_all(output_state(sequencer->output), setpoints, problem))
         return false;
     for (int i = 0; i < SETPOINT_COUNT; i++)
         if (!isnan(setpoints[i]))
             output_set(sequencer->output, (enum setpoint)i, setpoints[i], "script");
-    if (sequencer->output == charging(sequencer) && !isnan(setpoints[SETPOINT_CURRENT]))
-        sequencer->ceiling_a = setpoints[SETPOINT_CURRENT];
+    if (sequencer->output == sequencer->step.output && !isnan(setpoints[SETPOINT_CURRENT]))
+        sequencer->step.ceiling_a = setpoints[SETPOINT_CURRENT];
     return true;
 }
 
@@ -238,7 +248,7 @@ static bool call_output(struct sequencer *sequencer, struct problem *problem)
     return true;
 }
 
-void sequencer_wait_from(struct sequencer *sequencer, nanos began)
+static void wait_from(struct sequencer *sequencer, nanos began)
 {
     sequencer->awaited = AWAIT_TIME;
     sequencer->wait_ends = began + nanos_from_seconds(fmax(sequencer->call.value, 0));
@@ -253,7 +263,7 @@ static bool begin_wait(struct sequencer *sequencer, struct problem *problem)
         sequencer,
         &(struct journal_entry){.kind = JOURNAL_BEGUN, .start.time_s = nanos_to_seconds(now)},
         NULL);
-    sequencer_wait_from(sequencer, now);
+    wait_from(sequencer, now);
     return true;
 }
 
@@ -303,15 +313,15 @@ static bool finish(struct sequencer *sequencer, struct problem *problem)
     } else {
         const struct cause cause = cause_of(
             call->kind == CALL_REFUSE ? OUTCOME_REFUSED : OUTCOME_FAILED, "%s", call->text);
-        sequencer_end_session(sequencer, &cause);
+        end_session(sequencer, &cause);
     }
     return true;
 }
 
-void sequencer_carry_out(struct sequencer *sequencer)
+static void carry_out(struct sequencer *sequencer)
 {
     static const struct {
-        bool (*carry_out)(struct sequencer *sequencer, struct problem *problem);
+        bool (*handle)(struct sequencer *sequencer, struct problem *problem);
         bool outside_step;
         bool while_showing;
     } calls[CALL_KIND_COUNT] = {
@@ -325,16 +335,81 @@ void sequencer_carry_out(struct sequencer *sequencer)
     };
     const enum call_kind kind = sequencer->call.kind;
     const bool in_turn = sequencer->showing ? calls[kind].while_showing
-                                            : calls[kind].outside_step && !sequencer->in_step;
+                                            : calls[kind].outside_step && !is_in_step(sequencer);
     struct problem problem;
     sequencer->awaited = AWAIT_NOTHING;
     if (!in_turn && kind != CALL_FAIL)
         problem_set(&problem, "the script made a call out of turn.");
     else if (rate_limit_spend(&sequencer->rate_limit, &sequencer->call,
                               clock_now(sequencer->recorder->clock), &problem) &&
-             calls[kind].carry_out(sequencer, &problem))
+             calls[kind].handle(sequencer, &problem))
         return;
-    sequencer_fail(sequencer, &problem);
+    fail(sequencer, &problem);
+}
+
+// Resuming. The script's calls are answered from the journal until it has caught up. Its outputs
+// and lines are then restored, and it goes back into the step or the wait that was under way.
+
+// False once the script has caught up, with this call.
+static bool replay_call(struct sequencer *sequencer, const struct script_call *call)
+{
+    struct replay *replay = sequencer->replay;
+    struct script_answer answer;
+    struct cause refusal = {.outcome = OUTCOME_REFUSED};
+    if (!replay_take(replay, call, &answer, &refusal.what)) {
+        end_session(sequencer, &refusal);
+        return true;
+    }
+    if (!replay->caught_up) {
+        sequencer->script->answer(sequencer->script, &answer);
+        return true;
+    }
+    sequencer->recorder->journal = replay->journal;
+    sequencer->step.number = replay->step_count;
+    sequencer->verdict = replay->verdict;
+    return false;
+}
+
+static void rejoin(struct sequencer *sequencer)
+{
+    struct replay *replay = sequencer->replay;
+    const struct limits *limits = output_state(sequencer->step.output)->setup.limits;
+    const bool is_under_way =
+        replay->in_wait || (replay->in_step && replay->pending.kind == CALL_STEP);
+    struct problem problem;
+    sequencer->step.ceiling_a = fmin(replay->ceiling_a, limits->max_current_a);
+    if (replay->in_step) {
+        sequencer->call = replay->step_call;
+        sequencer->showing = !is_under_way;
+        if (!enter_step(sequencer, &replay->start, &problem)) {
+            fail(sequencer, &problem);
+            return;
+        }
+    }
+    sequencer->call = replay->pending;
+    if (replay->in_wait)
+        wait_from(sequencer, nanos_from_seconds(replay->start.time_s));
+    free(replay);
+    sequencer->replay = NULL;
+    if (!is_under_way)
+        carry_out(sequencer);
+}
+
+static void restore_next(struct sequencer *sequencer)
+{
+    const struct script_call *call = replay_next_restore(sequencer->replay);
+    sequencer->awaited = AWAIT_NOTHING;
+    if (!call) {
+        rejoin(sequencer);
+        return;
+    }
+    sequencer->call = *call;
+    carry_out(sequencer);
+}
+
+bool sequencer_can_resume(const struct sequencer *sequencer, struct problem *problem)
+{
+    return replay_fits(sequencer->replay, sequencer->actuators, problem);
 }
 
 // The script's listener.
@@ -342,16 +417,17 @@ void sequencer_carry_out(struct sequencer *sequencer)
 static void called(void *context, const struct script_call *call)
 {
     struct sequencer *sequencer = context;
-    if (sequencer->replay && !sequencer->replay->caught_up &&
-        sequencer_replay_call(sequencer, call))
+    if (sequencer->replay && !sequencer->replay->caught_up && replay_call(sequencer, call))
         return;
-    const bool is_first = !sequencer->has_called;
-    sequencer->has_called = true;
+    const bool is_first = sequencer->state == SEQUENCER_LOADING;
+    if (is_first)
+        sequencer->state = SEQUENCER_HELD;
     sequencer->call = *call;
     sequencer->digest = journal_digest(call);
     // A script that fails at once still has its supply made safe first.
-    if (sequencer->running || call->kind == CALL_REFUSE || (call->kind == CALL_FAIL && !is_first)) {
-        sequencer_carry_out(sequencer);
+    if (sequencer->state == SEQUENCER_RUNNING || call->kind == CALL_REFUSE ||
+        (call->kind == CALL_FAIL && !is_first)) {
+        carry_out(sequencer);
         return;
     }
     sequencer->awaited = AWAIT_PERMISSION;
@@ -373,52 +449,70 @@ static void configured(void *context, const char *parameters)
                    &(struct log_entry){.kind = LOG_PARAMETERS, .parameters = parameters});
 }
 
-void sequencer_start(struct sequencer *sequencer, struct script *script,
-                     struct actuators *actuators, const struct resumption *resumption,
-                     struct sequencer_listener listener)
+struct sequencer *sequencer_new(struct script *script, struct actuators *actuators,
+                                const struct resumption *resumption,
+                                struct sequencer_listener listener)
 {
-    *sequencer = (struct sequencer){.script = script,
-                                    .actuators = actuators,
-                                    .recorder = actuators->recorder,
-                                    .listener = listener,
-                                    .replay = resumption ? replay_new(resumption) : NULL,
-                                    .ceiling_a = actuators->outputs->setup.limits->max_current_a};
+    struct sequencer *sequencer = memory_new(1, sizeof *sequencer);
+    const struct limits *limits = output_state(actuators->charging)->setup.limits;
+    *sequencer = (struct sequencer){
+        .script = script,
+        .actuators = actuators,
+        .recorder = actuators->recorder,
+        .listener = listener,
+        .replay = resumption ? replay_new(resumption) : NULL,
+        .step = {.output = actuators->charging, .ceiling_a = limits->max_current_a}};
     timer_init(&sequencer->timer, sequencer->recorder->clock, time_is_up, sequencer);
     script->start(script, (struct script_listener){called, loaded, configured, sequencer});
+    return sequencer;
 }
 
 void sequencer_run(struct sequencer *sequencer, bool running)
 {
-    sequencer->running = running && !sequencer->stopped;
-    sequencer->step.settled_at = NEVER;
-    sequencer->step.reached.holds = sequencer->step.tapered.holds = false;
+    if (sequencer->state != SEQUENCER_STOPPED)
+        sequencer->state = running ? SEQUENCER_RUNNING : SEQUENCER_HELD;
+    step_unsettle(&sequencer->step);
     set_timer(sequencer);
-    if (!sequencer->running || sequencer->awaited != AWAIT_PERMISSION)
+    if (sequencer->state != SEQUENCER_RUNNING || sequencer->awaited != AWAIT_PERMISSION)
         return;
     if (sequencer->replay)
-        sequencer_restore_next(sequencer);
+        restore_next(sequencer);
     else
-        sequencer_carry_out(sequencer);
+        carry_out(sequencer);
 }
 
 void sequencer_stop(struct sequencer *sequencer, const char *ended_by)
 {
-    sequencer->stopped = true;
-    sequencer->running = false;
+    sequencer->state = SEQUENCER_STOPPED;
     timer_stop(&sequencer->timer);
     sequencer->script->stop(sequencer->script);
-    if (sequencer->in_step)
+    if (is_in_step(sequencer))
         leave_step(sequencer, ended_by);
+}
+
+void sequencer_free(struct sequencer *sequencer)
+{
+    sequencer_stop(sequencer, outcome_name(OUTCOME_INTERRUPTED));
     free(sequencer->replay);
-    sequencer->replay = NULL;
+    free(sequencer);
+}
+
+unsigned sequencer_step_count(const struct sequencer *sequencer)
+{
+    return sequencer->step.number;
+}
+
+const char *sequencer_verdict(const struct sequencer *sequencer)
+{
+    return sequencer->verdict;
 }
 
 void sequencer_take_reading(struct sequencer *sequencer, const struct output *output)
 {
-    const bool is_charging = output == charging(sequencer);
-    if (!sequencer->running)
+    const bool is_charging = output == sequencer->step.output;
+    if (sequencer->state != SEQUENCER_RUNNING)
         return;
-    if (sequencer->in_step && is_charging) {
+    if (is_in_step(sequencer) && is_charging) {
         follow_step(sequencer);
     } else if (sequencer->awaited == AWAIT_READING && output == sequencer->output) {
         const struct sample sample =
@@ -430,10 +524,10 @@ void sequencer_take_reading(struct sequencer *sequencer, const struct output *ou
 
 void sequencer_take_register(struct sequencer *sequencer, const struct supply_answer *answer)
 {
-    if (sequencer->stopped || sequencer->awaited != AWAIT_REGISTER)
+    if (sequencer->state == SEQUENCER_STOPPED || sequencer->awaited != AWAIT_REGISTER)
         return;
     if (answer->status != SUPPLY_DONE) {
-        sequencer_fail(sequencer, &answer->problem);
+        fail(sequencer, &answer->problem);
         return;
     }
     struct journal_entry item = {.kind = JOURNAL_VALUE, .answer.value = answer->value};
@@ -443,7 +537,7 @@ void sequencer_take_register(struct sequencer *sequencer, const struct supply_an
 
 void sequencer_tick(struct sequencer *sequencer)
 {
-    if (sequencer->running && sequencer->awaited == AWAIT_SETTLING &&
+    if (sequencer->state == SEQUENCER_RUNNING && sequencer->awaited == AWAIT_SETTLING &&
         output_is_settled(sequencer->output))
         answer_done(sequencer);
 }

@@ -5,6 +5,8 @@
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
+#include "core/output/ramp_down.h"
+#include "core/output/targets.h"
 #include "core/session/monitor.h"
 #include "core/session/pack_detect.h"
 #include "core/session/sequencer.h"
@@ -12,14 +14,13 @@
 
 struct session {
     struct session_setup setup;
-    void (*ended)(void *context);
-    void *context;
+    struct session_listener listener;
     enum session_state state;
 
     struct recorder recorder;
     struct actuators actuators;
     struct monitor monitor;
-    struct sequencer sequencer;
+    struct sequencer *sequencer;
     struct pack_detect pack_detect;
     struct ramp_down ramp_down;
     struct shutdown shutdown;
@@ -28,15 +29,15 @@ struct session {
     bool has_run;
 
     struct cause cause;
-    nanos cause_at;
-    struct timer next_turn; // what need not come before the off command waits for this
+    nanos cause_at;         // NEVER until there is one
+    struct timer next_turn; // for the work of ending that can wait until the off command is out
     unsigned long exchanges_before;
     unsigned long retries_before;
 };
 
-static struct output *charging(const struct session *session)
+static const struct output_state *charging(const struct session *session)
 {
-    return session->actuators.outputs;
+    return output_state(session->actuators.charging);
 }
 
 // Ending.
@@ -46,8 +47,9 @@ static void count_traffic(const struct session *session, unsigned long *exchange
 {
     *exchanges = *retries = 0;
     for (size_t i = 0; i < session->actuators.output_count; i++) {
-        *exchanges += session->actuators.outputs[i].setup.supply->exchanges;
-        *retries += session->actuators.outputs[i].setup.supply->retries;
+        const struct supply *supply = output_state(session->actuators.outputs[i])->setup.supply;
+        *exchanges += supply->exchanges;
+        *retries += supply->retries;
     }
 }
 
@@ -79,7 +81,7 @@ static void shutdown_over(void *context)
         .end = {.outcome = cause->outcome,
                 .reason = reason,
                 .trip = cause->outcome == OUTCOME_TRIPPED ? trip_code(cause->trip) : NULL,
-                .verdict = session->sequencer.verdict,
+                .verdict = sequencer_verdict(session->sequencer),
                 .charge_ah = recorder->sample.charge_ah,
                 .energy_wh = recorder->sample.energy_wh,
                 .cause_s = recorder_time_s(recorder, session->cause_at),
@@ -99,38 +101,51 @@ static void take_next_turn(void *context)
 {
     struct session *session = context;
     if (session->state == SESSION_ENDED) {
-        session->ended(session->context);
+        session->listener.ended(session->listener.context);
         return;
     }
     const struct cause *cause = &session->cause;
     const bool tripped = cause->outcome == OUTCOME_TRIPPED;
+    if (session->listener.ending)
+        session->listener.ending(session->listener.context, cause);
     if (tripped)
         recorder_event(&session->recorder, "trip", "%s", cause->what.text);
     if (session->setup.bms)
         session->setup.bms->charger = (struct charger_state){NAN, 0, tripped};
-    sequencer_stop(&session->sequencer, outcome_name(cause->outcome));
+    sequencer_stop(session->sequencer, outcome_name(cause->outcome));
     monitor_stop(&session->monitor);
     shutdown_start(&session->shutdown, &session->actuators, session->cause_at, tripped,
                    shutdown_over, session);
+}
+
+static void switch_off(struct session *session, const char *origin)
+{
+    if (session->cause_at == NEVER)
+        session->cause_at = clock_now(session->setup.clock);
+    output_switch_off(session->actuators.charging, origin);
+}
+
+static void switch_off_for_trip(void *context)
+{
+    switch_off(context, "supervisor");
 }
 
 void session_end(struct session *session, const struct cause *cause)
 {
     if (session->state >= SESSION_ENDING)
         return;
-    output_switch_off(charging(session),
-                      cause->outcome == OUTCOME_STOPPED ? "operator" : "supervisor");
+    switch_off(session, cause->outcome == OUTCOME_STOPPED ? "operator" : "supervisor");
     session->cause = *cause;
-    session->cause_at = clock_now(session->setup.clock);
     // A failed pre-start check is a refusal, and nothing is one after that.
     const bool has_begun = session->state > SESSION_PREPARING;
     if (!has_begun && cause->outcome == OUTCOME_TRIPPED)
         session->cause.outcome = OUTCOME_REFUSED;
-    const bool has_acted = session->sequencer.step_count > 0 || charging(session)->was_switched_on;
+    const bool has_acted = sequencer_step_count(session->sequencer) > 0 ||
+                           charging(session)->history == HISTORY_SWITCHED_ON;
     if (cause->outcome == OUTCOME_REFUSED && session->has_run && has_acted)
         session->cause.outcome = OUTCOME_FAILED;
     session->state = SESSION_ENDING;
-    sequencer_run(&session->sequencer, false);
+    sequencer_run(session->sequencer, false);
     ramp_down_stop(&session->ramp_down);
     timer_start(&session->next_turn, 0);
 }
@@ -163,10 +178,10 @@ void session_stop(struct session *session, const char *reason)
     }
     session->state = SESSION_STOPPING;
     session->cause = cause;
-    sequencer_stop(&session->sequencer, outcome_name(OUTCOME_STOPPED));
+    sequencer_stop(session->sequencer, outcome_name(OUTCOME_STOPPED));
     recorder_event(&session->recorder, "info", "Ramping down at %g %s.", rate,
                    by_current ? "A/s" : "V/s");
-    ramp_down_start(&session->ramp_down, charging(session),
+    ramp_down_start(&session->ramp_down, session->actuators.charging,
                     by_current ? SETPOINT_CURRENT : SETPOINT_VOLTAGE, rate, "operator", stop_ramped,
                     session);
 }
@@ -182,7 +197,7 @@ static void apply_caps(void *context)
         caps.bms_voltage_v = fmin(caps.bms_voltage_v, bms->values.roles[BMS_VOLTAGE_LIMIT].value);
         caps.bms_current_a = fmin(caps.bms_current_a, bms->values.roles[BMS_CURRENT_LIMIT].value);
     }
-    output_set_caps(charging(session), caps);
+    output_set_caps(session->actuators.charging, caps);
 }
 
 // The last checks of a session that is being resumed.
@@ -194,7 +209,7 @@ static bool may_resume(struct session *session)
         isnan(recorder->trusted_v) ? recorder->sample.voltage_v : recorder->trusted_v;
     struct cause refusal = {.outcome = OUTCOME_REFUSED};
     if (!resumption_fits_voltage(resumption, session->setup.pack, pack_v, &refusal.what) ||
-        !replay_fits(session->sequencer.replay, &session->actuators, &refusal.what)) {
+        !sequencer_can_resume(session->sequencer, &refusal.what)) {
         session_end(session, &refusal);
         return false;
     }
@@ -210,8 +225,8 @@ static void begin_running(struct session *session)
     if (session->setup.resumption && !may_resume(session))
         return;
     session->state = SESSION_RUNNING;
-    session->has_run = true;
-    sequencer_run(&session->sequencer, true);
+    sequencer_run(session->sequencer, true);
+    session->has_run = session->state < SESSION_ENDING; // unless its very first call has failed
 }
 
 // Moves on from each state whose work is done.
@@ -228,7 +243,7 @@ static void tick(void *context)
     if (session->state == SESSION_PROBING && session->pack_detect.stage == PACK_DETECT_DONE)
         begin_running(session);
     if (session->state == SESSION_RUNNING)
-        sequencer_tick(&session->sequencer);
+        sequencer_tick(session->sequencer);
     if (session->state == SESSION_PAUSED)
         actuators_suspend_lines(&session->actuators);
     if (session->state == SESSION_CLOSING && session->pack_detect.stage == PACK_DETECT_DONE) {
@@ -246,9 +261,9 @@ static void script_loaded(void *context)
         return;
     session->state = SESSION_PREPARING;
     for (size_t i = 0; i < session->actuators.output_count; i++)
-        output_start(&session->actuators.outputs[i]);
-    monitor_start(&session->monitor, &session->setup, &session->recorder,
-                  (struct cause_sink){end_by, session}, apply_caps);
+        output_start(session->actuators.outputs[i]);
+    monitor_start(&session->monitor, &session->setup, &session->recorder, session->actuators.sink,
+                  apply_caps);
 }
 
 static void script_finished(void *context)
@@ -259,15 +274,15 @@ static void script_finished(void *context)
     tick(session);
 }
 
-static void measured(void *context, struct output *output, const struct reading *reading)
+static void measured(void *context, const struct output *output, struct sample sample)
 {
     struct session *session = context;
-    struct sample sample = output_sample(output);
-    if (output != charging(session)) {
+    const struct output_state *state = output_state(output);
+    if (state != charging(session)) {
         char name[2 * NAME_SIZE];
-        TEXT_FORMAT(name, "%s.voltage", output->setup.name);
+        TEXT_FORMAT(name, "%s.voltage", state->setup.name);
         recorder_signal(&session->recorder, name, sample.voltage_v);
-        TEXT_FORMAT(name, "%s.current", output->setup.name);
+        TEXT_FORMAT(name, "%s.current", state->setup.name);
         recorder_signal(&session->recorder, name, sample.current_a);
         return;
     }
@@ -276,32 +291,33 @@ static void measured(void *context, struct output *output, const struct reading 
         session->setup.bms->charger.current_a = sample.current_a;
     }
     monitor_complete_sample(&session->monitor, &sample);
-    recorder_reading(&session->recorder, reading->time, &sample);
+    recorder_reading(&session->recorder, state->reading.time, &sample);
 }
 
-static void judged(void *context, struct output *output, const struct reading *reading)
+static void judged(void *context, const struct output *output)
 {
     struct session *session = context;
-    if (output == charging(session)) {
-        if (reading->mode != MODE_OFF && supervisor_trusts(&output->supervisor))
+    const struct output_state *state = output_state(output);
+    if (state == charging(session)) {
+        if (state->reading.mode != MODE_OFF && supervisor_trusts(&state->supervisor))
             monitor_note_charging(&session->monitor, &session->recorder.sample);
         if (!monitor_judge(&session->monitor))
             return;
         actuators_beat(&session->actuators);
-        if (supervisor_trusts(&output->supervisor) && !isnan(session->recorder.sample.voltage_v))
+        if (supervisor_trusts(&state->supervisor) && !isnan(session->recorder.sample.voltage_v))
             session->recorder.trusted_v = session->recorder.sample.voltage_v;
         if (session->state == SESSION_PROBING || session->state == SESSION_CLOSING)
             pack_detect_take_reading(&session->pack_detect);
     }
     // No step or script may take the first readings of an unplugged supply for a full pack.
-    if (presence_is_certain(&output->supervisor.presence))
-        sequencer_take_reading(&session->sequencer, output);
+    if (presence_is_certain(&state->supervisor.presence))
+        sequencer_take_reading(session->sequencer, output);
 }
 
 static void register_read(void *context, const struct supply_answer *answer)
 {
     struct session *session = context;
-    sequencer_take_register(&session->sequencer, answer);
+    sequencer_take_register(session->sequencer, answer);
 }
 
 bool session_pause(struct session *session, bool paused)
@@ -314,38 +330,35 @@ bool session_pause(struct session *session, bool paused)
     recorder_event(&session->recorder, "info", paused ? "Paused." : "Resumed.");
     recorder_pause(&session->recorder, paused);
     for (size_t i = 0; i < session->actuators.output_count; i++)
-        output_pause(&session->actuators.outputs[i], paused);
-    sequencer_run(&session->sequencer, !paused);
+        output_pause(session->actuators.outputs[i], paused);
+    sequencer_run(session->sequencer, !paused);
     return true;
 }
 
-void session_limit_power(struct session *session, double power_w)
+bool session_limit_power(struct session *session, double power_w)
 {
-    session->power_limit_w = power_w;
-    apply_caps(session);
+    if (power_w != session->power_limit_w) {
+        session->power_limit_w = power_w;
+        apply_caps(session);
+    }
+    return target_keeps_power_cap(charging(session));
 }
 
-bool session_keeps_power_limit(const struct session *session)
-{
-    return output_keeps_power_cap(charging(session));
-}
-
-struct session *session_start(const struct session_setup *setup, void (*ended)(void *context),
-                              void *context)
+struct session *session_start(const struct session_setup *setup, struct session_listener listener)
 {
     struct session *session = memory_new(1, sizeof *session);
     const struct channel_hardware *channel = setup->channel;
-    const struct cause_sink sink = {end_by, session};
+    const struct cause_sink sink = {switch_off_for_trip, end_by, session};
     session->setup = *setup;
-    session->ended = ended;
-    session->context = context;
+    session->listener = listener;
+    session->cause_at = NEVER;
     session->power_limit_w = INFINITY;
     timer_init(&session->next_turn, setup->clock, take_next_turn, session);
     recorder_init(&session->recorder, setup->clock, setup->log);
     if (setup->resumption)
         recorder_resume(&session->recorder, setup->resumption);
-    actuators_init(&session->actuators, &session->setup, &session->recorder, sink,
-                   (struct output_listener){measured, judged, tick, register_read, session});
+    actuators_init(&session->actuators, &session->setup, &session->recorder,
+                   (struct output_listener){measured, judged, tick, register_read, sink});
     count_traffic(session, &session->exchanges_before, &session->retries_before);
     struct log_entry entry = {
         .kind = LOG_BEGIN,
@@ -356,15 +369,16 @@ struct session *session_start(const struct session_setup *setup, void (*ended)(v
                   .resumption = setup->resumption,
                   .poll_s = nanos_to_seconds(charging(session)->setup.config->poll)}};
     recorder_write(&session->recorder, &entry);
-    sequencer_start(&session->sequencer, setup->script, &session->actuators, setup->resumption,
-                    (struct sequencer_listener){script_loaded, script_finished, sink});
+    session->sequencer =
+        sequencer_new(setup->script, &session->actuators, setup->resumption,
+                      (struct sequencer_listener){script_loaded, script_finished, sink});
     return session;
 }
 
 void session_free(struct session *session)
 {
     timer_stop(&session->next_turn);
-    sequencer_stop(&session->sequencer, outcome_name(OUTCOME_INTERRUPTED));
+    sequencer_free(session->sequencer);
     monitor_stop(&session->monitor);
     ramp_down_stop(&session->ramp_down);
     shutdown_destroy(&session->shutdown);
@@ -377,7 +391,7 @@ enum session_state session_state(const struct session *session)
     return session->state;
 }
 
-const struct cause *session_cause(const struct session *session)
+bool session_has_run(const struct session *session)
 {
-    return &session->cause;
+    return session->has_run;
 }

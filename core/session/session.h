@@ -1,7 +1,7 @@
 // One charge on one channel, from the pre-start checks to confirmed off. `run`, `check` and the
-// tests all use this, on real parts or simulated ones.
+// tests all use this, on real or simulated hardware.
 //
-// It logs everything through its parts' log, ending with LOG_END, and then tells its owner. It does
+// It logs everything to its setup's log, ending with LOG_END, and then tells its owner. It does
 // not end while an output may be live.
 #pragma once
 
@@ -16,30 +16,35 @@ enum session_state {
     SESSION_PROBING,
     SESSION_RUNNING,
     SESSION_PAUSED,
-    SESSION_CLOSING,  // the script has ended, and the pack's presence is being proved
+    SESSION_CLOSING,  // the script has ended, and the pack has to show that it is still there
     SESSION_STOPPING, // an operator's stop is ramping down
     SESSION_ENDING,   // switching off
     SESSION_ENDED
 };
 
-// `ended` is called from a timer, and may free the session.
-struct session *session_start(const struct session_setup *setup, void (*ended)(void *context),
-                              void *context);
+// Both are called from a timer.
+struct session_listener {
+    // The off command has been sent, and is not confirmed yet. May be NULL.
+    void (*ending)(void *context, const struct cause *cause);
+    void (*ended)(void *context); // which may free the session
+    void *context;
+};
+
+struct session *session_start(const struct session_setup *setup, struct session_listener listener);
 // Before it has ended, only when its supplies are being torn down too.
 void session_free(struct session *session);
 
 enum session_state session_state(const struct session *session);
-// From SESSION_ENDING on.
-const struct cause *session_cause(const struct session *session);
+// Whether it has passed the pre-start checks, and its profile has begun to run.
+bool session_has_run(const struct session *session);
 
 // An operator's stop, which ramps down where the channel has a rate for it. `reason` is a sentence.
 void session_stop(struct session *session, const char *reason);
-// Cuts the charging output at once. The first cause is kept.
+// Switches the charging output off at once. The first cause is kept.
 void session_end(struct session *session, const struct cause *cause);
 // Switches off every supply's output and then the script's lines, and holds the step; or carries
 // on. False if it is not running, or not paused.
 bool session_pause(struct session *session, bool paused);
-// The charging output's share of the station's power; INFINITY for no limit.
-void session_limit_power(struct session *session, double power_w);
-// Whether the supply is known to stand within that limit, so that the rest may go to another.
-bool session_keeps_power_limit(const struct session *session);
+// The charging output's share of the station's power; INFINITY for no limit. Returns whether the
+// supply is known to be set within it, so that the rest may go to another channel.
+bool session_limit_power(struct session *session, double power_w);

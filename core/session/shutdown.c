@@ -15,8 +15,8 @@ static const struct action *present_action(const struct shutdown *shutdown)
 static struct output *output_of(const struct shutdown *shutdown, const struct action *action)
 {
     if (action->kind == ACTION_CONFIRM)
-        return shutdown->actuators->outputs;
-    return action->kind == ACTION_AUXILIARY ? &shutdown->actuators->outputs[1 + action->index]
+        return shutdown->actuators->charging;
+    return action->kind == ACTION_AUXILIARY ? shutdown->actuators->outputs[1 + action->index]
                                             : NULL;
 }
 
@@ -36,7 +36,7 @@ static void end_action(struct shutdown *shutdown, const char *result)
     else if (action->kind == ACTION_ALARM)
         TEXT_COPY(name, "Raise the alarm");
     else if (action->kind == ACTION_AUXILIARY)
-        TEXT_FORMAT(name, "Bring down %s", output_of(shutdown, action)->setup.name);
+        TEXT_FORMAT(name, "Bring down %s", output_state(output_of(shutdown, action))->setup.name);
     else if (action->kind == ACTION_LINE)
         TEXT_FORMAT(name, "Clear %s",
                     channel->station->lines[channel->config->lines[action->index].line].label.name);
@@ -45,7 +45,6 @@ static void end_action(struct shutdown *shutdown, const char *result)
                        ms_since_start(shutdown, clock_now(actuators->recorder->clock)));
     timer_stop(&shutdown->deadline);
     shutdown->action++;
-    shutdown->action_begun = false;
 }
 
 static void switch_auxiliary_off(void *context)
@@ -84,8 +83,8 @@ static void begin_waiting(struct shutdown *shutdown, const struct action *action
 {
     struct output *output = output_of(shutdown, action);
     nanos ramp = 0;
-    shutdown->action_begun = true;
-    if (action->rate_v_per_s > 0 && output->phase == OUTPUT_READY)
+
+    if (action->rate_v_per_s > 0 && output_state(output)->phase == OUTPUT_READY)
         ramp = ramp_down_start(&shutdown->ramp_down, output, SETPOINT_VOLTAGE, action->rate_v_per_s,
                                "supervisor", switch_auxiliary_off, shutdown);
     else
@@ -93,7 +92,7 @@ static void begin_waiting(struct shutdown *shutdown, const struct action *action
     timer_start(&shutdown->deadline, ramp + action->timeout);
 }
 
-// Returns whether all are behind us.
+// Returns whether all have ended.
 static bool run_actions(struct shutdown *shutdown)
 {
     for (const struct action *action; (action = present_action(shutdown));) {
@@ -102,12 +101,12 @@ static bool run_actions(struct shutdown *shutdown)
             switch_line(shutdown, action);
             continue;
         }
-        if (!shutdown->action_begun)
+        if (!timer_is_running(&shutdown->deadline))
             begin_waiting(shutdown, action);
-        if (output->phase < OUTPUT_OFF)
+        if (output_state(output)->phase < OUTPUT_OFF)
             return false;
         ramp_down_stop(&shutdown->ramp_down);
-        end_action(shutdown, output->off_at == NEVER ? NULL : "done");
+        end_action(shutdown, output_state(output)->off_at == NEVER ? NULL : "done");
     }
     return true;
 }
@@ -118,8 +117,8 @@ static void reminder(void *context)
     struct actuators *actuators = shutdown->actuators;
     const nanos now = clock_now(actuators->recorder->clock);
     for (size_t i = 0; i < actuators->output_count; i++) {
-        const struct output *output = &actuators->outputs[i];
-        if (output->phase != OUTPUT_SWITCHING_OFF || !output->may_be_live ||
+        const struct output_state *output = output_state(actuators->outputs[i]);
+        if (output->phase != OUTPUT_SWITCHING_OFF || output->history == HISTORY_NEVER_ON ||
             now - output->supervisor.commanded_at < FIRST_REMINDER / 2)
             continue;
         const char *why = supply_problem(output->setup.supply);
@@ -139,16 +138,16 @@ void shutdown_tick(struct shutdown *shutdown)
     struct actuators *actuators = shutdown->actuators;
     if (!actuators)
         return;
-    if (!shutdown->off_logged && actuators->outputs->off_at != NEVER) {
+    const nanos off_at = output_state(actuators->charging)->off_at;
+    if (!shutdown->off_logged && off_at != NEVER) {
         shutdown->off_logged = true;
         recorder_event(actuators->recorder, "off", "Output off, confirmed after %.0f ms.",
-                       ms_since_start(shutdown, actuators->outputs->off_at));
+                       ms_since_start(shutdown, off_at));
     }
     if (!run_actions(shutdown) || !actuators_reached(actuators, OUTPUT_OFF))
         return;
-    for (size_t i = 0; i < actuators->output_count && !shutdown->releasing; i++)
-        output_release(&actuators->outputs[i]);
-    shutdown->releasing = true;
+    for (size_t i = 0; i < actuators->output_count; i++)
+        output_release(actuators->outputs[i]);
     if (!actuators_reached(actuators, OUTPUT_RELEASED))
         return;
     shutdown_destroy(shutdown);

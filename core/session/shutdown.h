@@ -11,9 +11,9 @@ struct shutdown {
     nanos began;
     bool alarming;
     size_t action;
-    bool action_begun;
+
     bool off_logged;
-    bool releasing;
+
     struct ramp_down ramp_down;
     struct timer deadline;
     struct timer reminder;

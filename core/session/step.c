@@ -3,10 +3,11 @@
 #include <math.h>
 
 #include "core/output/setpoint_check.h"
+#include "core/output/targets.h"
 #include "core/safety/gate.h"
 #include "core/safety/tolerance.h"
 
-// A meter shows the step before for a moment after this one's setpoints stand.
+// For a moment after a step's setpoints are in force, a meter still shows the step before.
 #define METER_LAG MILLISECONDS(200)
 #define TAPER_HOLD SECONDS(2)
 // A ramp moves in this many stairs, or in more if those would be longer than this.
@@ -19,7 +20,7 @@ static const double power_deadband = 0.002;
 
 static const char origin[] = "step";
 
-static nanos active_time(const struct output *output)
+static nanos active_time(const struct output_state *output)
 {
     return recorder_active_time(output->setup.recorder);
 }
@@ -31,15 +32,15 @@ static double ramp_value(const struct step *step, nanos time)
         step->plan.ramped == SETPOINT_VOLTAGE ? targets->voltage_v : targets->current_a;
     const double elapsed_s = nanos_to_seconds(time - step->began);
     const double share = elapsed_s < step->plan.over_s ? elapsed_s / step->plan.over_s : 1;
-    return step->ramp_from + (to - step->ramp_from) * share;
+    return step->start.ramp_from + (to - step->start.ramp_from) * share;
 }
 
-static double current_for_power(const struct step *step, const struct output *output)
+static double current_for_power(const struct step *step, const struct output_state *output)
 {
     const struct step_targets *targets = &step->plan.targets;
     const struct supervisor *supervisor = &output->supervisor;
-    const bool is_measured =
-        supervisor->pack_v > 0 && (supervisor->limits.battery || output->delivering);
+    const bool is_measured = supervisor->pack_v > 0 &&
+                             (supervisor->limits.battery || output->delivery == DELIVERY_STARTED);
     double current_a = targets->power_w / (is_measured ? supervisor->pack_v : targets->voltage_v);
     // A resistor's voltage follows its current, so the plain quotient would swing for ever.
     if (is_measured && !supervisor->limits.battery && output->reading.current_a > 0)
@@ -50,8 +51,9 @@ static double current_for_power(const struct step *step, const struct output *ou
     return near && present_a <= targets->current_a ? present_a : current_a;
 }
 
-static void apply(struct step *step, struct output *output)
+static void apply(struct step *step)
 {
+    const struct output_state *output = output_state(step->output);
     const struct step_plan *plan = &step->plan;
     double values[] = {
         [SETPOINT_VOLTAGE] = plan->targets.voltage_v, [SETPOINT_CURRENT] = plan->targets.current_a};
@@ -63,12 +65,12 @@ static void apply(struct step *step, struct output *output)
         step->ramp_due = time + (stair < LONGEST_RAMP_STAIR ? stair : LONGEST_RAMP_STAIR);
         values[plan->ramped] = ramp_value(step, time);
     }
-    output_set(output, SETPOINT_VOLTAGE, values[SETPOINT_VOLTAGE], origin);
-    output_set(output, SETPOINT_CURRENT, values[SETPOINT_CURRENT], origin);
+    output_set(step->output, SETPOINT_VOLTAGE, values[SETPOINT_VOLTAGE], origin);
+    output_set(step->output, SETPOINT_CURRENT, values[SETPOINT_CURRENT], origin);
 }
 
 // An end that nothing measures, or that lies beyond the ceiling, would never come.
-static bool check_ends(const struct step_plan *plan, const struct output *output,
+static bool check_ends(const struct step_plan *plan, const struct output_state *output,
                        struct problem *problem)
 {
     const struct sample *sample = &output->setup.recorder->sample;
@@ -101,7 +103,7 @@ static bool check_ends(const struct step_plan *plan, const struct output *output
 }
 
 // Checks a plan, and turns it into magnitudes, with its voltage ceiling filled in.
-static bool complete_plan(struct step_plan *plan, const struct output *output,
+static bool complete_plan(struct step_plan *plan, const struct output_state *output,
                           struct problem *problem)
 {
     const struct supervisor *supervisor = &output->supervisor;
@@ -115,56 +117,67 @@ static bool complete_plan(struct step_plan *plan, const struct output *output,
     return check_ends(plan, output, problem);
 }
 
-bool step_is_possible(const struct step_plan *plan, const struct output *output,
+bool step_is_possible(const struct step_plan *plan, const struct output_state *output,
                       struct problem *problem)
 {
     struct step_plan copy = *plan;
     return complete_plan(&copy, output, problem);
 }
 
-bool step_begin(struct step *step, const struct step_plan *plan, const struct step_start *start,
-                struct output *output, double *ceiling_a, struct problem *problem)
+bool step_begin(struct step *step, const struct script_call *call, const struct step_start *start,
+                struct problem *problem)
 {
-    const struct sample *sample = &output->setup.recorder->sample;
-    *step = (struct step){.plan = *plan,
-                          .began = start ? nanos_from_seconds(start->time_s) : active_time(output),
-                          .began_ah = start ? start->charge_ah : sample->charge_ah,
-                          .began_wh = start ? start->energy_wh : sample->energy_wh,
-                          .settled_at = NEVER};
-    struct step_targets *targets = &step->plan.targets;
-    if (!complete_plan(&step->plan, output, problem))
+    const struct output_state *output = output_state(step->output);
+    struct recorder *recorder = output->setup.recorder;
+    struct step_plan *plan = &step->plan;
+    *plan = call->step;
+    if (!complete_plan(plan, output, problem))
         return false;
-    if (isnan(targets->current_a))
-        targets->current_a = *ceiling_a;
-    if (plan->kind == STEP_RAMP)
-        step->ramp_from = start ? start->ramp_from : output_present(output, plan->ramped);
+    if (isnan(plan->targets.current_a))
+        plan->targets.current_a = step->ceiling_a;
+    step->call = *call;
+    step->began = start ? nanos_from_seconds(start->time_s) : active_time(output);
+    step->start = start
+                      ? *start
+                      : (struct step_start){
+                            nanos_to_seconds(step->began), recorder->sample.charge_ah,
+                            recorder->sample.energy_wh,
+                            plan->kind == STEP_RAMP ? target_ramp_start(output, plan->ramped) : 0};
+    step->number += !start;
+    recorder->step = step->number;
+    step_unsettle(step);
     if (plan->kind != STEP_REST) {
-        *ceiling_a = targets->current_a;
-        apply(step, output);
+        step->ceiling_a = plan->targets.current_a;
+        apply(step);
     }
-    output_set_on(output, plan->kind != STEP_REST, origin);
+    output_set_on(step->output, plan->kind != STEP_REST, origin);
     return true;
 }
 
-bool step_retarget(struct step *step, struct step_targets targets, struct output *output,
-                   double *ceiling_a, struct problem *problem)
+bool step_retarget(struct step *step, struct step_targets targets, struct problem *problem)
 {
     struct step_targets *held = &step->plan.targets;
-    if (!setpoint_check_targets(output, &targets, problem))
+    if (!setpoint_check_targets(output_state(step->output), &targets, problem))
         return false;
     if (!isnan(targets.voltage_v))
         held->voltage_v = targets.voltage_v;
     if (!isnan(targets.current_a))
-        *ceiling_a = held->current_a = targets.current_a;
+        step->ceiling_a = held->current_a = targets.current_a;
     if (!isnan(targets.power_w))
         held->power_w = targets.power_w;
     if (step->plan.kind == STEP_CC || step->plan.kind == STEP_CV)
-        apply(step, output);
+        apply(step);
     return true;
 }
 
+void step_unsettle(struct step *step)
+{
+    step->settled_at = NEVER;
+    step->reached.holds = step->tapered.holds = false;
+}
+
 // Whether the output is holding its voltage setpoint, within the supply's tolerance.
-static bool is_at_ceiling(const struct output *output)
+static bool is_at_ceiling(const struct output_state *output)
 {
     const struct supervisor *supervisor = &output->supervisor;
     const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
@@ -172,7 +185,7 @@ static bool is_at_ceiling(const struct output *output)
     return output->reading.voltage_v >= set_v - tolerance_v(set_v, rated_v);
 }
 
-static bool reached_voltage(const struct step *step, const struct output *output)
+static bool reached_voltage(const struct step *step, const struct output_state *output)
 {
     const struct supervisor *supervisor = &output->supervisor;
     const struct reading *reading = &output->reading;
@@ -195,10 +208,10 @@ static bool reached_voltage(const struct step *step, const struct output *output
            is_at_ceiling(output) && is_limited;
 }
 
-static bool is_tapered(const struct step *step, const struct output *output)
+static bool is_tapered(const struct step *step, const struct output_state *output)
 {
     const double current_a = output->reading.current_a - output->supervisor.presence.zero_a;
-    if (output->pack_is_higher)
+    if (output->delivery == DELIVERY_PACK_IS_HIGHER)
         return true;
     // A current that is held down by its own setpoint has not tapered, unless the BMS tapered that.
     // The supply is then not regulating the voltage, so its tolerance is no excuse for a shortfall.
@@ -206,19 +219,20 @@ static bool is_tapered(const struct step *step, const struct output *output)
     const bool is_bms_taper = output->caps.bms_current_a <= step->plan.till[TILL_CURRENT] &&
                               output->reading.voltage_v >= 0.9985 * readback[SETPOINT_VOLTAGE];
     const bool is_held_down = current_a >= 0.97 * readback[SETPOINT_CURRENT] && !is_bms_taper;
-    return output->delivering && is_at_ceiling(output) &&
+    return output->delivery == DELIVERY_STARTED && is_at_ceiling(output) &&
            current_a <= step->plan.till[TILL_CURRENT] && !is_held_down;
 }
 
-const char *step_follow(struct step *step, struct output *output)
+const char *step_follow(struct step *step)
 {
+    const struct output_state *output = output_state(step->output);
     const struct sample *sample = &output->setup.recorder->sample;
     const double *till = step->plan.till;
     const nanos time = active_time(output);
-    if (step->settled_at == NEVER && output_is_settled(output))
+    if (step->settled_at == NEVER && output_is_settled(step->output))
         step->settled_at = time;
     if (step->plan.kind == STEP_CP || (step->plan.kind == STEP_RAMP && time >= step->ramp_due))
-        apply(step, output);
+        apply(step);
 
     const bool trusted =
         time - step->settled_at >= METER_LAG && supervisor_trusts(&output->supervisor);
@@ -234,8 +248,8 @@ const char *step_follow(struct step *step, struct output *output)
     const bool met[TILL_COUNT] = {
         [TILL_VOLTAGE] = trusted && has_reached,
         [TILL_CURRENT] = debounce_lasted(&step->tapered, tapered, time, TAPER_HOLD),
-        [TILL_CHARGE] = sample->charge_ah - step->began_ah >= till[TILL_CHARGE],
-        [TILL_ENERGY] = sample->energy_wh - step->began_wh >= till[TILL_ENERGY],
+        [TILL_CHARGE] = sample->charge_ah - step->start.charge_ah >= till[TILL_CHARGE],
+        [TILL_ENERGY] = sample->energy_wh - step->start.energy_wh >= till[TILL_ENERGY],
         [TILL_TEMPERATURE] = sample->temperature_c >= till[TILL_TEMPERATURE],
         [TILL_CELL_VOLTAGE] =
             cell_is_new && sample->bms[BMS_CELL_VOLTAGE] >= till[TILL_CELL_VOLTAGE],
@@ -263,8 +277,31 @@ nanos step_timeout(const struct step *step)
     return after(step, step->plan.timeout_s);
 }
 
-void step_finish_ramp(const struct step *step, struct output *output)
+void step_finish_ramp(const struct step *step)
 {
+    const nanos time = active_time(output_state(step->output));
     if (step->plan.kind == STEP_RAMP)
-        output_set(output, step->plan.ramped, ramp_value(step, active_time(output)), origin);
+        output_set(step->output, step->plan.ramped, ramp_value(step, time), origin);
+}
+
+struct script_answer step_so_far(const struct step *step)
+{
+    const struct output_state *output = output_state(step->output);
+    const struct sample *sample = &output->setup.recorder->sample;
+    return (struct script_answer){.sample = *sample,
+                                  .duration_s = nanos_to_seconds(active_time(output) - step->began),
+                                  .charge_ah = sample->charge_ah - step->start.charge_ah,
+                                  .energy_wh = sample->energy_wh - step->start.energy_wh};
+}
+
+struct log_entry step_log_entry(const struct step *step, enum log_kind kind)
+{
+    const struct script_answer so_far = step_so_far(step);
+    return (struct log_entry){.kind = kind,
+                              .step = {.number = step->number,
+                                       .kind = step_kind_name(step->plan.kind),
+                                       .name = step->call.name[0] ? step->call.name : NULL,
+                                       .line = step->call.line,
+                                       .charge_ah = so_far.charge_ah,
+                                       .energy_wh = so_far.energy_wh}};
 }

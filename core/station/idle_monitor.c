@@ -1,179 +1,212 @@
 #include "core/station/idle_monitor.h"
 
-#include <math.h>
-#include <string.h>
+#include <stdlib.h>
 
-#include "core/base/text.h"
+#include "core/base/memory.h"
 
 // Each try of a silent unit costs its neighbours on the bus a timeout.
 #define SILENT_POLL SECONDS(3)
 
+#define FOR_EACH_SUPPLY(idle, monitor)                   \
+    for (struct idle_supply *idle = (monitor)->supplies; \
+         idle < (monitor)->supplies + (monitor)->count; idle++)
+
 static void answered(void *context, const struct supply_answer *answer);
 
-static void ask(struct idle_monitor *monitor, enum supply_operation operation)
+static void ask(struct idle_supply *idle, enum supply_operation operation)
 {
-    monitor->busy = true;
-    monitor->operation = operation;
-    monitor->supply->listener = (struct supply_listener){.answered = answered, .context = monitor};
-    monitor->supply->submit(monitor->supply,
-                            &(struct supply_request){.operation = operation, .fail_fast = true});
+    idle->busy = true;
+    idle->operation = operation;
+    idle->supply->listener = (struct supply_listener){.answered = answered, .context = idle};
+    idle->supply->submit(idle->supply,
+                         &(struct supply_request){.operation = operation, .fail_fast = true});
 }
 
-static void look(void *context)
+static void poll_supply(void *context)
 {
-    struct idle_monitor *monitor = context;
-    if (!monitor->holding || monitor->busy)
+    struct idle_supply *idle = context;
+    if (!idle->monitor->is_polling || idle->busy)
         return;
-    monitor->clearing = monitor->inspecting;
-    monitor->inspecting = false;
-    ask(monitor, monitor->identified ? SUPPLY_POLL : SUPPLY_IDENTIFY);
+    idle->inspection = idle->inspection == INSPECTION_DUE ? INSPECTION_RUNNING : INSPECTION_NONE;
+    ask(idle, idle->is_identified ? SUPPLY_POLL : SUPPLY_IDENTIFY);
 }
 
-static void rest(struct idle_monitor *monitor, nanos span)
+static void poll_after(struct idle_supply *idle, nanos span)
 {
-    monitor->busy = false;
-    timer_start(&monitor->timer, monitor->inspecting ? 0 : span);
+    idle->busy = false;
+    timer_start(&idle->timer, idle->inspection == INSPECTION_DUE ? 0 : span);
 }
 
-static void note_problem(struct idle_monitor *monitor, const char *text)
+static void forget_off(struct idle_supply *idle)
 {
-    problem_set(&monitor->problem, "%s: %s", monitor->config->label.name, text);
-    monitor->is_off = false;
+    if (idle->output == IDLE_OFF)
+        idle->output = IDLE_UNKNOWN;
 }
 
-static void take_reading(struct idle_monitor *monitor, const struct reading *reading)
+static void note_problem(struct idle_supply *idle, const char *text)
 {
-    monitor->reading = *reading;
-    monitor->read_at = clock_real_now();
-    monitor->problem.text[0] = '\0';
-    if (reading->mode == MODE_OFF || monitor->may_be_live)
+    problem_set(&idle->problem, "%s: %s", idle->config->label.name, text);
+    forget_off(idle);
+}
+
+// Another unit may be there by the time that it answers.
+static void lose_supply(struct idle_supply *idle)
+{
+    idle->is_identified = false;
+    poll_after(idle, SILENT_POLL);
+}
+
+static void take_reading(struct idle_supply *idle, const struct reading *reading)
+{
+    idle->reading = *reading;
+    idle->read_at = clock_real_now();
+    idle->problem.text[0] = '\0';
+    if (reading->mode == MODE_OFF || idle->output == IDLE_LIVE)
         return;
-    char message[MESSAGE_SIZE];
-    TEXT_FORMAT(message, "%s was found live, at %.2f V and %.2f A, and is being switched off.",
-                monitor->config->label.name, reading->voltage_v, reading->current_a);
-    monitor->may_be_live = true;
-    monitor->listener.found_live(monitor->listener.context, message);
+    idle->output = IDLE_LIVE;
+    idle->monitor->found_live(idle->monitor->context, idle);
 }
 
 static void off_progressed(void *context, const struct supply_request *request,
                            const struct supply_answer *answer)
 {
-    struct idle_monitor *monitor = context;
+    struct idle_supply *idle = context;
     if (request->operation != SUPPLY_POLL)
         return;
     if (answer->status == SUPPLY_DONE)
-        take_reading(monitor, &answer->reading);
-    if (monitor->may_be_live)
-        note_problem(monitor, "OFF IS NOT CONFIRMED, and it may be live. Switch it off by hand.");
+        take_reading(idle, &answer->reading);
+    if (idle->output == IDLE_LIVE)
+        note_problem(idle, "OFF IS NOT CONFIRMED, and it may be live. Switch it off by hand.");
     else if (answer->status != SUPPLY_DONE)
-        note_problem(monitor, answer->problem.text);
+        note_problem(idle, answer->problem.text);
 }
 
-static void off_confirmed(void *context)
+static void off_ended(void *context, bool confirmed)
 {
-    struct idle_monitor *monitor = context;
-    monitor->switching_off = monitor->may_be_live = false;
-    monitor->is_off = true;
-    monitor->problem.text[0] = '\0';
-    rest(monitor, IDLE_POLL);
-}
-
-static void off_given_up(void *context)
-{
-    struct idle_monitor *monitor = context;
-    monitor->switching_off = monitor->identified = false;
-    rest(monitor, SILENT_POLL);
-}
-
-void idle_monitor_switch_off(struct idle_monitor *monitor)
-{
-    const struct setpoint_range *current = &monitor->identity.ratings.ranges[SETPOINT_CURRENT];
-    if (monitor->switching_off)
-        switch_off_abandon(&monitor->switch_off);
-    monitor->busy = monitor->switching_off = true;
-    monitor->is_off = false;
-    switch_off_start(&monitor->switch_off, monitor->timer.clock, monitor->supply,
-                     monitor->identified && current->supported ? current->highest : NAN,
-                     (struct switch_off_listener){off_progressed, off_confirmed, monitor,
-                                                  monitor->may_be_live ? NULL : off_given_up});
-}
-
-static void take_identity(struct idle_monitor *monitor, const struct supply_identity *identity)
-{
-    const char *serial = monitor->config->serial;
-    if (serial[0] && strcmp(serial, identity->serial) != 0) {
-        char text[MESSAGE_SIZE];
-        TEXT_FORMAT(text, "its serial number is \"%s\", not \"%s\", so it is left alone.",
-                    identity->serial, serial);
-        note_problem(monitor, text);
-        rest(monitor, SILENT_POLL);
+    struct idle_supply *idle = context;
+    if (!confirmed) {
+        lose_supply(idle);
         return;
     }
-    monitor->identity = *identity;
-    monitor->identified = true;
-    ask(monitor, SUPPLY_POLL);
+    idle->output = IDLE_OFF;
+    idle->problem.text[0] = '\0';
+    poll_after(idle, IDLE_POLL);
 }
 
-static void take_poll(struct idle_monitor *monitor, const struct reading *reading)
+static void switch_off(struct idle_supply *idle)
 {
-    take_reading(monitor, reading);
-    if (monitor->may_be_live) {
-        idle_monitor_switch_off(monitor);
-    } else if (monitor->clearing && reading->fault) {
-        monitor->clearing = false;
-        ask(monitor, SUPPLY_PREPARE);
+    idle->busy = true;
+    forget_off(idle);
+    switch_off_start(
+        &idle->switch_off, idle->timer.clock, idle->supply, &idle->identity.ratings,
+        (struct switch_off_listener){off_progressed, off_ended, idle, idle->output != IDLE_LIVE});
+}
+
+static void take_identity(struct idle_supply *idle, const struct supply_identity *identity)
+{
+    if (!supply_has_serial(idle->config, identity)) {
+        char text[MESSAGE_SIZE];
+        TEXT_FORMAT(text, "its serial number is \"%s\", not \"%s\", so it is left alone.",
+                    identity->serial, idle->config->serial);
+        note_problem(idle, text);
+        lose_supply(idle);
+        return;
+    }
+    idle->identity = *identity;
+    idle->is_identified = true;
+    ask(idle, SUPPLY_POLL);
+}
+
+static void take_poll(struct idle_supply *idle, const struct reading *reading)
+{
+    take_reading(idle, reading);
+    if (idle->output == IDLE_LIVE) {
+        switch_off(idle);
+    } else if (idle->inspection == INSPECTION_RUNNING && reading->fault) {
+        idle->inspection = INSPECTION_NONE;
+        ask(idle, SUPPLY_PREPARE);
     } else {
-        monitor->is_off = !monitor->inspecting;
-        rest(monitor, IDLE_POLL);
+        idle->output = idle->inspection == INSPECTION_DUE ? IDLE_UNKNOWN : IDLE_OFF;
+        poll_after(idle, IDLE_POLL);
     }
 }
 
 static void answered(void *context, const struct supply_answer *answer)
 {
-    struct idle_monitor *monitor = context;
+    struct idle_supply *idle = context;
     if (answer->status != SUPPLY_DONE) {
-        note_problem(monitor, answer->problem.text);
-        monitor->identified = false; // it may be another by the time that it answers
-        rest(monitor, SILENT_POLL);
-    } else if (monitor->operation == SUPPLY_IDENTIFY) {
-        take_identity(monitor, answer->identity);
-    } else if (monitor->operation == SUPPLY_POLL) {
-        take_poll(monitor, &answer->reading);
+        note_problem(idle, answer->problem.text);
+        lose_supply(idle);
+    } else if (idle->operation == SUPPLY_IDENTIFY) {
+        take_identity(idle, answer->identity);
+    } else if (idle->operation == SUPPLY_POLL) {
+        take_poll(idle, &answer->reading);
     } else {
-        ask(monitor, monitor->operation == SUPPLY_PREPARE ? SUPPLY_RELEASE : SUPPLY_POLL);
+        ask(idle, idle->operation == SUPPLY_PREPARE ? SUPPLY_RELEASE : SUPPLY_POLL);
     }
 }
 
-void idle_monitor_take(struct idle_monitor *monitor)
+void idle_monitor_start(struct idle_monitor *monitor)
 {
-    monitor->holding = true;
-    monitor->is_off = false;
-    timer_start(&monitor->timer, 0);
+    monitor->is_polling = true;
+    FOR_EACH_SUPPLY (idle, monitor) {
+        forget_off(idle);
+        timer_start(&idle->timer, 0);
+    }
 }
 
-bool idle_monitor_yield(struct idle_monitor *monitor)
+bool idle_monitor_stop(struct idle_monitor *monitor)
 {
-    monitor->holding = false;
-    return !monitor->busy;
+    monitor->is_polling = false;
+    FOR_EACH_SUPPLY (idle, monitor)
+        if (idle->busy)
+            return false;
+    return true;
+}
+
+void idle_monitor_switch_off(struct idle_monitor *monitor)
+{
+    FOR_EACH_SUPPLY (idle, monitor)
+        switch_off(idle);
 }
 
 void idle_monitor_inspect(struct idle_monitor *monitor)
 {
-    monitor->inspecting = true;
-    idle_monitor_take(monitor);
+    FOR_EACH_SUPPLY (idle, monitor)
+        idle->inspection = INSPECTION_DUE;
+    idle_monitor_start(monitor);
 }
 
-void idle_monitor_init(struct idle_monitor *monitor, struct clock *clock, struct supply *supply,
-                       const struct supply_config *config, struct idle_monitor_listener listener)
+const struct idle_supply *idle_monitor_find(const struct idle_monitor *monitor,
+                                            enum idle_output output)
 {
-    *monitor = (struct idle_monitor){
-        .config = config, .reading = reading_unknown(), .supply = supply, .listener = listener};
-    timer_init(&monitor->timer, clock, look, monitor);
+    FOR_EACH_SUPPLY (idle, monitor)
+        if (idle->output == output)
+            return idle;
+    return NULL;
+}
+
+void idle_monitor_init(struct idle_monitor *monitor, struct clock *clock,
+                       const struct channel_hardware *channel,
+                       void (*found_live)(void *, const struct idle_supply *), void *context)
+{
+    const struct supply_list list = station_channel_supplies(channel->config);
+    struct idle_supply *supplies = memory_new(list.count, sizeof *supplies);
+    *monitor = (struct idle_monitor){supplies, list.count, false, found_live, context};
+    for (size_t i = 0; i < list.count; i++) {
+        supplies[i] = (struct idle_supply){.config = &channel->station->supplies[list.items[i]],
+                                           .reading = reading_unknown(),
+                                           .monitor = monitor,
+                                           .supply = channel->supplies[i]};
+        timer_init(&supplies[i].timer, clock, poll_supply, &supplies[i]);
+    }
 }
 
 void idle_monitor_destroy(struct idle_monitor *monitor)
 {
-    timer_stop(&monitor->timer);
-    if (monitor->switching_off)
-        switch_off_abandon(&monitor->switch_off);
+    FOR_EACH_SUPPLY (idle, monitor) {
+        timer_stop(&idle->timer);
+        switch_off_abandon(&idle->switch_off);
+    }
+    free(monitor->supplies);
 }

@@ -1,50 +1,65 @@
-// Looks after a supply while no session has it: reads it now and then, and switches it off if it is
-// found live. It never switches anything on.
+// Polls a channel's supplies while no session has them, and switches off any that is found live.
+// It never switches anything on.
 #pragma once
 
-#include "core/config/station_config.h"
+#include "core/interface/channel_hardware.h"
 #include "core/output/switch_off.h"
 
 #define IDLE_POLL SECONDS(1)
 
-struct idle_monitor_listener {
-    void (*found_live)(void *context, const char *message);
-    void *context;
+enum idle_output {
+    IDLE_UNKNOWN,
+    IDLE_OFF, // by a reading that is newer than the last start, off command or inspection
+    IDLE_LIVE // it was seen on, and is being switched off
 };
 
-// Embedded in its owner. Others may read the fields up to `supply`.
-struct idle_monitor {
+// Others may read the fields up to `monitor`.
+struct idle_supply {
     const struct supply_config *config;
-    struct supply_identity identity;
-    struct reading reading; // the latest
-    nanos read_at;          // by clock_real_now(); 0 before the first
-    bool is_off;            // by a reading that is newer than the last take, cut or inspection
-    bool may_be_live;       // it was seen on, and is being switched off
+    struct supply_identity identity; // zeros until it has answered
+    struct reading reading;          // the latest
+    nanos read_at;                   // by clock_real_now(); 0 before the first
+    enum idle_output output;
     struct problem problem; // empty while all is well
 
+    struct idle_monitor *monitor;
     struct supply *supply;
-    struct idle_monitor_listener listener;
     struct timer timer;
     struct switch_off switch_off;
     enum supply_operation operation; // in hand, or the last
-    bool holding;
     bool busy;
-    bool switching_off;
-    bool identified;
-    bool inspecting;
-    bool clearing;
+    bool is_identified; // since it last fell silent
+    enum {
+        INSPECTION_NONE,
+        INSPECTION_DUE,
+        INSPECTION_RUNNING
+    } inspection;
 };
 
-void idle_monitor_init(struct idle_monitor *monitor, struct clock *clock, struct supply *supply,
-                       const struct supply_config *config, struct idle_monitor_listener listener);
-// Only along with the supply.
+// Embedded in its owner, who may read the supplies. The first of them is the charging one.
+struct idle_monitor {
+    struct idle_supply *supplies;
+    size_t count;
+    bool is_polling;
+    void (*found_live)(void *context, const struct idle_supply *supply);
+    void *context;
+};
+
+void idle_monitor_init(struct idle_monitor *monitor, struct clock *clock,
+                       const struct channel_hardware *channel,
+                       void (*found_live)(void *, const struct idle_supply *), void *context);
+// Only when the supplies are being torn down too.
 void idle_monitor_destroy(struct idle_monitor *monitor);
 
-// Takes the supply, which has no request in hand, or takes back an idle_monitor_yield().
-void idle_monitor_take(struct idle_monitor *monitor);
-// Asks nothing more. Returns whether the supply is free, and is called again until it is.
-bool idle_monitor_yield(struct idle_monitor *monitor);
-// Commands off at once, and confirms it.
+// No session may have a request in hand.
+void idle_monitor_start(struct idle_monitor *monitor);
+// Returns whether every supply is free. Call it again until they are.
+bool idle_monitor_stop(struct idle_monitor *monitor);
+// Commands each supply off at once, and confirms it.
 void idle_monitor_switch_off(struct idle_monitor *monitor);
-// Reads it afresh, after clearing a fault that the supply itself has latched.
+// Reads each supply again, after clearing a fault that the supply itself has latched.
 void idle_monitor_inspect(struct idle_monitor *monitor);
+
+// The first supply whose output is in that state, or NULL.
+const struct idle_supply *idle_monitor_find(const struct idle_monitor *monitor,
+                                            enum idle_output output);

@@ -55,6 +55,7 @@ struct bus {
     struct unit *selected;
     bool selection_sure;
     bool out_of_step;
+    bool is_submitting; // so no answer may be given now
     unsigned resyncs;
 };
 
@@ -322,7 +323,7 @@ static void proceed(void *context)
     while (bus->link.state == LINK_IDLE) {
         timer_stop(&bus->wake);
         struct unit *unit = choose_unit(bus);
-        if (!unit)
+        if (!unit || (is_finished(unit) && bus->is_submitting))
             return;
         if (is_finished(unit)) {
             answer(bus, unit);
@@ -377,6 +378,11 @@ static void submit(struct supply *supply, const struct supply_request *request)
             bus->task = idle ? TASK_NONE : TASK_ORPHAN;
         if (replaces && !idle)
             lose_step(bus);
+    }
+    if (request->urgent && is_off(unit)) {
+        bus->is_submitting = true;
+        proceed(bus);
+        bus->is_submitting = false;
     }
     if (bus->link.state == LINK_IDLE)
         timer_start(&bus->wake, 0);

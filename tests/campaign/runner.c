@@ -94,8 +94,7 @@ static struct run_result charge(const struct trial *trial, const struct station_
         checker_note_harm(&witness.checker, 0);
     struct simulation simulation = {.station = station,
                                     .spec = spec,
-                                    .simulate = true,
-                                    .speed = INFINITY,
+
                                     .seed = trial->seed,
                                     .variant = trial->variant,
                                     .virtual_limit = 2 * TRIAL_LONGEST,

@@ -52,7 +52,7 @@ static void ended(void *context)
 
 static bool start(struct charge_rig *rig)
 {
-    const struct channel_choice channel = {0, &rig->spec};
+
     if (!station_spec_load(&rig->station, "station.lua", &rig->problem))
         fail_msg("%s", rig->problem.text);
     assert_int_equal(uv_loop_init(&rig->loop), 0);
@@ -60,8 +60,7 @@ static bool start(struct charge_rig *rig)
     rig->hardware = hardware_open(&(struct hardware_setup){.loop = &rig->loop,
                                                            .clock = rig->clock,
                                                            .station = &rig->station.config,
-                                                           .channels = &channel,
-                                                           .channel_count = 1,
+                                                           .only_spec = &rig->spec,
                                                            .simulate = true},
                                   &rig->problem);
     assert_non_null(rig->hardware);
@@ -79,8 +78,7 @@ static bool start(struct charge_rig *rig)
                                                       .spec = &rig->spec,
                                                       .log = &rig->log,
                                                       .summary = &rig->summary,
-                                                      .ended = ended,
-                                                      .context = rig},
+                                                      .listener = {.ended = ended, .context = rig}},
                                &rig->problem);
     rig->session = rig->charge ? charge_session(rig->charge) : NULL;
     return rig->charge != NULL;

@@ -158,13 +158,14 @@ static void run_session(struct player *player, const struct channel_hardware *ch
     assert_non_null(player->clock_driver);
     struct script *script = script_host_new(&loop, player->clock, &profile, &pack,
                                             performance->settings, setting_count);
-    struct session *session = session_start(&(struct session_setup){.clock = player->clock,
-                                                                    .channel = channel,
-                                                                    .pack = &pack,
-                                                                    .profile = profile.name,
-                                                                    .script = script,
-                                                                    .log = &player->log},
-                                            ended, player);
+    struct session *session =
+        session_start(&(struct session_setup){.clock = player->clock,
+                                              .channel = channel,
+                                              .pack = &pack,
+                                              .profile = profile.name,
+                                              .script = script,
+                                              .log = &player->log},
+                      (struct session_listener){.ended = ended, .context = player});
     uv_run(&loop, UV_RUN_DEFAULT);
     session_free(session);
     script_host_close(script);
@@ -199,7 +200,7 @@ void player_run(struct performance *performance)
     const struct station_config station = {.supplies = &supply, .sensors = &sensor};
     run_session(&player, &(struct channel_hardware){.station = &station,
                                                     .config = &config,
-                                                    .supply = &player.supply,
+                                                    .supplies = {&player.supply},
                                                     .sensors = {&player.sensor}});
     clock_free(player.clock);
 }

@@ -26,10 +26,9 @@ static bool confirm_off(struct supply_command *command, struct supply *supply,
 {
     const struct supply_answer *answer = supply_client_ask(
         command->client, supply, (struct supply_request){SUPPLY_IDENTIFY, .fail_fast = true});
-    const double rated_a = answer->status == SUPPLY_DONE
-                               ? answer->identity->ratings.ranges[SETPOINT_CURRENT].highest
-                               : NAN;
-    return client_switch_off(command->client, supply, rated_a, OFF_TIMEOUT, problem);
+    const struct ratings ratings =
+        answer->status == SUPPLY_DONE ? answer->identity->ratings : (struct ratings){0};
+    return supply_client_switch_off(command->client, supply, &ratings, OFF_TIMEOUT, problem);
 }
 
 struct target {

@@ -161,10 +161,10 @@ static void note_progress(void *context, const struct supply_request *request,
                     answer->reading.current_a);
 }
 
-static void note_confirmed(void *context)
+static void note_confirmed(void *context, bool confirmed)
 {
     struct supply_client *client = context;
-    client->is_off = true;
+    client->is_off = confirmed;
     stop_waiting(client);
 }
 
@@ -173,8 +173,8 @@ static void ignore_answer(void *context, const struct supply_answer *answer)
     (void)context, (void)answer;
 }
 
-bool client_switch_off(struct supply_client *client, struct supply *supply, double rated_a,
-                       nanos timeout, struct problem *problem)
+bool supply_client_switch_off(struct supply_client *client, struct supply *supply,
+                              const struct ratings *ratings, nanos timeout, struct problem *problem)
 {
     problem_set(problem, "the supply has not answered.");
     client->off_problem = problem;
@@ -182,9 +182,9 @@ bool client_switch_off(struct supply_client *client, struct supply *supply, doub
     struct timer deadline;
     timer_init(&deadline, client->clock, stop_waiting, client);
     timer_start(&deadline, timeout);
-    struct switch_off off;
-    switch_off_start(&off, client->clock, supply, rated_a,
-                     (struct switch_off_listener){note_progress, note_confirmed, client, NULL});
+    struct switch_off off = {0};
+    switch_off_start(&off, client->clock, supply, ratings,
+                     (struct switch_off_listener){note_progress, note_confirmed, client, false});
     wait_for_answer(client);
     timer_stop(&deadline);
     switch_off_abandon(&off);

@@ -19,7 +19,8 @@ struct supply *supply_client_attach(struct supply_client *client,
 // The answer lasts until the next request. Its texts are printable.
 const struct supply_answer *supply_client_ask(struct supply_client *client, struct supply *supply,
                                               struct supply_request request);
-// Switches off as core/output/switch_off.h does, but gives up after `patience`. The supply must not
+// Switches off as core/output/switch_off.h does, but gives up after `timeout`. The supply must not
 // be used again then.
-bool client_switch_off(struct supply_client *client, struct supply *supply, double rated_a,
-                       nanos timeout, struct problem *problem);
+bool supply_client_switch_off(struct supply_client *client, struct supply *supply,
+                              const struct ratings *ratings, nanos timeout,
+                              struct problem *problem);

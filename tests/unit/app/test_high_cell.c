@@ -52,8 +52,7 @@ static struct result charge(const char *profile, const char *bms)
     struct result result = {0};
     struct simulation simulation = {.station = &station,
                                     .spec = &spec,
-                                    .simulate = true,
-                                    .speed = INFINITY,
+
                                     .opened = opened,
                                     .logged = logged,
                                     .context = &result};

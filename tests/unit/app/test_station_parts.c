@@ -230,7 +230,7 @@ static void ignore(void *context, const struct supply_answer *reply)
 static void tell_all(struct hardware *hardware, size_t count, struct supply_request request)
 {
     for (size_t i = 0; i < count; i++) {
-        struct supply *supply = hardware_supply(hardware, i);
+        struct supply *supply = hardware_channel(hardware, i)->supplies[0];
         supply->listener.answered = ignore;
         supply->submit(supply, &request);
     }
@@ -253,7 +253,6 @@ TEST(a_global_off_goes_ahead_of_the_offs_of_a_bus_and_reaches_all_of_its_units_a
                                      .supply_count = UNITS,
                                      .channels = memory_new(UNITS, sizeof *station.channels),
                                      .channel_count = UNITS};
-    struct channel_choice channels[UNITS] = {0};
     struct problem problem;
     for (size_t i = 0; i < UNITS; i++) {
         const char *key = NULL;
@@ -264,16 +263,10 @@ TEST(a_global_off_goes_ahead_of_the_offs_of_a_bus_and_reaches_all_of_its_units_a
         assert_true(registry_complete(&station.supplies[i], &key, &problem));
         station.channels[i] = station_default_channel();
         station.channels[i].supply = (int)i;
-        channels[i].index = i;
     }
     struct clock *clock = clock_new_virtual();
-    struct hardware *hardware = hardware_open(&(struct hardware_setup){.clock = clock,
-                                                                       .station = &station,
-                                                                       .channels = channels,
-                                                                       .channel_count = UNITS,
-                                                                       .simulate = true,
-                                                                       .whole_station = true},
-                                              &problem);
+    struct hardware *hardware = hardware_open(
+        &(struct hardware_setup){.clock = clock, .station = &station, .simulate = true}, &problem);
     assert_non_null(hardware);
     static const enum supply_operation steps[] = {SUPPLY_IDENTIFY, SUPPLY_PREPARE, SUPPLY_ON};
     for (size_t i = 0; i < COUNT_OF(steps); i++) {

@@ -60,8 +60,8 @@ static int set_up(void **state)
                                           .bms = &scene->bms,
                                           .log = &scene->log};
     recorder_init(&scene->recorder, scene->setup.clock, &scene->log);
-    monitor_start(&scene->monitor, &scene->setup, &scene->recorder, (struct cause_sink){end, scene},
-                  ignore);
+    monitor_start(&scene->monitor, &scene->setup, &scene->recorder,
+                  (struct cause_sink){ignore, end, scene}, ignore);
     return 0;
 }
 

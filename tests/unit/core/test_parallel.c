@@ -29,6 +29,7 @@ struct parallel_rig {
     struct recorder recorder;
     struct actuators actuators;
     struct output *output;
+    const struct output_state *state;
     struct cause cause; // the first
     bool ended;
     unsigned readings;
@@ -48,18 +49,17 @@ static void end(void *context, const struct cause *cause)
     rig->ended = true;
 }
 
-static void count_reading(void *context, struct output *output, const struct reading *reading)
+static void count_reading(void *context, const struct output *output, struct sample sample)
 {
     (void)output;
-    (void)reading;
+    (void)sample;
     ((struct parallel_rig *)context)->readings++;
 }
 
-static void ignore_reading(void *context, struct output *output, const struct reading *reading)
+static void ignore_reading(void *context, const struct output *output)
 {
     (void)context;
     (void)output;
-    (void)reading;
 }
 
 static void ignore_change(void *context)
@@ -100,17 +100,17 @@ static void wire_up(struct parallel_rig *rig)
     stage_set_flaws(rig->units[0]->stage,
                     (struct stage_flaws){.diode_drop_v = rig->config.diode_drop_v});
     stage_join(rig->units[1]->stage, rig->units[0]->stage);
-    rig->channel = (struct channel_hardware){.station = &rig->station,
-                                             .config = &rig->config,
-                                             .supply = attached[0],
-                                             .partners = {attached[1]}};
+    rig->channel = (struct channel_hardware){
+        .station = &rig->station, .config = &rig->config, .supplies = {attached[0], attached[1]}};
     recorder_init(&rig->recorder, rig->clock, &rig->log);
     actuators_init(
         &rig->actuators,
         &(struct session_setup){.clock = rig->clock, .channel = &rig->channel, .pack = &rig->pack},
-        &rig->recorder, (struct cause_sink){end, rig},
-        (struct output_listener){count_reading, ignore_reading, ignore_change, NULL, rig});
-    rig->output = rig->actuators.outputs;
+        &rig->recorder,
+        (struct output_listener){
+            count_reading, ignore_reading, ignore_change, NULL, {ignore_change, end, rig}});
+    rig->output = rig->actuators.charging;
+    rig->state = output_state(rig->output);
 }
 
 static void take_down(struct parallel_rig *rig)
@@ -152,7 +152,7 @@ static void prepare(struct parallel_rig *rig)
 {
     output_start(rig->output);
     run_well(rig, SECONDS(20));
-    assert_int_equal(rig->output->phase, OUTPUT_READY);
+    assert_int_equal(rig->state->phase, OUTPUT_READY);
 }
 
 static void charge(struct parallel_rig *rig, double requested_a)
@@ -160,7 +160,7 @@ static void charge(struct parallel_rig *rig, double requested_a)
     output_set(rig->output, SETPOINT_CURRENT, requested_a, "step");
     output_set_on(rig->output, true, "step");
     run_well(rig, SECONDS(10));
-    assert_near(rig->output->reading.current_a, requested_a, 0.01 * requested_a);
+    assert_near(rig->state->reading.current_a, requested_a, 0.01 * requested_a);
 }
 
 static void start_charging(struct parallel_rig *rig)
@@ -174,7 +174,7 @@ static void expect_end(struct parallel_rig *rig, const char *words)
 {
     clock_advance(rig->clock, SECONDS(30));
     assert_contains(rig->cause.what.text, words);
-    assert_int_equal(rig->output->phase, OUTPUT_OFF);
+    assert_int_equal(rig->state->phase, OUTPUT_OFF);
     assert_false(is_on(rig, 0) || is_on(rig, 1));
 }
 
@@ -196,7 +196,7 @@ TEST(the_current_is_shared_by_rating_and_all_reaches_one_pack)
         assert_near(current_a(&rig, 0), 18.75, 0.02);
         assert_near(current_a(&rig, 1), 14.25, 0.02);
         assert_int_equal(rig.identities, COUNT);
-        assert_int_equal(rig.output->reading.mode, MODE_CC);
+        assert_int_equal(rig.state->reading.mode, MODE_CC);
         const double before_ah = dut_state(stage_dut(rig.units[1]->stage)).charge_ah;
         run_well(&rig, SECONDS(60));
         assert_near(dut_state(stage_dut(rig.units[0]->stage)).charge_ah - before_ah, 33.0 / 60,
@@ -211,10 +211,10 @@ TEST(one_may_give_nothing_while_the_other_holds_the_voltage)
     plan(&rig);
     rig.pack.simulation.soc = 0.95;
     start_charging(&rig);
-    while (rig.output->reading.current_a > 5)
+    while (rig.state->reading.current_a > 5)
         run_well(&rig, SECONDS(1));
-    assert_int_equal(rig.output->reading.mode, MODE_CV);
-    assert_near(rig.output->reading.voltage_v, 25.55, 0.02);
+    assert_int_equal(rig.state->reading.mode, MODE_CV);
+    assert_near(rig.state->reading.voltage_v, 25.55, 0.02);
     assert_near(fmin(current_a(&rig, 0), current_a(&rig, 1)), 0, 0);
     take_down(&rig);
 }
@@ -226,9 +226,9 @@ TEST(each_is_protected_as_far_as_its_family_can_be)
     rig.supplies[0] = rig_config("ME-1200-30", "");
     wire_up(&rig);
     prepare(&rig);
-    assert_near(rig.output->supervisor.readback[SETPOINT_OVP], gate_ovp(&rig.output->supervisor),
+    assert_near(rig.state->supervisor.readback[SETPOINT_OVP], gate_ovp(&rig.state->supervisor),
                 0.1);
-    assert_near(rig.output->supervisor.readback[SETPOINT_UVL], 14, 0.1);
+    assert_near(rig.state->supervisor.readback[SETPOINT_UVL], 14, 0.1);
     charge(&rig, 33);
     assert_near(current_a(&rig, 0), 33.0 * 40 / 59, 0.1);
     take_down(&rig);
@@ -282,10 +282,10 @@ TEST(a_floating_supply_does_not_pass_for_a_full_pack)
         plan(&rig);
         rig.config.diode_drop_v = diode * 0.5;
         start_charging(&rig);
-        const double before_v = rig.output->reading.voltage_v;
+        const double before_v = rig.state->reading.voltage_v;
         strike(&rig, 1, "pack-disconnected");
         run_well(&rig, SECONDS(2));
-        assert_true(rig.output->reading.voltage_v <= before_v);
+        assert_true(rig.state->reading.voltage_v <= before_v);
         expect_end(&rig, "so they are not on one pack");
         take_down(&rig);
     }
@@ -303,7 +303,7 @@ TEST(there_is_no_reading_while_one_is_silent_and_no_off_until_it_is_heard)
     assert_false(is_on(&rig, 0));
     clock_advance(rig.clock, SECONDS(50));
     assert_int_equal(rig.readings, readings);
-    assert_int_equal(rig.output->phase, OUTPUT_SWITCHING_OFF);
+    assert_int_equal(rig.state->phase, OUTPUT_SWITCHING_OFF);
     expect_end(&rig, "a+b has given no reading");
     take_down(&rig);
 }
@@ -314,7 +314,7 @@ TEST(a_fault_of_one_does_not_wait_for_the_silence_of_the_other)
     plan(&rig);
     start_charging(&rig);
     // Between two polls.
-    while (rig.output->busy)
+    while (rig.state->activity != ACTIVITY_NONE)
         assert_true(clock_fire_next(rig.clock, NEVER - 1));
     strike(&rig, 1, "replies-lost");
     strike(&rig, 0, "enable-open");
@@ -335,8 +335,8 @@ TEST(off_is_not_confirmed_while_one_stays_on)
     while (current_a(&rig, 1) > 0)
         assert_true(clock_fire_next(rig.clock, SECONDS(60)));
     assert_false(is_on(&rig, 0));
-    assert_int_equal(rig.output->phase, OUTPUT_SWITCHING_OFF);
-    assert_string_equal(supply_problem(rig.output->setup.supply), "b stays on.");
+    assert_int_equal(rig.state->phase, OUTPUT_SWITCHING_OFF);
+    assert_string_equal(supply_problem(rig.state->setup.supply), "b stays on.");
     expect_end(&rig, "");
     take_down(&rig);
 }
@@ -378,7 +378,7 @@ TEST(one_that_is_not_on_the_pack_is_found_before_the_start)
     strike(&rig, 1, "pack-disconnected");
     output_start(rig.output);
     expect_end(&rig, "a reads 23.09 V and b reads");
-    assert_false(rig.output->may_be_live);
+    assert_int_equal(rig.state->history, HISTORY_NEVER_ON);
     take_down(&rig);
 }
 
