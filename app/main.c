@@ -8,7 +8,6 @@
 #include "app/common/options.h"
 #include "app/guardian/guardian.h"
 #include "core/base/nearest.h"
-#include "core/base/text.h"
 #include "core/interface/outcome.h"
 #include "lua/api/runner.h"
 #include "lua/config/data_file.h"
@@ -32,7 +31,7 @@ static const struct subcommand {
     {"pause", cli_pause, "Switch a charge off, and hold its step"},
     {"resume", cli_resume, "Carry on after a pause, a crash or a trip"},
     {"stop", cli_stop, "End a charge"},
-    {"estop", cli_estop, "Cut every output, and latch"},
+    {"estop", cli_estop, "Switch every output off, and latch"},
     {"reset", cli_reset, "Clear a latch, once its cause is gone"},
 
     {"Supplies", NULL, NULL},

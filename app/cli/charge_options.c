@@ -37,9 +37,10 @@ static bool load_resume(struct charge_options *given, const struct word_list *op
     given->resume.pack = given->pack;
     if (!resume_load(&given->charge.spec, given->resume, problem))
         return false;
-    given->channel = resume_channel(given->charge.spec.resume);
-    if (!given->station_path)
-        given->station_path = resume_station_path(given->charge.spec.resume);
+    const struct resume *resume = given->charge.spec.resume;
+    given->channel = resume->stored.channel;
+    if (!given->station_path && resume->snapshot.station_path.text[0])
+        given->station_path = resume->snapshot.station_path.text;
     return true;
 }
 

@@ -30,12 +30,10 @@ int cli_check(int argc, char **argv)
         "Runs a profile on emulated supplies and a simulated pack, at full speed, and prints what\n"
         "each step would do. It opens no port and writes no log. The exit code is that of `run`.",
         options, 0, 1};
-    struct word_list operands;
     struct problem problem;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status) ||
-        charge_options_list_faults(&given))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
+    if (charge_options_list_faults(&given))
+        return 0;
     const bool loaded = charge_options_load(&given, &operands, &problem);
     struct simulation *simulation = &given.charge.dry_run.simulation;
     *simulation = (struct simulation){.station = &given.station,
@@ -50,7 +48,7 @@ int cli_check(int argc, char **argv)
         simulation_run(simulation);
     else
         summary_end(&simulation->summary, OUTCOME_REFUSED, problem.text);
-    status = charge_options_report(&given, &simulation->summary, 0);
+    const int status = charge_options_report(&given, &simulation->summary, 0);
     charge_options_free(&given);
     return status;
 }

@@ -102,11 +102,7 @@ static int command_plain(int argc, char **argv, const char *about)
         options[2].help = "Ignored: every channel stops";
     char synopsis[32];
     TEXT_FORMAT(synopsis, "%s [options]", call.verb);
-    struct word_list operands;
-    int status = 0;
-    if (!options_parse(&(struct usage){synopsis, about, options, 0, 0}, argc, argv, &operands,
-                       &status))
-        return status;
+    options_parse(&(struct usage){synopsis, about, options, 0, 0}, argc, argv);
     return finish(&call, send_command(&call, json_object()));
 }
 
@@ -136,10 +132,10 @@ int cli_stop(int argc, char **argv)
 
 int cli_estop(int argc, char **argv)
 {
-    return command_plain(
-        argc, argv,
-        "Cuts every output of every `serve` and `run` on a log, and latches until `reset`.\n"
-        "It exits 0 only when every output is confirmed off.");
+    return command_plain(argc, argv,
+                         "Switches off every output of every `serve` and `run` on a log, and "
+                         "latches until `reset`.\n"
+                         "It exits 0 only when every output is confirmed off.");
 }
 
 int cli_reset(int argc, char **argv)
@@ -209,10 +205,7 @@ int cli_start(int argc, char **argv)
         "Starts a charge on a running `serve`, and returns after the dry run and the pre-start\n"
         "checks. PROFILE is as for `run`.",
         options, 0, 1};
-    struct word_list operands;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
     struct problem problem = {"no pack is given. Name its file with --pack FILE."};
     json_t *command = json_pack("{sb}", "no_check", no_check);
     if (pack && add_path(command, "pack", pack, &problem) &&

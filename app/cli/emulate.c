@@ -201,10 +201,7 @@ int cli_emulate(int argc, char **argv)
         "Serves an emulated supply to any client, in real time, until it is interrupted.\n"
         "Each line of standard input is a fault to inject, written as for --fault.",
         options, 0, 1};
-    struct word_list operands = {0};
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
     if (list) {
         list_models(emulation.json);
         return 0;

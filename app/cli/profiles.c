@@ -1,7 +1,6 @@
 // `chargehand profiles`: the stock profiles and their parameters.
 
 #include <stdio.h>
-#include <string.h>
 
 #include "app/cli/commands.h"
 #include "app/common/json_values.h"
@@ -88,10 +87,7 @@ int cli_profiles(int argc, char **argv)
     const struct usage usage = {"profiles [NAME] [options]",
                                 "Lists the stock profiles, or one of them, with their parameters.",
                                 options, 0, 1};
-    struct word_list operands = {0};
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
     const char *name = operands.count > 0 ? operands.words[0] : NULL;
     struct problem problem;
     const bool good =

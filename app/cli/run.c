@@ -203,16 +203,14 @@ int cli_run(int argc, char **argv)
         "With --resume, the profile, pack and station are the session's own.\n"
         "Exit codes: 0 completed, 1 failed, 2 refused, 3 tripped, 4 stopped.",
         options, 0, 1};
-    struct word_list operands;
     struct problem problem;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status) ||
-        charge_options_list_faults(&run.given))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
+    if (charge_options_list_faults(&run.given))
+        return 0;
     summary_init(&run.single.summary);
     if (!load(&run, &operands, &problem) || (pass_dry_run(&run) && !charge(&run, &problem)))
         summary_end(&run.single.summary, OUTCOME_REFUSED, problem.text);
-    status = charge_options_report(&run.given, &run.single.summary, run.session);
+    const int status = charge_options_report(&run.given, &run.single.summary, run.session);
     run_on_end(&run);
     if (run.session)
         print_next_commands(&run);

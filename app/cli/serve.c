@@ -103,11 +103,8 @@ int cli_serve(int argc, char **argv)
         "by\n"
         "a signal. `start`, `status` and the other station commands reach it by its --db.",
         options, 0, 0};
-    struct word_list operands;
     struct problem problem;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    options_parse(&usage, argc, argv);
     systemd_open(&serve.systemd);
     raise_file_limit();
     enum outcome outcome = OUTCOME_REFUSED;

@@ -1,7 +1,6 @@
 #include "app/cli/status.h"
 
 #include "app/common/json_values.h"
-#include "core/base/problem.h"
 #include "core/base/text.h"
 
 enum {

@@ -1,6 +1,7 @@
 #include "app/common/options.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/nearest.h"
@@ -87,30 +88,27 @@ static bool count_fits(const struct usage *usage, const struct word_list *operan
     return true;
 }
 
-bool options_parse(const struct usage *usage, int argc, char **argv, struct word_list *operands,
-                   int *status)
+struct word_list options_parse(const struct usage *usage, int argc, char **argv)
 {
+    struct word_list operands = {0};
     struct problem problem;
     bool good = true;
     bool options_ended = false;
-    operands->count = 0;
     for (int at = 1; good && at < argc; at++) {
         if (options_ended || !is_option(argv[at])) {
-            good = add_word(operands, argv[at], &problem);
+            good = add_word(&operands, argv[at], &problem);
         } else if (strcmp(argv[at], "--") == 0) {
             options_ended = true;
         } else if (strcmp(argv[at], "--help") == 0 || strcmp(argv[at], "-h") == 0) {
             print_help(usage);
-            *status = 0;
-            return false;
+            exit(0);
         } else {
             good = take_option(usage, argv, &at, &problem);
         }
     }
-    if (good && count_fits(usage, operands, &problem))
-        return true;
+    if (good && count_fits(usage, &operands, &problem))
+        return operands;
     TEXT_APPEND(problem.text, "\nUsage: chargehand %s\nSee `chargehand %s --help`.",
                 usage->synopsis, argv[0]);
-    *status = refuse(&problem);
-    return false;
+    exit(refuse(&problem));
 }

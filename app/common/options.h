@@ -34,10 +34,8 @@ struct usage {
     size_t most_operands;
 };
 
-// `argv[0]` is the command's name. Returns false when the command should exit with `*status`,
-// having printed its help or what is wrong.
-bool options_parse(const struct usage *usage, int argc, char **argv, struct word_list *operands,
-                   int *status);
+// `argv[0]` is the command's name. After --help or a mistake, it prints that and ends the process.
+struct word_list options_parse(const struct usage *usage, int argc, char **argv);
 
 // Prints "chargehand: PROBLEM" on standard error, and returns the exit code of a refusal.
 int refuse(const struct problem *problem);

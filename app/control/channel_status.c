@@ -8,8 +8,8 @@
 #include "core/interface/bms.h"
 #include "core/interface/supply.h"
 
-// A status is posted some time after its reading.
-#define POSTING_SLACK MILLISECONDS(500)
+// A status is published some time after its reading.
+#define PUBLISHING_DELAY MILLISECONDS(500)
 
 void channel_status_init(struct channel_status *status, const char *channel)
 {
@@ -47,7 +47,7 @@ void channel_status_set_read_at(struct channel_status *status, nanos read_at, na
     const double slowness = speed > 0 && speed < 1 ? 1 / speed : 1;
     status->read_at = read_at;
     status->stale_at =
-        read_at + POSTING_SLACK + nanos_from_seconds(nanos_to_seconds(lasts) * slowness);
+        read_at + PUBLISHING_DELAY + nanos_from_seconds(nanos_to_seconds(lasts) * slowness);
 }
 
 bool channel_status_is_fresh(const struct channel_status *status)

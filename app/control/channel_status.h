@@ -1,4 +1,4 @@
-// One channel's state as plain data. board.h says what each field means.
+// One channel's state as plain data. status_cache.h says what each field means.
 // What is not known is NaN, 0 for an id, or empty text.
 #pragma once
 
@@ -70,6 +70,6 @@ void channel_status_set_read_at(struct channel_status *status, nanos read_at, na
                                 double speed);
 // `bms` may be NULL.
 void channel_status_set_bms(struct channel_status *status, const struct bms *bms, nanos now);
-// Whether its reading still stands for the present.
+// Whether its reading is recent enough to show.
 bool channel_status_is_fresh(const struct channel_status *status);
 json_t *channel_status_json(const struct channel_status *status);

@@ -10,7 +10,6 @@
 
 #include "app/common/json_values.h"
 #include "core/base/text.h"
-#include "core/config/pack.h"
 
 #define SUFFIX ".latch"
 

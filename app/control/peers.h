@@ -25,7 +25,7 @@ struct peers {
 // Adds each controller that is not listed yet, and sends it the command.
 void peers_find(struct peers *peers, const json_t *command);
 void peers_send(const struct peers *peers, struct peer *peer, const json_t *command);
-// Waits for the replys to what was sent.
+// Waits for the replies to what was sent.
 void peers_await(struct peers *peers, nanos timeout);
 void peers_free(struct peers *peers);
 

@@ -1,6 +1,5 @@
 #include "app/control/reply.h"
 
-#include "core/base/problem.h"
 #include "core/base/text.h"
 
 const char *refusal_name(enum refusal kind)

@@ -1,4 +1,4 @@
-// The JSON that replys a command, as app/control/command_queue.h describes it.
+// The JSON reply to a command, as app/control/command_queue.h describes it.
 #pragma once
 
 #include <jansson.h>

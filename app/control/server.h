@@ -17,5 +17,5 @@ struct control_server;
 struct control_server *control_server_open(const struct control_folder *folder, bool is_serve,
                                            struct status_cache *cache, struct command_queue *queue,
                                            struct problem *problem);
-// After the command queue has closed. It waits a moment for the last replys to be taken.
+// After the command queue has closed. It waits a moment for the last replies to be taken.
 void control_server_close(struct control_server *server);

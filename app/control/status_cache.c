@@ -10,7 +10,7 @@
 
 struct slot {
     pthread_mutex_t lock; // held only to copy
-    _Atomic uint64_t version;
+
     struct channel_status status;
 };
 
@@ -53,7 +53,7 @@ bool status_cache_publish(struct status_cache *cache, size_t channel,
     if (pthread_mutex_trylock(&slot->lock) != 0)
         return false;
     slot->status = *status;
-    slot->version++;
+
     pthread_mutex_unlock(&slot->lock);
     return true;
 }
@@ -72,12 +72,8 @@ size_t status_cache_channel_count(const struct status_cache *cache)
     return cache->count;
 }
 
-uint64_t status_cache_version(const struct status_cache *cache, size_t channel)
-{
-    return cache->slots[channel].version;
-}
-
-void status_cache_read(struct status_cache *cache, size_t channel, struct channel_status *status)
+static void status_cache_read(struct status_cache *cache, size_t channel,
+                              struct channel_status *status)
 {
     struct slot *slot = &cache->slots[channel];
     pthread_mutex_lock(&slot->lock);

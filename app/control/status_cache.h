@@ -1,6 +1,6 @@
-// The status cache: the latest state of a station and its channels, which the control loop posts
-// and any thread reads. The loop never waits for a reader, and a reader builds its JSON from a
-// copy.
+// The status cache: the latest state of a station and its channels, which the control loop
+// publishes and any thread reads. The loop never waits for a reader, and a reader builds its JSON
+// from a copy.
 //
 // What is not known is null, never zero or the last value. A channel is:
 //
@@ -46,16 +46,12 @@ struct status_cache;
 size_t status_cache_channel_count(const struct status_cache *cache);
 json_t *status_cache_channel_json(struct status_cache *cache, size_t channel);
 json_t *status_cache_station_json(struct status_cache *cache);
-// The same as plain data.
-void status_cache_read(struct status_cache *cache, size_t channel, struct channel_status *status);
-// It rises with each posting, so that what has not changed need not be read.
-uint64_t status_cache_version(const struct status_cache *cache, size_t channel);
 
 // For the control loop.
 struct status_cache *status_cache_new(const struct channel_config *channels, size_t channel_count,
                                       double power_budget_w);
 void status_cache_free(struct status_cache *cache);
-// False if a reader is in the way: post it again later.
+// False if a reader is in the way: publish it again later.
 bool status_cache_publish(struct status_cache *cache, size_t channel,
                           const struct channel_status *status);
 bool status_cache_publish_estop(struct status_cache *cache, const struct latch *latch);

@@ -222,7 +222,7 @@ void failsafe_begin(struct failsafe *failsafe, const char *what_happened)
     for (struct task *task = failsafe->tasks; task < failsafe->tasks + failsafe->plan->count;
          task++) {
         struct problem problem;
-        // Open first, to hear out an exchange that the controller left on the wire.
+        // Open first, to wait for the end of an exchange that the controller left on the wire.
         if (task->bus && is_needed(failsafe, task->entry->port) && bus_open(task->bus, &problem))
             bus_take_over(task->bus);
         if (!task->entry->armed || task->entry->kind == PLAN_NOTHING)

@@ -17,7 +17,7 @@ struct failsafe_sim {
     struct port *const *ports;
 };
 
-// Makes all ready, and touches no port. `rehearsal` is NULL for a real one.
+// It touches no port yet. `sim` is NULL for a real one.
 struct failsafe *failsafe_new(uv_loop_t *loop, const struct plan *plan,
                               const struct failsafe_sim *sim, struct problem *problem);
 // `what_happened` completes "the controller ...". When all is done, it leaves the loop nothing to

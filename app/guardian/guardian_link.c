@@ -11,7 +11,7 @@
 #include "core/base/memory.h"
 #include "core/base/text.h"
 
-// A guardian that has shown no pulse for this long is replaced; the first has longer to start.
+// A guardian that has shown no heartbeat for this long is replaced; the first has longer to start.
 #define SILENCE_LIMIT SECONDS(2)
 #define START_LIMIT SECONDS(10)
 #define START_POLL MILLISECONDS(2)
@@ -29,7 +29,7 @@ struct guardian_link {
     int plan_fd;
     struct plan *plan;
     size_t plan_size;
-    uv_timer_t pulse;
+    uv_timer_t heartbeat;
     uv_process_t *guardian; // NULL while there is none
     nanos spawned_at;
     bool is_ready;
@@ -98,7 +98,7 @@ static bool spawn(struct guardian_link *link, struct problem *problem)
         .stdio_count = list_descriptors(link, stdio),
         .stdio = stdio};
     uv_process_t *process = memory_new(1, sizeof *process);
-    link->plan->controller_pulse = link->spawned_at = clock_real_now();
+    link->plan->controller_heartbeat = link->spawned_at = clock_real_now();
     const int error = uv_spawn(link->loop, process, &options);
     free(stdio);
     if (error) {
@@ -114,16 +114,16 @@ static void beat(uv_timer_t *timer)
 {
     struct guardian_link *link = timer->data;
     const nanos now = clock_real_now();
-    const nanos heard_at = link->plan->guardian_pulse;
+    const nanos heard_at = link->plan->guardian_heartbeat;
     const bool has_started = heard_at > link->spawned_at;
-    link->plan->controller_pulse = now;
+    link->plan->controller_heartbeat = now;
     if (link->guardian && now - (has_started ? heard_at : link->spawned_at) >
                               (link->is_ready ? SILENCE_LIMIT : START_LIMIT))
         uv_process_kill(link->guardian, SIGKILL);
     if (link->is_ready || !has_started)
         return;
     link->is_ready = true;
-    uv_timer_set_repeat(timer, PULSE_INTERVAL / MILLISECONDS(1));
+    uv_timer_set_repeat(timer, HEARTBEAT_INTERVAL / MILLISECONDS(1));
     link->listener.ready(link->listener.context);
 }
 
@@ -198,18 +198,18 @@ struct guardian_link *guardian_link_open(uv_loop_t *loop, const struct hardware 
                                    .plan_size = size,
                                    .first_death_at = -NEVER};
     write_plan(link, log_path);
-    uv_timer_init(loop, &link->pulse);
-    link->pulse.data = link;
-    uv_timer_start(&link->pulse, beat, 0, START_POLL / MILLISECONDS(1));
+    uv_timer_init(loop, &link->heartbeat);
+    link->heartbeat.data = link;
+    uv_timer_start(&link->heartbeat, beat, 0, START_POLL / MILLISECONDS(1));
     if (spawn(link, problem))
         return link;
     guardian_link_close(link);
     return NULL;
 }
 
-static void free_link(uv_handle_t *pulse)
+static void free_link(uv_handle_t *heartbeat)
 {
-    free(pulse->data);
+    free(heartbeat->data);
 }
 
 void guardian_link_close(struct guardian_link *link)
@@ -220,7 +220,7 @@ void guardian_link_close(struct guardian_link *link)
     }
     munmap(link->plan, link->plan_size);
     close(link->plan_fd);
-    uv_close((uv_handle_t *)&link->pulse, free_link);
+    uv_close((uv_handle_t *)&link->heartbeat, free_link);
 }
 
 static void arm_line(struct guardian_link *link, int line, bool armed)

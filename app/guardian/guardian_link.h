@@ -1,4 +1,5 @@
-// The controller's side of the guardian: starts it, shows it a pulse, and replaces it if it dies.
+// The controller's side of the guardian: starts it, shows it a heartbeat, and replaces it if it
+// dies.
 #pragma once
 
 #include "app/setup/hardware.h"

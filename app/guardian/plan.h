@@ -1,4 +1,4 @@
-// The memory that a controller shares with its guardian: their pulses, and what to make safe.
+// The memory that a controller shares with its guardian: their heartbeats, and what to make safe.
 #pragma once
 
 #include <limits.h>
@@ -12,7 +12,7 @@ enum {
     PLAN_FD = 3
 };
 
-#define PULSE_INTERVAL MILLISECONDS(200)
+#define HEARTBEAT_INTERVAL MILLISECONDS(200)
 
 enum plan_kind {
     PLAN_NOTHING,
@@ -33,8 +33,8 @@ struct plan_entry {
 };
 
 struct plan {
-    _Atomic nanos controller_pulse; // by clock_real_now()
-    _Atomic nanos guardian_pulse;
+    _Atomic nanos controller_heartbeat; // by clock_real_now()
+    _Atomic nanos guardian_heartbeat;
     pid_t controller;
     char log_path[PATH_MAX];
     struct hook_config on_end; // but for its words, which follow the entries

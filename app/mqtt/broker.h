@@ -23,7 +23,7 @@ void broker_free(struct broker *broker);
 // Begins a connection. It blocks until TCP has connected or failed, or a signal is handled. After
 // any failure here or below, there is no connection.
 bool broker_dial(struct broker *broker, struct problem *problem);
-// Reads and writes, waiting at most `patience` for something to happen.
+// Reads and writes, waiting at most `timeout` for something to happen.
 bool broker_work(struct broker *broker, nanos timeout, struct problem *problem);
 // With `in_good_order`, the will is not published.
 void broker_hang_up(struct broker *broker, bool in_good_order);

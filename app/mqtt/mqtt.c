@@ -43,7 +43,7 @@ struct mqtt {
     // The rest is the thread's.
     nanos give_up_at;
     json_t *retained;   // by topic: what this connection has published
-    int64_t place;      // in the log's news: acknowledged up to here
+    int64_t place;      // in the log's event feed: acknowledged up to here
     int64_t kept_place; // as the log has it; -1 at first
     nanos looked_at;
     // What has been reported, and need not be again.
@@ -168,7 +168,7 @@ static bool await_broker(struct mqtt *mqtt, struct problem *problem)
     return true;
 }
 
-// Sends the news until there is no more, and the state whenever that is due.
+// Sends the event feed until there is no more, and the state whenever that is due.
 static bool catch_up(struct mqtt *mqtt, struct problem *problem)
 {
     publish_state(mqtt);

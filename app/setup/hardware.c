@@ -108,21 +108,13 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
            problem_locate(problem, "%s: supplies.%s.port", config->label.place, config->label.name);
 }
 
-static void ignore_answer(void *context, const struct supply_answer *answer)
-{
-    (void)context;
-    (void)answer;
-}
-
 void hardware_broadcast_off(struct hardware *hardware)
 {
     for (size_t i = 0; i < hardware->setup.station->supply_count; i++) {
         struct supply *broadcast = hardware->slots[i].broadcast;
-        if (!broadcast)
-            continue;
-        broadcast->listener.answered = ignore_answer;
-        broadcast->submit(broadcast,
-                          &(struct supply_request){.operation = SUPPLY_OFF_ALL, .urgent = true});
+        if (broadcast)
+            broadcast->submit(
+                broadcast, &(struct supply_request){.operation = SUPPLY_OFF_ALL, .urgent = true});
     }
 }
 

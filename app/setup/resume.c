@@ -4,16 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "app/setup/session_snapshot.h"
 #include "core/base/memory.h"
 #include "core/interface/cause.h"
-#include "db/read/resumable.h"
-
-struct resume {
-    struct resumable stored;
-    struct session_snapshot snapshot;
-    struct session_summary summary; // of the session so far
-};
 
 static void take_entry(void *context, const struct log_entry *entry)
 {
@@ -29,7 +21,8 @@ static void take_entry(void *context, const struct log_entry *entry)
 
 static bool cannot_resume(const struct resume *resume, struct problem *problem)
 {
-    return problem_locate(problem, "session %" PRId64 " cannot be resumed", resume_session(resume));
+    return problem_locate(problem, "session %" PRId64 " cannot be resumed",
+                          resume->stored.resumption.session);
 }
 
 bool resume_load(struct charge_spec *spec, struct resume_query query, struct problem *problem)
@@ -65,21 +58,6 @@ bool resume_may_follow(const char *outcome, const char *trip)
     return false;
 }
 
-int64_t resume_session(const struct resume *resume)
-{
-    return resume->stored.resumption.session;
-}
-
-const char *resume_channel(const struct resume *resume)
-{
-    return resume->stored.channel;
-}
-
-const char *resume_station_path(const struct resume *resume)
-{
-    return resume->snapshot.station_path.text[0] ? resume->snapshot.station_path.text : NULL;
-}
-
 bool resume_begin(const struct resume *resume, const struct channel_hardware *channel,
                   struct session_summary *summary, struct problem *problem)
 {
@@ -93,11 +71,6 @@ bool resume_begin(const struct resume *resume, const struct channel_hardware *ch
     }
     summary_copy(summary, &resume->summary);
     return true;
-}
-
-const struct resumption *resume_resumption(const struct resume *resume)
-{
-    return &resume->stored.resumption;
 }
 
 void resume_free(struct resume *resume)

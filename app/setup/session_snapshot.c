@@ -1,7 +1,6 @@
 #include "app/setup/session_snapshot.h"
 
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "core/base/memory.h"

@@ -1,5 +1,6 @@
-// The terms on which a session began, which the log keeps for resuming it: where its files are, its
-// settings as they were given, and all of its pack that a script or the supervisor goes by.
+// The configuration with which a session began, which the log keeps for resuming it: where its
+// files are, its settings as they were given, and all of its pack that a script or the supervisor
+// goes by.
 #pragma once
 
 #include <jansson.h>
@@ -16,7 +17,7 @@ struct session_snapshot {
     struct path station_path; // empty for the built-in station
 };
 
-// Also gives the order its settings, which last as long as the terms, and its profile's kind and
+// Also gives the spec its settings, which last as long as the snapshot, and its profile's kind and
 // directory. They are to be freed either way.
 bool snapshot_read(struct session_snapshot *snapshot, const char *text, struct charge_spec *spec,
                    struct problem *problem);

@@ -18,6 +18,6 @@ struct checks {
 // It sees that the command is answered.
 void checks_take(struct checks *checks, uv_loop_t *loop, const struct station_spec *station,
                  size_t channel, struct command *command);
-// Replys those that are done. Returns whether any is left.
+// Replies to those that are done. Returns whether any is left.
 bool checks_tick(struct checks *checks);
 void checks_cancel(struct checks *checks);

@@ -24,8 +24,8 @@ struct preparation {
     const char *log_path;
 };
 
-// For a start, a check or a resume. The site and the path outlive it, and the command need not. A
-// check needs no log.
+// For a start, a check or a resume. The station and the path outlive it, and the command need not.
+// A check needs no log.
 struct preparation *preparation_start(uv_loop_t *loop, const struct station_spec *station,
                                       size_t channel, const char *log_path,
                                       const struct command *command);

@@ -20,7 +20,7 @@ enum {
 struct spool {
     struct log_reader reader;
     FILE *out;
-    enum refusal refusal; // if the review fails
+    enum refusal refusal; // if the reader fails
     struct logged_session sessions[WORD_LIST_LIMIT];
     size_t count;
 };

@@ -14,11 +14,11 @@ struct response get_channel(const struct call *call);
 struct response get_events(const struct call *call);
 struct response get_metrics(const struct call *call);
 
-// orders.c: the command queue. The route's word is the command.
+// commands.c: the command queue. The route's word is the command.
 struct response post_command(const struct call *call);
 struct response post_charge(const struct call *call);
 
-// library.c: the station's folders.
+// files.c: the station's folders.
 struct response get_packs(const struct call *call);
 struct response get_pack(const struct call *call);
 struct response get_profiles(const struct call *call);

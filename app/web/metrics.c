@@ -1,7 +1,6 @@
 // The status cache in Prometheus's text format. What is not known has no sample, and units are the
 // base ones that Prometheus asks for.
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "app/common/json_values.h"

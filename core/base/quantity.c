@@ -346,11 +346,6 @@ bool quantity_kind_of(const char *text, enum quantity *kind)
     return true;
 }
 
-const char *quantity_name(enum quantity kind)
-{
-    return kinds[kind].name;
-}
-
 const char *quantity_unit(enum quantity kind)
 {
     return kinds[kind].unit;

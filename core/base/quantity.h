@@ -32,5 +32,5 @@ bool quantity_parse(const char *text, enum quantity kind, struct quantity_basis 
                     double *value, struct problem *problem);
 // The kind that the unit of `text` belongs to. False for a bare number, or what is no quantity.
 bool quantity_kind_of(const char *text, enum quantity *kind);
-const char *quantity_name(enum quantity kind); // "voltage"
+
 const char *quantity_unit(enum quantity kind); // "V"

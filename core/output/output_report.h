@@ -23,6 +23,6 @@ struct cap_report {
 // Logs when something other than the pack begins to hold the output below what is requested.
 void output_report_cap(const struct output_state *state, bool is_on, struct cap_report *last);
 
-// `name` is the supply's, and `detail` its own words for the trouble, or NULL.
+// `name` is the supply's, and `detail` its own words for the problem, or NULL.
 struct cause output_report_trip(const struct output_state *state, struct finding finding,
                                 const char *name, const char *detail);

@@ -34,8 +34,8 @@ static bool check_range(const struct output_state *output, enum setpoint setpoin
                        setpoint_unit(setpoint), output->identity.model);
 }
 
-bool setpoint_check(const struct output_state *output, enum setpoint setpoint, double *value,
-                    struct problem *problem)
+static bool setpoint_check(const struct output_state *output, enum setpoint setpoint, double *value,
+                           struct problem *problem)
 {
     const struct limits *limits = output->setup.limits;
     const char *name = setpoint_name(setpoint);

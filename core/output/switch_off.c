@@ -10,7 +10,7 @@ enum {
     // An output that ignores off may still obey its current limit. The first reading that finds it
     // live does not show that, as the link may have come back only after the off.
     LIVE_READINGS_BEFORE_ZERO_CURRENT = 2,
-    // A silent supply is sent offs alone, so that no long poll stands in the way when its link
+    // A silent supply is sent only off commands, so that no long poll delays the off when its link
     // comes back. Now and then it is polled too, in case it obeys an off without answering it.
     SILENT_ROUNDS_FOR_EACH_POLL = 20
 };

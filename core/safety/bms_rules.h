@@ -4,7 +4,7 @@
 #include "core/safety/bms_values.h"
 #include "core/safety/input_rules.h"
 
-// All zeros is no past.
+// It starts zeroed.
 struct bms_memory {
     struct thermometer highest;
     struct thermometer lowest;

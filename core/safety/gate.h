@@ -16,7 +16,7 @@ enum mismatch {
 // Whether the supply can serve the pack at all.
 enum mismatch gate_mismatch(const struct supervisor *supervisor);
 
-// The protections to stand in the supply: as tight as the pack asks and the supply allows.
+// The protections to set in the supply: as tight as the pack asks and the supply allows.
 double gate_ovp(const struct supervisor *supervisor);
 double gate_uvl(const struct supervisor *supervisor);
 // The small current that a pack is switched on at, and probed with.

@@ -22,7 +22,7 @@ void presence_blank(struct presence *presence, nanos now)
     presence->blank_until = now + BLANKING_TIME;
 }
 
-// However slow the polls are, that includes the first reading after the excuse has run out.
+// However slow the polls are, that includes the first reading after the blanking time.
 static bool is_blanked(const struct presence *presence)
 {
     return presence->latest_time < presence->blank_until;
@@ -143,7 +143,8 @@ struct finding presence_judge_on(struct presence *presence, const struct presenc
 struct finding presence_judge_off(struct presence *presence, const struct presence_input *input,
                                   bool visible)
 {
-    // Doubt that was not cleared while on stands: switching off must not hide it.
+    // A pack that seemed absent at the last reading under charge trips: switching off must not hide
+    // it.
     if (presence->absence.holds)
         return presence->pending_trip;
     presence->has_flowed = presence->is_still = false;

@@ -1,6 +1,6 @@
 // Is the pack still there? An unplugged supply sits at its voltage setpoint and gives no current,
 // just as it does on a full pack. Three things tell the two apart:
-//   - a pack's current tapers, and does not fall off a cliff;
+//   - a pack's current tapers, and does not drop suddenly (a "cliff");
 //   - a pack's voltage does not rise unless current flows;
 //   - a pack keeps its voltage when the output goes off.
 // Behind a diode the last cannot be seen. There, a pack that takes no current counts as present
@@ -10,7 +10,7 @@
 #include "core/safety/debounce.h"
 #include "core/safety/finding.h"
 
-// One reading, at the supply's terminals, with the setpoints that stood.
+// One reading, at the supply's terminals, with the setpoints that were in force.
 struct presence_input {
     nanos time;
     double voltage_v;
@@ -37,7 +37,7 @@ struct presence {
     double cliff_top_a;
     nanos blank_until;
     struct debounce absence;
-    struct finding pending_trip; // what the doubt would trip as
+    struct finding pending_trip; // what `absence` trips as, if it lasts
     bool was_tapering;           // when current last flowed
     struct debounce at_ceiling;
     bool arriving; // at the ceiling, too lately for a cliff to have shown
@@ -46,7 +46,7 @@ struct presence {
     double idle_v;
 };
 
-// Our own lower voltage setpoint may end the current at once.
+// Ignores a sudden drop for a moment, since our own lower voltage setpoint may cause one.
 void presence_blank(struct presence *presence, nanos now);
 struct finding presence_judge_on(struct presence *presence, const struct presence_input *input);
 // `visible` is false behind a diode or an open contactor.

@@ -21,13 +21,13 @@ struct supervisor {
     double readback[SETPOINT_COUNT]; // as read back; NaN until then
     bool commanded_on;
     nanos commanded_at;
-    bool confirmed; // it has been seen to do as last told
+    bool confirmed; // it has been seen to do as last commanded
 
     bool pack_seen;
     double pack_v; // at the latest reading; NaN where the pack cannot be seen
     struct presence presence;
     struct debounce too_much;
-    double former_set_v; // as they stood when that began
+    double former_set_v; // the setpoints when `too_much` began
     double former_set_a;
     struct debounce too_little;
     struct finding finding;

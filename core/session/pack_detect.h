@@ -1,4 +1,4 @@
-// Proves that a pack is on the leads: before a charge, where it cannot be seen with the output off,
+// Checks that a pack is on the leads: before a charge, where it cannot be seen with the output off,
 // and after one, before that may count as completed.
 #pragma once
 

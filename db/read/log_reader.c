@@ -14,7 +14,7 @@ static const char setup[] =
     " start_voltage_v, peak_temperature_c, reading_count, poll_s, exchanges, retries, chemistry,"
     " series, iif(json_valid(parameters), json(parameters), NULL) AS parameters, version"
     " FROM sessions;"
-    "PRAGMA cache_size = 64;" // pages; a review seldom reads one twice
+    "PRAGMA cache_size = 64;" // pages; a reader seldom reads one twice
     "PRAGMA query_only = ON;"
     "BEGIN";
 

@@ -1,6 +1,6 @@
 // Reads a log, as one snapshot, whatever is written to it meanwhile. For one thread at a time.
 //
-// A review keeps its first failure, after which every query has no rows. So a caller goes straight
+// A reader keeps its first failure, after which every query has no rows. So a caller goes straight
 // through, and learns from log_reader_close() whether all went well.
 #pragma once
 

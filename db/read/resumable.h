@@ -13,7 +13,7 @@ struct resumable {
     char *snapshot;
 };
 
-// `id` is a number, or "last": the latest that was not refused. `channel` may be NULL. The review
+// `id` is a number, or "last": the latest that was not refused. `channel` may be NULL. The reader
 // fails unless the session can be resumed. It is to be freed either way.
 bool resumable_find(struct log_reader *reader, const char *id, const char *channel,
                     struct resumable *resumable);

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "core/base/nearest.h"
-#include "core/base/text.h"
 
 extern const struct embedded history_query[];
 

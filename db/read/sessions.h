@@ -1,4 +1,4 @@
-// The questions that are asked of a log. Columns are named as in it.
+// The queries of a log. Columns are named as in it.
 #pragma once
 
 #include "db/read/log_reader.h"
@@ -15,7 +15,7 @@ struct session_filter {
 
 // Newest first.
 struct rows sessions_list(struct log_reader *reader, struct session_filter filter);
-// A row for each of the pack's sessions, oldest first. The review fails if there is none.
+// A row for each of the pack's sessions, oldest first. The reader fails if there is none.
 struct rows sessions_history(struct log_reader *reader, const char *pack);
 
 struct logged_session {
@@ -26,7 +26,7 @@ struct logged_session {
     double cause_s; // when it tripped, failed or was interrupted; otherwise NaN
 };
 
-// `id` is a number, or "last". The review fails if there is no such session.
+// `id` is a number, or "last". The reader fails if there is no such session.
 bool session_find(struct log_reader *reader, const char *id, struct logged_session *session);
 
 enum session_part {

@@ -3,7 +3,7 @@
 
 #include "db/read/log_reader.h"
 
-// Copies the review's snapshot into the empty file `path`, and checks the copy. It needs no -wal
+// Copies the reader's snapshot into the empty file `path`, and checks the copy. It needs no -wal
 // file, so it can be read from anywhere.
 bool upkeep_backup(struct log_reader *reader, const char *path, struct problem *problem);
 bool upkeep_add_note(const char *path, int64_t session, const char *text, struct problem *problem);

@@ -34,7 +34,7 @@ bool writer_has_ended(struct log *log);
 // What was written to it is still stored.
 void writer_release_log(struct log *log);
 
-// Blocks for at most `patience`. False if something is not yet committed, with why.
+// Blocks for at most `timeout`. False if something is not yet committed, with why.
 bool writer_catch_up(struct writer *writer, nanos timeout, struct problem *problem);
 // Blocks until all that was written is committed, or the bounds run out. False if anything is not
 // stored, with what and why.

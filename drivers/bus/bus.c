@@ -175,9 +175,10 @@ static bool link_heard(void *context, const struct frame *reply)
         return true;
     struct unit *unit = bus->unit;
     const struct cursor *cursor = cursor_in_use(bus);
+    unit->job.row = cursor->row;
     unit->job.turn = cursor->turn;
     const enum reply_status status =
-        cursor->row->decode ? cursor->row->decode(&unit->job, cursor->row, reply) : REPLY_NEXT;
+        cursor->row->decode ? cursor->row->decode(&unit->job, reply) : REPLY_NEXT;
     const bool spoilt = status == REPLY_CORRUPT || status == REPLY_REJECTED;
     // While out of step, a spoilt reply may be an old one, with ours still to come.
     const bool may_be_old = spoilt && bus->out_of_step && bus->protocol->resync;
@@ -265,7 +266,8 @@ static void answer(struct bus *bus, struct unit *unit)
         if (bus->jobs_left > 0)
             bus->jobs_left = unit->job.request.operation == SUPPLY_POLL ? 0 : bus->jobs_left - 1;
     }
-    unit->supply.listener.answered(unit->supply.listener.context, &unit->job.answer);
+    if (unit->supply.listener.answered)
+        unit->supply.listener.answered(unit->supply.listener.context, &unit->job.answer);
 }
 
 static bool needs_select(const struct bus *bus, const struct unit *unit)
@@ -331,10 +333,10 @@ static void proceed(void *context)
         }
         choose_task(bus, unit);
         struct cursor *cursor = cursor_in_use(bus);
+        unit->job.row = cursor->row;
         unit->job.turn = cursor->turn;
         unit->job.resyncs = bus->resyncs;
-        const enum encode encode =
-            cursor->row->encode(&unit->job, cursor->row, link_new_request(&bus->link));
+        const enum encode encode = cursor->row->encode(&unit->job, link_new_request(&bus->link));
         if (encode == ENCODE_SEND)
             send_request(bus, unit);
         else if (encode == ENCODE_SKIP)

@@ -16,6 +16,7 @@ struct job {
     struct supply_identity identity; // filled in by SUPPLY_IDENTIFY, and kept
     struct supply_request request;
     struct supply_answer answer; // the reading starts unknown; the bus gives it its time
+    const struct exchange *row;  // that is being encoded or decoded
     unsigned turn;               // how often the present row has returned REPLY_AGAIN
     unsigned resyncs;            // how often this bus has lost step, to vary the resync by
 };
@@ -49,12 +50,11 @@ enum reply_status {
 // One row of an operation. A table ends with a row of zeros.
 struct exchange {
     // Called again for each retry.
-    enum encode (*encode)(struct job *job, const struct exchange *row, struct request *request);
+    enum encode (*encode)(struct job *job, struct request *request);
     // Where no reply will come, this is called with an empty one once the request has gone out. It
     // may then be NULL, which is REPLY_NEXT.
-    enum reply_status (*decode)(struct job *job, const struct exchange *row,
-                                const struct frame *reply);
-    // For those two to use as they like.
+    enum reply_status (*decode)(struct job *job, const struct frame *reply);
+    // For those two to use as they like, through `job->row`.
     const char *text;
     unsigned code;
 };
@@ -110,7 +110,7 @@ struct protocol {
     nanos select_pause;
 
     size_t state_size;
-    // NULL on CAN and I²C, where each message is a frame. `cut` starts with its counts at zero.
+    // NULL on CAN and I²C, where each message is a frame. `framing` starts with its counts at zero.
     void (*framer)(const uint8_t *bytes, size_t length, struct framing *framing);
     // Addresses the unit. The bus runs it before a job when another unit was addressed last, and
     // after a silence. NULL where each request carries the address.

@@ -1,6 +1,5 @@
 #include "lua/api/pybamm.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>

@@ -191,10 +191,7 @@ int main(int argc, char **argv)
     const struct usage usage = {"campaign [options]",
                                 "Runs seeded charges with random faults, under a checker.", options,
                                 0, 0};
-    struct word_list operands = {0};
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    options_parse(&usage, argc, argv);
     struct settings settings = {1, 10000, (uint64_t)sysconf(_SC_NPROCESSORS_ONLN)};
     if (!parse_number("--count", count, 1, INT64_MAX, &settings.count) ||
         !parse_number("--first", first, 0, INT64_MAX, &settings.first) ||

@@ -7,9 +7,9 @@
 // Declares a test that has the group's `runner`.
 #define TRIAL_TEST(name)                             \
     static void name##_on(struct runner *runner);    \
-    static void name(void **state)                   \
+    TEST(name)                                       \
     {                                                \
-        name##_on(((struct suite *)*state)->runner); \
+        name##_on(((struct suite *)*group)->runner); \
     }                                                \
     static void name##_on(struct runner *runner)
 
@@ -22,8 +22,8 @@ struct suite {
 };
 
 // A cmocka group's setup and teardown.
-int suite_open(void **state);
-int suite_close(void **state);
+int suite_open(void **group);
+int suite_close(void **group);
 
 // At a breach it tells the trial's story, and fails the test.
 struct run_result suite_run(struct runner *runner, const struct trial *trial);

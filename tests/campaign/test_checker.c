@@ -265,29 +265,5 @@ TEST(the_first_thousand_seeds_draw_every_fault_that_can_be_simulated)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_voltage_past_the_packs_is_a_breach),
-        cmocka_unit_test(a_current_past_the_packs_is_a_breach),
-        cmocka_unit_test(a_late_off_is_a_breach),
-        cmocka_unit_test(a_danger_that_has_passed_must_still_trip),
-        cmocka_unit_test(a_dead_link_delays_off_only_until_it_is_back),
-        cmocka_unit_test(a_supply_that_still_hears_has_no_such_excuse),
-        cmocka_unit_test(a_contactor_opens_whatever_the_link_does),
-        cmocka_unit_test(switching_on_after_a_trip_is_a_breach_unless_a_fault_does_it),
-        cmocka_unit_test(undoing_someone_elses_off_is_a_breach),
-        cmocka_unit_test(someone_elses_on_must_be_undone),
-        cmocka_unit_test(a_bms_limit_must_be_heeded),
-        cmocka_unit_test(ending_with_the_output_on_is_a_breach),
-        cmocka_unit_test(completed_needs_a_charged_pack),
-        cmocka_unit_test(completed_needs_a_pack_that_is_there),
-        cmocka_unit_test(completed_cannot_follow_a_danger),
-        cmocka_unit_test(a_trip_needs_a_cause),
-        cmocka_unit_test(a_charge_must_end_by_itself),
-        cmocka_unit_test(refused_means_never_switched_on),
-        cmocka_unit_test(the_logged_charge_is_good_to_one_percent),
-        cmocka_unit_test(a_real_charge_that_stops_short_of_its_goal_is_a_breach),
-        cmocka_unit_test(a_seed_replays_exactly),
-        cmocka_unit_test(the_first_thousand_seeds_draw_every_fault_that_can_be_simulated),
-    };
-    return cmocka_run_group_tests(tests, suite_open, suite_close);
+    return test_run_all(suite_open, suite_close);
 }

@@ -239,14 +239,5 @@ TEST(the_guardian_keeps_trying_until_a_lost_link_is_back)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_pairs_are_all_that_the_program_has),
-        cmocka_unit_test(a_whole_charge_is_the_same_on_every_variant_and_wiring),
-        cmocka_unit_test(each_of_a_supplys_faults_trips_by_name_and_a_warning_does_not),
-        cmocka_unit_test(a_mains_dip_of_any_length_trips),
-        cmocka_unit_test(a_lost_link_trips_and_the_session_waits_for_it_to_confirm_off),
-        cmocka_unit_test(the_guardian_switches_off_wherever_in_an_exchange_the_controller_dies),
-        cmocka_unit_test(the_guardian_keeps_trying_until_a_lost_link_is_back),
-    };
-    return cmocka_run_group_tests(tests, suite_open, suite_close);
+    return test_run_all(suite_open, suite_close);
 }

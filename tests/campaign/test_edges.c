@@ -179,25 +179,5 @@ TRIAL_TEST(off_goes_before_all_else_when_a_noisy_link_comes_back)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(behind_a_diode_a_precharge_too_small_to_measure_still_ends),
-        cmocka_unit_test(behind_a_diode_a_pack_that_comes_off_at_any_moment_is_missed),
-        cmocka_unit_test(behind_a_diode_a_pack_that_the_probe_fills_is_completed),
-        cmocka_unit_test(behind_a_diode_a_pack_above_its_storage_voltage_is_left_alone),
-        cmocka_unit_test(behind_a_contactor_a_full_pack_is_completed_and_a_missing_one_is_not),
-        cmocka_unit_test(a_dead_supply_on_a_nearly_full_pack_trips),
-        cmocka_unit_test(a_profile_that_refuses_after_the_probe_has_failed),
-        cmocka_unit_test(the_charge_of_short_pulses_is_counted_to_half_a_percent),
-        cmocka_unit_test(no_charge_is_counted_while_an_acknowledged_off_waits_to_be_confirmed),
-        cmocka_unit_test(off_is_confirmed_on_a_link_that_spoils_a_reply_of_every_long_reading),
-        cmocka_unit_test(
-            a_supply_that_restarts_at_any_moment_before_it_is_on_is_not_switched_on_unset),
-        cmocka_unit_test(a_lead_that_opens_for_a_moment_does_not_end_a_step_on_its_voltage),
-        cmocka_unit_test(a_current_that_the_bms_has_tapered_ends_the_charge),
-        cmocka_unit_test(a_bms_limit_under_the_cutoff_does_not_end_the_charge_short_of_its_voltage),
-        cmocka_unit_test(short_pulses_on_the_slowest_link_end_at_the_voltage),
-        cmocka_unit_test(a_noisy_meter_does_not_end_a_small_constant_current_short_of_its_voltage),
-        cmocka_unit_test(off_goes_before_all_else_when_a_noisy_link_comes_back),
-    };
-    return cmocka_run_group_tests(tests, suite_open, suite_close);
+    return test_run_all(suite_open, suite_close);
 }

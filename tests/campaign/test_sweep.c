@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "drivers/registry.h"
 #include "tests/campaign/suite.h"
 #include "tests/support/failing_disk.h"
 #include "tests/support/scratch_log.h"
@@ -142,11 +141,5 @@ TRIAL_TEST(a_disk_that_fails_for_good_at_any_write_ends_the_charge_or_is_reporte
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_charge_rides_out_any_one_spoiled_exchange),
-        cmocka_unit_test(a_bus_that_fails_for_good_at_any_exchange_ends_in_off),
-        cmocka_unit_test(a_charge_and_its_log_ride_out_any_one_failed_write),
-        cmocka_unit_test(a_disk_that_fails_for_good_at_any_write_ends_the_charge_or_is_reported),
-    };
-    return cmocka_run_group_tests(tests, suite_open, suite_close);
+    return test_run_all(suite_open, suite_close);
 }

@@ -1,7 +1,6 @@
 #include "tests/campaign/witness.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/base/text.h"
 

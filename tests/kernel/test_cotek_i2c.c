@@ -145,8 +145,5 @@ TEST(the_manuals_examples_pass_through_the_kernel_byte_by_byte)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_manuals_examples_pass_through_the_kernel_byte_by_byte),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

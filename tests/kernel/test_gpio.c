@@ -2,7 +2,6 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/base/text.h"
 #include "drivers/io/real_io.h"
@@ -71,7 +70,7 @@ static int tear_down(void **state)
     return 0;
 }
 
-static void an_interlock_is_refreshed_and_follows_its_line(void **state)
+FIXTURE_TEST(an_interlock_is_refreshed_and_follows_its_line)
 {
     struct bench *bench = *state;
     probed_await_reports(&bench->loop, &bench->lid, 3);
@@ -82,7 +81,7 @@ static void an_interlock_is_refreshed_and_follows_its_line(void **state)
     RUN_UNTIL(&bench->loop, bench->lid.input->value == 1);
 }
 
-static void a_pulse_that_is_over_before_the_loop_runs_is_still_an_opening(void **state)
+FIXTURE_TEST(a_pulse_that_is_over_before_the_loop_runs_is_still_an_opening)
 {
     struct bench *bench = *state;
     drive(0, false);
@@ -90,7 +89,7 @@ static void a_pulse_that_is_over_before_the_loop_runs_is_still_an_opening(void *
     RUN_UNTIL(&bench->loop, bench->lid.openings > 0 && bench->lid.input->value == 1);
 }
 
-static void polarity_and_bias_are_applied(void **state)
+FIXTURE_TEST(polarity_and_bias_are_applied)
 {
     struct bench *bench = *state;
     drive(1, false);
@@ -104,7 +103,7 @@ static void polarity_and_bias_are_applied(void **state)
     real_input_close(input);
 }
 
-static void a_line_that_cannot_be_had_gets_its_cause_and_a_remedy(void **state)
+FIXTURE_TEST(a_line_that_cannot_be_had_gets_its_cause_and_a_remedy)
 {
     struct bench *bench = *state;
     struct problem *problem = &bench->problem;
@@ -119,7 +118,7 @@ static void a_line_that_cannot_be_had_gets_its_cause_and_a_remedy(void **state)
     assert_contains(problem->text, "it has no line 8. Use one from 0 to 7");
 }
 
-static void an_output_starts_clear_in_either_polarity(void **state)
+FIXTURE_TEST(an_output_starts_clear_in_either_polarity)
 {
     struct bench *bench = *state;
     for (int active_low = 0; active_low <= 1; active_low++) {
@@ -136,7 +135,7 @@ static void an_output_starts_clear_in_either_polarity(void **state)
     }
 }
 
-static void an_interlock_whose_chip_is_removed_is_unreadable(void **state)
+FIXTURE_TEST(an_interlock_whose_chip_is_removed_is_unreadable)
 {
     struct bench *bench = *state;
     rig_write_file(chip_switch, "0");
@@ -146,15 +145,7 @@ static void an_interlock_whose_chip_is_removed_is_unreadable(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        WITH_FIXTURE(an_interlock_is_refreshed_and_follows_its_line),
-        WITH_FIXTURE(a_pulse_that_is_over_before_the_loop_runs_is_still_an_opening),
-        WITH_FIXTURE(polarity_and_bias_are_applied),
-        WITH_FIXTURE(a_line_that_cannot_be_had_gets_its_cause_and_a_remedy),
-        WITH_FIXTURE(an_output_starts_clear_in_either_polarity),
-        WITH_FIXTURE(an_interlock_whose_chip_is_removed_is_unreadable),
-    };
-    const int failures = cmocka_run_group_tests(tests, NULL, NULL);
+    const int failures = test_run_all(NULL, NULL);
     rig_write_file(chip_switch, "1");
     return failures;
 }

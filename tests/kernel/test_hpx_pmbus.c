@@ -131,8 +131,5 @@ TEST(bytes_words_and_blocks_pass_through_the_kernel)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(bytes_words_and_blocks_pass_through_the_kernel),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -58,7 +58,7 @@ static void expect(struct bench *bench, const uint8_t *request, size_t request_l
     assert_memory_equal(bench->port.bytes, reply, reply_length);
 }
 
-static void each_kind_of_transfer_reads_back_what_was_written(void **state)
+FIXTURE_TEST(each_kind_of_transfer_reads_back_what_was_written)
 {
     expect(*state, BYTES(CHIP, 0, 0, 0x03), BYTES(I2C_STATUS_DONE));
     expect(*state, BYTES(CHIP, 0, 0, 0xE0, 0x80), BYTES(I2C_STATUS_DONE));
@@ -72,7 +72,7 @@ static void each_kind_of_transfer_reads_back_what_was_written(void **state)
     expect(*state, BYTES(CHIP, I2C_BLOCK_READ, 0, 0xEF), BYTES(I2C_STATUS_DONE, 2, 'X', 'P'));
 }
 
-static void an_adapter_without_block_reads_still_reads_a_block(void **state)
+FIXTURE_TEST(an_adapter_without_block_reads_still_reads_a_block)
 {
     set_adapter_functions(STUB_FUNCTIONS & ~I2C_FUNC_SMBUS_READ_BLOCK_DATA);
     expect(*state, BYTES(CHIP, 0, 0, 0xD0, 2, 'X', 'P', '!'), BYTES(I2C_STATUS_DONE));
@@ -82,12 +82,12 @@ static void an_adapter_without_block_reads_still_reads_a_block(void **state)
     expect(*state, BYTES(CHIP, I2C_BLOCK_READ, 0, 0xD0), BYTES(I2C_STATUS_CORRUPT));
 }
 
-static void an_absent_unit_does_not_acknowledge(void **state)
+FIXTURE_TEST(an_absent_unit_does_not_acknowledge)
 {
     expect(*state, BYTES(0x51, 0, 1, 0x00), BYTES(I2C_STATUS_NO_ACK));
 }
 
-static void requests_keep_their_order_and_only_the_latest_is_answered(void **state)
+FIXTURE_TEST(requests_keep_their_order_and_only_the_latest_is_answered)
 {
     struct bench *bench = *state;
     assert_true(probed_open(&bench->port));
@@ -97,7 +97,7 @@ static void requests_keep_their_order_and_only_the_latest_is_answered(void **sta
     assert_int_equal(bench->port.deliveries, 1);
 }
 
-static void a_request_that_smbus_cannot_carry_fails(void **state)
+FIXTURE_TEST(a_request_that_smbus_cannot_carry_fails)
 {
     struct bench *bench = *state;
     assert_true(probed_open(&bench->port));
@@ -105,7 +105,7 @@ static void a_request_that_smbus_cannot_carry_fails(void **state)
     assert_contains(bench->port.problem.text, "SMBus has no transfer");
 }
 
-static void an_adapter_has_one_commander_and_its_heir(void **state)
+FIXTURE_TEST(an_adapter_has_one_commander_and_its_heir)
 {
     struct bench *bench = *state;
     struct probed_port first;
@@ -119,7 +119,7 @@ static void an_adapter_has_one_commander_and_its_heir(void **state)
     probed_destroy(&first);
 }
 
-static void a_missing_adapter_lists_those_that_there_are(void **state)
+FIXTURE_TEST(a_missing_adapter_lists_those_that_there_are)
 {
     struct bench *bench = *state;
     probed_destroy(&bench->port);
@@ -130,14 +130,5 @@ static void a_missing_adapter_lists_those_that_there_are(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        WITH_FIXTURE(each_kind_of_transfer_reads_back_what_was_written),
-        WITH_FIXTURE(an_adapter_without_block_reads_still_reads_a_block),
-        WITH_FIXTURE(an_absent_unit_does_not_acknowledge),
-        WITH_FIXTURE(requests_keep_their_order_and_only_the_latest_is_answered),
-        WITH_FIXTURE(a_request_that_smbus_cannot_carry_fails),
-        WITH_FIXTURE(an_adapter_has_one_commander_and_its_heir),
-        WITH_FIXTURE(a_missing_adapter_lists_those_that_there_are),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -57,7 +57,7 @@ static void assert_carries_frames(struct bench *bench, struct probed_port *from,
     assert_memory_equal(to->bytes, frames, sizeof frames);
 }
 
-static void a_link_that_is_down_is_brought_up_at_the_supply_s_rate(void **state)
+FIXTURE_TEST(a_link_that_is_down_is_brought_up_at_the_supply_s_rate)
 {
     struct bench *bench = *state;
     struct probed_port *near = make_can(bench, "can0", 250000, -1);
@@ -70,7 +70,7 @@ static void a_link_that_is_down_is_brought_up_at_the_supply_s_rate(void **state)
     assert_int_equal(restart_ms, 100);
 }
 
-static void only_bringing_a_link_up_needs_privilege(void **state)
+FIXTURE_TEST(only_bringing_a_link_up_needs_privilege)
 {
     struct bench *bench = *state;
     assert_true(can_set_bitrate("can1", 125000) == 0 && can_do_start("can1") == 0);
@@ -81,7 +81,7 @@ static void only_bringing_a_link_up_needs_privilege(void **state)
     assert_contains(down->problem.text, "`sudo ip link set can0 up type can bitrate 125000");
 }
 
-static void a_link_that_is_up_at_another_rate_is_left_alone(void **state)
+FIXTURE_TEST(a_link_that_is_up_at_another_rate_is_left_alone)
 {
     struct bench *bench = *state;
     assert_true(can_set_bitrate("can0", 500000) == 0 && can_do_start("can0") == 0);
@@ -91,7 +91,7 @@ static void a_link_that_is_up_at_another_rate_is_left_alone(void **state)
     assert_int_equal(real_port_can_bit_rate("can0"), 500000);
 }
 
-static void a_link_that_goes_down_is_lost_and_comes_back(void **state)
+FIXTURE_TEST(a_link_that_goes_down_is_lost_and_comes_back)
 {
     struct bench *bench = *state;
     struct probed_port *near = make_can(bench, "can0", 125000, -1);
@@ -102,7 +102,7 @@ static void a_link_that_goes_down_is_lost_and_comes_back(void **state)
     assert_carries_frames(bench, near, make_can(bench, "can1", 125000, -1));
 }
 
-static void a_bus_off_report_is_a_loss(void **state)
+FIXTURE_TEST(a_bus_off_report_is_a_loss)
 {
     static const uint8_t report[12] = {0x20, 0, 0, 0x40}; // CAN_ERR_FLAG | CAN_ERR_BUSOFF
     struct bench *bench = *state;
@@ -115,7 +115,7 @@ static void a_bus_off_report_is_a_loss(void **state)
     assert_carries_frames(bench, driver, port);
 }
 
-static void an_interface_has_one_commander_and_its_heir(void **state)
+FIXTURE_TEST(an_interface_has_one_commander_and_its_heir)
 {
     struct bench *bench = *state;
     struct probed_port *first = make_can(bench, "can0", 125000, -1);
@@ -126,14 +126,14 @@ static void an_interface_has_one_commander_and_its_heir(void **state)
     assert_true(probed_open(make_can(bench, "can0", 125000, dup(probed_descriptor(first)))));
 }
 
-static void what_is_no_can_interface_lists_those_that_are(void **state)
+FIXTURE_TEST(what_is_no_can_interface_lists_those_that_are)
 {
     struct probed_port *port = make_can(*state, "lo", 125000, -1);
     assert_false(probed_open(port));
     assert_contains(port->problem.text, "use one of: can0, can1, vcan0.");
 }
 
-static void an_idle_tcp_peer_that_vanishes_is_noticed(void **state)
+FIXTURE_TEST(an_idle_tcp_peer_that_vanishes_is_noticed)
 {
     struct bench *bench = *state;
     const struct sockaddr_in address = {
@@ -156,15 +156,5 @@ static void an_idle_tcp_peer_that_vanishes_is_noticed(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        WITH_FIXTURE(a_link_that_is_down_is_brought_up_at_the_supply_s_rate),
-        WITH_FIXTURE(only_bringing_a_link_up_needs_privilege),
-        WITH_FIXTURE(a_link_that_is_up_at_another_rate_is_left_alone),
-        WITH_FIXTURE(a_link_that_goes_down_is_lost_and_comes_back),
-        WITH_FIXTURE(a_bus_off_report_is_a_loss),
-        WITH_FIXTURE(an_interface_has_one_commander_and_its_heir),
-        WITH_FIXTURE(what_is_no_can_interface_lists_those_that_are),
-        WITH_FIXTURE(an_idle_tcp_peer_that_vanishes_is_noticed),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -65,7 +65,7 @@ static void assert_carries_every_byte(struct bench *bench)
     assert_memory_equal(bench->far.bytes, sent, sizeof sent);
 }
 
-static void the_line_is_set_whatever_another_program_left(void **state)
+FIXTURE_TEST(the_line_is_set_whatever_another_program_left)
 {
     struct bench *bench = *state;
     const int fd = open("/dev/ttyS1", O_RDWR | O_NOCTTY | O_NONBLOCK);
@@ -83,7 +83,7 @@ static void the_line_is_set_whatever_another_program_left(void **state)
                      CS8 | PARENB | CSTOPB);
 }
 
-static void a_rate_that_the_uart_cannot_do_is_refused(void **state)
+FIXTURE_TEST(a_rate_that_the_uart_cannot_do_is_refused)
 {
     struct bench *bench = *state;
     const struct supply_config config = probed_config("/dev/ttyS1", 921600);
@@ -101,7 +101,7 @@ static bool opens_for_nobody(const char *path)
     return fd >= 0 && close(fd) == 0;
 }
 
-static void it_shuts_out_programs_that_take_no_lock_until_it_closes(void **state)
+FIXTURE_TEST(it_shuts_out_programs_that_take_no_lock_until_it_closes)
 {
     struct bench *bench = *state;
     assert_int_equal(chmod("/dev/ttyS1", 0666), 0);
@@ -114,7 +114,7 @@ static void it_shuts_out_programs_that_take_no_lock_until_it_closes(void **state
     close(duplicate);
 }
 
-static void a_port_without_permission_names_the_group_to_join(void **state)
+FIXTURE_TEST(a_port_without_permission_names_the_group_to_join)
 {
     struct bench *bench = *state;
     assert_int_equal(chown("/dev/ttyS1", 0, getgrnam("dialout")->gr_gid), 0);
@@ -124,7 +124,7 @@ static void a_port_without_permission_names_the_group_to_join(void **state)
     assert_contains(bench->near.problem.text, "`sudo usermod -aG dialout $USER`");
 }
 
-static void a_missing_port_lists_those_that_there_are(void **state)
+FIXTURE_TEST(a_missing_port_lists_those_that_there_are)
 {
     struct bench *bench = *state;
     probed_destroy(&bench->near);
@@ -133,7 +133,7 @@ static void a_missing_port_lists_those_that_there_are(void **state)
     assert_contains(bench->near.problem.text, "use one of: /dev/ttyS0, /dev/ttyS1, /dev/ttyS2.");
 }
 
-static void a_hang_up_is_a_loss_after_which_it_opens_again(void **state)
+FIXTURE_TEST(a_hang_up_is_a_loss_after_which_it_opens_again)
 {
     struct bench *bench = *state;
     assert_true(probed_open(&bench->near));
@@ -160,7 +160,7 @@ static void set_modem_lines(int fd, int asserted)
     assert_int_equal(ioctl(fd, TIOCMBIC, &dropped), 0);
 }
 
-static void one_port_serves_several_interlocks_of_either_polarity(void **state)
+FIXTURE_TEST(one_port_serves_several_interlocks_of_either_polarity)
 {
     struct bench *bench = *state;
     struct input *cts = open_modem_line(bench, "cts", NULL);
@@ -179,7 +179,7 @@ static void one_port_serves_several_interlocks_of_either_polarity(void **state)
     real_input_close(no_cts);
 }
 
-static void a_modem_line_of_a_supply_s_port_is_read_through_that_port(void **state)
+FIXTURE_TEST(a_modem_line_of_a_supply_s_port_is_read_through_that_port)
 {
     struct bench *bench = *state;
     struct input *cts = open_modem_line(bench, "cts", bench->near.port);
@@ -198,15 +198,5 @@ static void a_modem_line_of_a_supply_s_port_is_read_through_that_port(void **sta
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        WITH_FIXTURE(the_line_is_set_whatever_another_program_left),
-        WITH_FIXTURE(a_rate_that_the_uart_cannot_do_is_refused),
-        WITH_FIXTURE(it_shuts_out_programs_that_take_no_lock_until_it_closes),
-        WITH_FIXTURE(a_port_without_permission_names_the_group_to_join),
-        WITH_FIXTURE(a_missing_port_lists_those_that_there_are),
-        WITH_FIXTURE(a_hang_up_is_a_loss_after_which_it_opens_again),
-        WITH_FIXTURE(one_port_serves_several_interlocks_of_either_polarity),
-        WITH_FIXTURE(a_modem_line_of_a_supply_s_port_is_read_through_that_port),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

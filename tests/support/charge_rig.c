@@ -33,6 +33,8 @@ void charge_rig_write(struct charge_files files)
 static void write_entry(struct log *log, const struct log_entry *entry)
 {
     struct charge_rig *rig = CONTAINER_OF(log, struct charge_rig, log);
+    if (rig->trace)
+        (void)fprintf(rig->trace, "log: %d\n", entry->kind);
     if (rig->entries_left == 0)
         return;
     rig->entries_left -= entry->kind != LOG_READING;
@@ -61,7 +63,8 @@ static bool start(struct charge_rig *rig)
                                                            .clock = rig->clock,
                                                            .station = &rig->station.config,
                                                            .only_spec = &rig->spec,
-                                                           .simulate = true},
+                                                           .simulate = true,
+                                                           .trace = rig->trace},
                                   &rig->problem);
     assert_non_null(rig->hardware);
     rig->channel = hardware_channel(rig->hardware, 0);
@@ -115,6 +118,7 @@ struct charge_rig *charge_rig_start(struct charge_files files)
     struct charge_rig *rig = &the_rig;
     remove_all(rig);
     rig->scratch = scratch_log_new();
+    rig->trace = files.trace;
     charge_rig_write(files);
     rig->spec.settings = (struct word_list){{files.setting}, files.setting != NULL};
     if (!charge_spec_load(&rig->spec, "pack.lua", "profile.lua", &rig->problem) || !start(rig))

@@ -17,6 +17,7 @@ struct charge_files {
     const char *pack;    // keys that win over the usual ones
     const char *channel; // further keys
     const char *setting;
+    FILE *trace; // for the wire traffic, with a line "log: KIND" for each log entry
 };
 
 struct charge_rig {
@@ -28,6 +29,7 @@ struct charge_rig {
     struct bench_output *simulation;
     struct clock *clock;
     bool ended;
+    FILE *trace;
 
     // The rest is its own.
     uv_loop_t loop;

@@ -8,7 +8,6 @@
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
-#include "core/config/pack.h"
 #include "tests/support/test.h"
 
 #define DATA_FOLDER SOURCE_DIR "/../shared/data"

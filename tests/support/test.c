@@ -18,3 +18,18 @@ void test_contains(const char *text, const char *part, const char *file, int lin
     print_error("\"%s\" does not contain \"%s\"\n", text, part);
     _fail(file, line);
 }
+
+static struct CMUnitTest tests[256];
+static size_t test_count;
+
+void test_add(struct CMUnitTest test)
+{
+    assert_in_range(test_count, 0, sizeof tests / sizeof *tests - 1);
+    tests[test_count++] = test;
+}
+
+int test_run_all(CMFixtureFunction set_up, CMFixtureFunction tear_down)
+{
+    assert_true(test_count > 0);
+    return _cmocka_run_group_tests("tests", tests, test_count, set_up, tear_down);
+}

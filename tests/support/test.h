@@ -8,8 +8,20 @@
 
 #include <cmocka.h>
 
-// Declares a test that keeps no cmocka state.
-#define TEST(name) static void name(__attribute__((unused)) void **cmocka_state)
+// Each defines a test, and adds it to those that test_run_all() runs, in the order of the file.
+#define TEST(name) TEST_ADD(name, NULL, NULL) static void name(__attribute__((unused)) void **group)
+#define TEST_WITH(name, set_up, tear_down) \
+    TEST_ADD(name, set_up, tear_down) static void name(void **state)
+#define TEST_ADD(name, set_up, tear_down)                                                      \
+    static void name(void **);                                                                 \
+    __attribute__((constructor)) static void add_##name(void)                                  \
+    {                                                                                          \
+        test_add((struct CMUnitTest)cmocka_unit_test_setup_teardown(name, set_up, tear_down)); \
+    }
+
+void test_add(struct CMUnitTest test);
+// The group's set-up and tear-down may be NULL. Returns the number of failures.
+int test_run_all(CMFixtureFunction set_up, CMFixtureFunction tear_down);
 
 // Unlike assert_float_equal, this compares doubles, and fails on NaN.
 #define assert_near(value, expected, tolerance) \

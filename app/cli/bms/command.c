@@ -123,10 +123,7 @@ int cli_bms(int argc, char **argv)
         "bms --pack FILE (--station FILE | --candump FILE) [options]",
         "Shows what a pack's BMS says, live or at the end of a recorded log. It touches no supply.",
         options, 0, 0};
-    struct word_list operands;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    options_parse(&usage, argc, argv);
     struct problem problem;
     return show(&given, &problem) ? 0 : refuse(&problem);
 }

@@ -39,12 +39,9 @@ int cli_export(int argc, char **argv)
     const struct usage usage = {"export ID [options]",
                                 "Writes a session's data for other programs. ID may be `last`.",
                                 options, 1, 1};
-    struct word_list operands;
     struct export_choice choice;
     struct problem problem;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
     if (!export_choose("--", format ? format : implied_format(file, json), table, &choice,
                        &problem))
         return refuse(&problem);

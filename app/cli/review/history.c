@@ -106,10 +106,7 @@ int cli_history(int argc, char **argv)
     const struct usage usage = {"history PACK [options]",
                                 "Follows a pack across its sessions. PACK is the id in its file.",
                                 options, 1, 1};
-    struct word_list operands;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
 
     const char *pack = operands.words[0];
     struct log_reader reader = begin_review(db);

@@ -20,11 +20,8 @@ int cli_report(int argc, char **argv)
         "report ID... -o FILE [options]",
         "Writes a report that opens offline. Several sessions are overlaid. ID may be `last`.",
         options, 1, WORD_LIST_LIMIT};
-    struct word_list ids;
+    const struct word_list ids = options_parse(&usage, argc, argv);
     struct problem problem;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &ids, &status))
-        return status;
     if (!file) {
         problem_set(&problem, "name the file to write, as in -o report.html.");
         return refuse(&problem);

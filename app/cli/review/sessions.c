@@ -36,11 +36,8 @@ int cli_sessions(int argc, char **argv)
     };
     const struct usage usage = {"sessions [options]", "Lists the logged sessions, newest first.",
                                 options, 0, 0};
-    struct word_list operands;
     struct problem problem;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    options_parse(&usage, argc, argv);
     if (!parse_date("--since", since, &filter.since_unix_s, &problem) ||
         !parse_date("--before", before, &filter.before_unix_s, &problem) ||
         !check_outcome("--outcome", filter.outcome, &problem))

@@ -213,10 +213,7 @@ int cli_show(int argc, char **argv)
     const struct usage usage = {"show ID [options]",
                                 "Tells how a session went, and why it ended. ID may be `last`.",
                                 options, 1, 1};
-    struct word_list operands;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
 
     struct log_reader reader = begin_review(db);
     struct logged_session session;

@@ -36,12 +36,9 @@ int cli_note(int argc, char **argv)
         "note ID TEXT... [options]",
         "Adds a note to a session, for `show` and `report`. ID may be `last`.", options, 2,
         WORD_LIST_LIMIT};
-    struct word_list operands;
     struct problem problem;
     char text[2 * NOTE_LIMIT] = "";
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
     if (!join_note(&operands, text, sizeof text, &problem))
         return refuse(&problem);
 
@@ -66,11 +63,8 @@ int cli_backup(int argc, char **argv)
     const struct usage usage = {"backup FILE [options]",
                                 "Copies the log to a new file, safely even during a charge.",
                                 options, 0, 1};
-    struct word_list operands;
     struct problem problem;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
     if (operands.count)
         file = operands.words[0];
     if (!file || strcmp(file, "-") == 0) {
@@ -140,11 +134,8 @@ int cli_prune(int argc, char **argv)
     const struct usage usage = {"prune --before DATE [options]",
                                 "Deletes old sessions, after asking. One that is running is kept.",
                                 options, 0, 0};
-    struct word_list operands;
     struct problem problem;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    options_parse(&usage, argc, argv);
     if (!before) {
         problem_set(&problem, "say which sessions to delete, as in --before 2025-03-31.");
         return refuse(&problem);

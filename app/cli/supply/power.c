@@ -1,5 +1,4 @@
 // The actions off and harden.
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>

@@ -169,10 +169,7 @@ int cli_probe(int argc, char **argv)
         "PORT is a serial port, tcp://HOST:PORT, a CAN interface or /dev/i2c-N. Without it, every\n"
         "serial port is searched, at the likelier settings.",
         options, 0, 1};
-    struct word_list operands;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
     struct problem problem;
     const bool found = operands.count ? search_named_port(&search, operands.words[0], &problem)
                                       : search_every_port(&search, &problem);

@@ -168,11 +168,6 @@ static void note_confirmed(void *context, bool confirmed)
     stop_waiting(client);
 }
 
-static void ignore_answer(void *context, const struct supply_answer *answer)
-{
-    (void)context, (void)answer;
-}
-
 bool supply_client_switch_off(struct supply_client *client, struct supply *supply,
                               const struct ratings *ratings, nanos timeout, struct problem *problem)
 {
@@ -188,6 +183,6 @@ bool supply_client_switch_off(struct supply_client *client, struct supply *suppl
     wait_for_answer(client);
     timer_stop(&deadline);
     switch_off_abandon(&off);
-    supply->listener = (struct supply_listener){.answered = ignore_answer};
+    supply->listener = (struct supply_listener){0};
     return client->is_off;
 }

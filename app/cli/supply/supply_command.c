@@ -149,10 +149,7 @@ int cli_supply(int argc, char **argv)
     };
     const struct usage usage = {"supply NAME ACTION --station FILE [options]", about, options, 2,
                                 WORD_LIST_LIMIT};
-    struct word_list operands;
-    int status = 0;
-    if (!options_parse(&usage, argc, argv, &operands, &status))
-        return status;
+    const struct word_list operands = options_parse(&usage, argc, argv);
     const bool done = serve(&operands, path, &command) && result_flush(&command.problem);
     return done ? 0 : refuse(&command.problem);
 }

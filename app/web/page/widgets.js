@@ -80,14 +80,14 @@ export function failure(error) {
 /**
  * A button that cannot be pressed again while it works.
  * @param {string} label
- * @param {HTMLElement} outlet where its failure is shown
+ * @param {HTMLElement} place where its failure is shown
  * @param {() => Promise<unknown>} act
  */
-export function action(label, outlet, act, isPrimary = false) {
+export function action(label, place, act, isPrimary = false) {
   const made = button(label, async () => {
     made.toggleAttribute("disabled", true);
-    fill(outlet);
-    await act().catch((error) => fill(outlet, failure(error)));
+    fill(place);
+    await act().catch((error) => fill(place, failure(error)));
     made.toggleAttribute("disabled", false);
   });
   made.classList.toggle("primary", isPrimary);

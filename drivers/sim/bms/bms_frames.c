@@ -1,7 +1,6 @@
 #include "drivers/sim/bms/bms_frames.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "core/base/memory.h"
 

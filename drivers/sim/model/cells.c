@@ -7,7 +7,6 @@
 
 #include "core/base/memory.h"
 #include "core/base/nearest.h"
-#include "core/base/text.h"
 
 // A123 26650 m1b, fitted to measurements by A. Kawakita de Souza (doi:10.17632/p8kf893yv3.1).
 static const struct ocv_point a123_ocv[] = {

@@ -1,7 +1,6 @@
 #include "drivers/sim/wire/wire.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/base/memory.h"
 #include "core/base/random.h"

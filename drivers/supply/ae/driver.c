@@ -17,10 +17,9 @@ enum {
     POLLS_FOR_SHAPING = 20 // in which the slews and the wobble are each read once
 };
 
-static enum reply_status decode_anyway(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_anyway(struct job *job, const struct frame *reply)
 {
-    return ae_forgive(job, ae_decode_done(job, row, reply));
+    return ae_forgive(job, ae_decode_done(job, reply));
 }
 
 // Two resyncs take turns, so that a very late answer to one cannot pass for the next. They leave
@@ -30,19 +29,15 @@ static const char *resync_name(const struct job *job)
     return job->resyncs % 2 ? "PROTOCOL" : "PASSWORD";
 }
 
-static enum encode encode_resync(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_resync(struct job *job, struct request *request)
 {
-    (void)row;
     ae_write_request(&request->frame, resync_name(job), '?', "");
     request->reply_length = AE_REPLY_LENGTH;
     return ENCODE_SEND;
 }
 
-static enum reply_status decode_resync(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct ae_response response;
     const bool is_ours = ae_read_response(reply, resync_name(job), &response) == REPLY_NEXT;
     return is_ours ? REPLY_NEXT : REPLY_UNRELATED;
@@ -52,55 +47,50 @@ static const struct exchange resync[] = {{encode_resync, decode_resync, NULL, 0}
 
 // Switching and preparing. RESET! hits every output, so only the off for all of them uses it.
 
-static enum encode encode_off(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_off(struct job *job, struct request *request)
 {
     struct ae *ae = job->state;
     ae->switched_off = true;
     ae->disable_refused = false;
-    return ae_encode_row(job, row, request);
+    return ae_encode_row(job, request);
 }
 
-static enum reply_status decode_disabled(struct job *job, const struct exchange *row,
-                                         const struct frame *reply)
+static enum reply_status decode_disabled(struct job *job, const struct frame *reply)
 {
     struct ae *ae = job->state;
-    const enum reply_status verdict = ae_decode_done(job, row, reply);
-    ae->disable_refused = verdict == REPLY_REFUSED;
-    return ae_forgive(job, verdict);
+    const enum reply_status status = ae_decode_done(job, reply);
+    ae->disable_refused = status == REPLY_REFUSED;
+    return ae_forgive(job, status);
 }
 
-static enum encode encode_if_refused(struct job *job, const struct exchange *row,
-                                     struct request *request)
+static enum encode encode_if_refused(struct job *job, struct request *request)
 {
     const struct ae *ae = job->state;
-    return ae->disable_refused ? ae_encode_row(job, row, request) : ENCODE_SKIP;
+    return ae->disable_refused ? ae_encode_row(job, request) : ENCODE_SKIP;
 }
 
-static enum encode encode_on(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_on(struct job *job, struct request *request)
 {
     struct ae *ae = job->state;
     ae->switched_off = false;
     request->once = true;
-    return ae_encode_row(job, row, request);
+    return ae_encode_row(job, request);
 }
 
-static enum reply_status decode_mask(struct job *job, const struct exchange *row,
-                                     const struct frame *reply)
+static enum reply_status decode_mask(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct ae *ae = job->state;
     return ae_decode_flags(job, reply, &ae->flags);
 }
 
-static enum encode encode_full_mask(struct job *job, const struct exchange *row,
-                                    struct request *request)
+static enum encode encode_full_mask(struct job *job, struct request *request)
 {
     const struct ae *ae = job->state;
     if ((ae->flags & EVERY_FAULT) == EVERY_FAULT)
         return ENCODE_SKIP;
     char mask[AE_VALUE_SIZE];
     TEXT_FORMAT(mask, "%X", ae->flags | EVERY_FAULT);
-    return ae_encode(job, request, row->code, mask);
+    return ae_encode(job, request, job->row->code, mask);
 }
 
 // EN=0 is refused while a fault is latched, and a fault that is still active cannot be cleared. The
@@ -137,9 +127,8 @@ static double sign_of(const struct job *job, enum setpoint setpoint)
     return negative ? -1 : 1;
 }
 
-static enum encode encode_set(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_set(struct job *job, struct request *request)
 {
-    (void)row;
     const enum setpoint setpoint = job->request.setpoint;
     const struct setpoint_range *range = &job->identity.ratings.ranges[setpoint];
     if (!range->supported) {
@@ -158,23 +147,19 @@ static enum reply_status decode_signed(struct job *job, const struct frame *repl
 {
     const struct ae *ae = job->state;
     double value = 0;
-    const enum reply_status verdict = ae_decode_number(job, reply, &value);
-    if (verdict == REPLY_NEXT)
+    const enum reply_status status = ae_decode_number(job, reply, &value);
+    if (status == REPLY_NEXT)
         *out = ae->identified && value != 0 ? sign_of(job, like) * value : fabs(value);
-    return verdict;
+    return status;
 }
 
-static enum encode encode_read_back(struct job *job, const struct exchange *row,
-                                    struct request *request)
+static enum encode encode_read_back(struct job *job, struct request *request)
 {
-    (void)row;
     return ae_encode(job, request, ae_demands[job->request.setpoint], NULL);
 }
 
-static enum reply_status decode_read_back(struct job *job, const struct exchange *row,
-                                          const struct frame *reply)
+static enum reply_status decode_read_back(struct job *job, const struct frame *reply)
 {
-    (void)row;
     return decode_signed(job, reply, job->request.setpoint, &job->answer.value);
 }
 
@@ -186,47 +171,43 @@ static const struct exchange set[] = {
 
 // Polling. EN? and VD? do not change on a trip, so the state comes from ST? and FLT?.
 
-static enum encode encode_if_due(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_if_due(struct job *job, struct request *request)
 {
     const struct ae *ae = job->state;
     const bool in_turn =
-        row->code <= SETPOINT_CURRENT || ae->polls % POLLS_FOR_SHAPING == row->code;
+        job->row->code <= SETPOINT_CURRENT || ae->polls % POLLS_FOR_SHAPING == job->row->code;
     const bool is_due = job->request.thorough || (in_turn && !job->request.urgent);
-    return is_due && job->identity.ratings.ranges[row->code].supported
-               ? ae_encode_demand(job, row, request)
+    return is_due && job->identity.ratings.ranges[job->row->code].supported
+               ? ae_encode_demand(job, request)
                : ENCODE_SKIP;
 }
 
-static enum reply_status decode_setpoint(struct job *job, const struct exchange *row,
-                                         const struct frame *reply)
+static enum reply_status decode_setpoint(struct job *job, const struct frame *reply)
 {
-    return decode_signed(job, reply, row->code, &job->answer.reading.setpoints[row->code]);
+    return decode_signed(job, reply, job->row->code,
+                         &job->answer.reading.setpoints[job->row->code]);
 }
 
-static enum reply_status decode_meter(struct job *job, const struct exchange *row,
-                                      const struct frame *reply)
+static enum reply_status decode_meter(struct job *job, const struct frame *reply)
 {
     struct reading *reading = &job->answer.reading;
-    if (row->code == AE_VM)
+    if (job->row->code == AE_VM)
         return decode_signed(job, reply, SETPOINT_VOLTAGE, &reading->voltage_v);
-    const enum reply_status verdict =
+    const enum reply_status status =
         decode_signed(job, reply, SETPOINT_CURRENT, &reading->current_a);
     // The manual does not say which sign a negative output's current has.
     if (job->identity.ratings.negative)
         reading->current_a = fabs(reading->current_a);
-    return verdict;
+    return status;
 }
 
-static enum reply_status decode_status(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_status(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct ae *ae = job->state;
-    const enum reply_status verdict = ae_decode_flags(job, reply, &ae->flags);
-    if (verdict == REPLY_NEXT && !(ae->flags & (STATUS_ENABLED | STATUS_POWERED)))
+    const enum reply_status status = ae_decode_flags(job, reply, &ae->flags);
+    if (status == REPLY_NEXT && !(ae->flags & (STATUS_ENABLED | STATUS_POWERED)))
         job->answer.reading.mode = MODE_OFF;
-    return verdict;
+    return status;
 }
 
 static const char *fault_name(uint32_t faults)
@@ -248,16 +229,14 @@ static const char *fault_name(uint32_t faults)
     return NULL;
 }
 
-static enum reply_status decode_faults(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_faults(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct ae *ae = job->state;
     struct reading *reading = &job->answer.reading;
     uint32_t faults = 0;
-    const enum reply_status verdict = ae_decode_flags(job, reply, &faults);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status status = ae_decode_flags(job, reply, &faults);
+    if (status != REPLY_NEXT)
+        return status;
     ae->polls++;
     reading->enable_open = faults & AE_FAULT_INTERLOCK;
     reading->fault = !faults && ae->flags & STATUS_FAULT ? "a fault that its FLT register lacks"
@@ -267,13 +246,12 @@ static enum reply_status decode_faults(struct job *job, const struct exchange *r
 
 // Flags latch. Once we have switched off, each is reported and then cleared, so that the next poll
 // shows whether it is still there: otherwise an interlock would never be seen to close.
-static enum encode encode_if_latched(struct job *job, const struct exchange *row,
-                                     struct request *request)
+static enum encode encode_if_latched(struct job *job, struct request *request)
 {
     const struct ae *ae = job->state;
     const struct reading *reading = &job->answer.reading;
     const bool is_due = ae->switched_off && (reading->fault || reading->enable_open);
-    return is_due && !job->request.urgent ? ae_encode_row(job, row, request) : ENCODE_SKIP;
+    return is_due && !job->request.urgent ? ae_encode_row(job, request) : ENCODE_SKIP;
 }
 
 static const struct exchange poll_unit[] = {

@@ -20,50 +20,45 @@ static enum reply_status decode_text(struct job *job, const struct frame *reply,
                                      size_t size)
 {
     struct ae_response response;
-    const enum reply_status verdict = ae_decode(job, reply, &response);
-    text_format(out, size, "%s", verdict == REPLY_NEXT ? response.value : "");
-    return ae_forgive(job, verdict);
+    const enum reply_status status = ae_decode(job, reply, &response);
+    text_format(out, size, "%s", status == REPLY_NEXT ? response.value : "");
+    return ae_forgive(job, status);
 }
 
-static enum reply_status decode_label(struct job *job, const struct exchange *row,
-                                      const struct frame *reply)
+static enum reply_status decode_label(struct job *job, const struct frame *reply)
 {
     struct supply_identity *identity = &job->identity;
-    char *label = row->code == AE_SYSTYPE  ? identity->model
-                  : row->code == AE_SERIAL ? identity->serial
-                                           : identity->firmware;
+    char *label = job->row->code == AE_SYSTYPE  ? identity->model
+                  : job->row->code == AE_SERIAL ? identity->serial
+                                                : identity->firmware;
     return decode_text(job, reply, label, NAME_SIZE);
 }
 
-static enum reply_status decode_modules(struct job *job, const struct exchange *row,
-                                        const struct frame *reply)
+static enum reply_status decode_modules(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct ae *ae = job->state;
     char list[REGISTER_TEXT_SIZE];
-    const enum reply_status verdict = decode_text(job, reply, list, sizeof list);
+    const enum reply_status status = decode_text(job, reply, list, sizeof list);
     const size_t length = strcspn(list, LIST_SEPARATORS);
     const bool several = list[length] && ae_is_identifier(list, length);
     TEXT_FORMAT(ae->module, "%.*s", several ? (int)length : 0, list);
-    return verdict;
+    return status;
 }
 
-static enum reply_status decode_outputs(struct job *job, const struct exchange *row,
-                                        const struct frame *reply)
+static enum reply_status decode_outputs(struct job *job, const struct frame *reply)
 {
-    (void)row;
     char list[REGISTER_TEXT_SIZE];
-    const enum reply_status verdict = decode_text(job, reply, list, sizeof list);
+    const enum reply_status status = decode_text(job, reply, list, sizeof list);
     const char *wanted = job->config->output;
     unsigned count = 0;
     for (const char *at = list; *(at += strspn(at, LIST_SEPARATORS)); count++) {
         const size_t length = strcspn(at, LIST_SEPARATORS);
         if (length == strlen(wanted) && strncasecmp(at, wanted, length) == 0)
-            return verdict;
+            return status;
         at += length;
     }
     if (count == 0 || (count == 1 && !wanted[0]))
-        return verdict;
+        return status;
     TEXT_COPY(job->identity.outputs, list);
     problem_set(&job->answer.problem,
                 "the unit's outputs are %s. Name one of them as `output` in the station file.",
@@ -71,28 +66,25 @@ static enum reply_status decode_outputs(struct job *job, const struct exchange *
     return REPLY_REFUSED;
 }
 
-static enum reply_status decode_first_limit(struct job *job, const struct exchange *row,
-                                            const struct frame *reply)
+static enum reply_status decode_first_limit(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct ae *ae = job->state;
     ae->first_limit = 0;
     return ae_forgive(job, ae_decode_number(job, reply, &ae->first_limit));
 }
 
 // On a negative output either of the two limits may be the greater in magnitude.
-static enum reply_status decode_range(struct job *job, const struct exchange *row,
-                                      const struct frame *reply)
+static enum reply_status decode_range(struct job *job, const struct frame *reply)
 {
     struct ae *ae = job->state;
     double limit = 0;
-    const enum reply_status verdict = ae_decode_number(job, reply, &limit);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status status = ae_decode_number(job, reply, &limit);
+    if (status != REPLY_NEXT)
+        return status;
     const bool is_far = fabs(limit) >= fabs(ae->first_limit);
     const double far = is_far ? limit : ae->first_limit;
     const double near = is_far ? ae->first_limit : limit;
-    const bool is_voltage = row->code == AE_VMAX;
+    const bool is_voltage = job->row->code == AE_VMAX;
     if (far == 0) {
         problem_set(&job->answer.problem,
                     "the supply gives %s and its counterpart as 0, so it has no range to work in.",
@@ -112,19 +104,18 @@ static enum reply_status decode_range(struct job *job, const struct exchange *ro
 }
 
 // A model has the slews and the wobble if it can say what they are.
-static enum reply_status decode_shaping(struct job *job, const struct exchange *row,
-                                        const struct frame *reply)
+static enum reply_status decode_shaping(struct job *job, const struct frame *reply)
 {
     struct setpoint_range *ranges = job->identity.ratings.ranges;
-    const enum reply_status verdict = ae_decode_done(job, row, reply);
-    ranges[row->code] = (struct setpoint_range){
-        .supported = verdict == REPLY_NEXT,
-        .highest = row->code == SETPOINT_WOBBLE_DEPTH ? 1 : NO_STATED_LIMIT,
-        .step = row->code == SETPOINT_VOLTAGE_SLEW   ? ranges[SETPOINT_VOLTAGE].step
-                : row->code == SETPOINT_CURRENT_SLEW ? ranges[SETPOINT_CURRENT].step
-                                                     : 0.001,
+    const enum reply_status status = ae_decode_done(job, reply);
+    ranges[job->row->code] = (struct setpoint_range){
+        .supported = status == REPLY_NEXT,
+        .highest = job->row->code == SETPOINT_WOBBLE_DEPTH ? 1 : NO_STATED_LIMIT,
+        .step = job->row->code == SETPOINT_VOLTAGE_SLEW   ? ranges[SETPOINT_VOLTAGE].step
+                : job->row->code == SETPOINT_CURRENT_SLEW ? ranges[SETPOINT_CURRENT].step
+                                                          : 0.001,
     };
-    return ae_forgive(job, verdict);
+    return ae_forgive(job, status);
 }
 
 const struct exchange ae_identify[] = {

@@ -118,9 +118,9 @@ enum reply_status ae_decode(struct job *job, const struct frame *reply,
                             struct ae_response *response)
 {
     struct ae *ae = job->state;
-    const enum reply_status verdict = ae_read_response(reply, ae->name, response);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status result = ae_read_response(reply, ae->name, response);
+    if (result != REPLY_NEXT)
+        return result;
     if (response->kind != '*')
         return (response->kind == ':') == (ae->kind == '?') ? REPLY_NEXT : REPLY_UNRELATED;
     if (strcasecmp(response->value, "unknown") == 0 && entries[ae->parameter].other_name) {
@@ -140,17 +140,15 @@ enum reply_status ae_decode(struct job *job, const struct frame *reply,
 enum reply_status ae_decode_number(struct job *job, const struct frame *reply, double *value)
 {
     struct ae_response response;
-    const enum reply_status verdict = ae_decode(job, reply, &response);
-    return verdict == REPLY_NEXT && !ae_parse_number(response.value, value) ? REPLY_CORRUPT
-                                                                            : verdict;
+    const enum reply_status result = ae_decode(job, reply, &response);
+    return result == REPLY_NEXT && !ae_parse_number(response.value, value) ? REPLY_CORRUPT : result;
 }
 
 enum reply_status ae_decode_flags(struct job *job, const struct frame *reply, uint32_t *flags)
 {
     struct ae_response response;
-    const enum reply_status verdict = ae_decode(job, reply, &response);
-    return verdict == REPLY_NEXT && !ae_parse_flags(response.value, flags) ? REPLY_CORRUPT
-                                                                           : verdict;
+    const enum reply_status result = ae_decode(job, reply, &response);
+    return result == REPLY_NEXT && !ae_parse_flags(response.value, flags) ? REPLY_CORRUPT : result;
 }
 
 const enum ae_parameter ae_demands[SETPOINT_COUNT] = {
@@ -159,30 +157,28 @@ const enum ae_parameter ae_demands[SETPOINT_COUNT] = {
     [SETPOINT_WOBBLE_DEPTH] = AE_WD, [SETPOINT_WOBBLE_FREQUENCY] = AE_WF,
 };
 
-enum encode ae_encode_row(struct job *job, const struct exchange *row, struct request *request)
+enum encode ae_encode_row(struct job *job, struct request *request)
 {
-    return ae_encode(job, request, row->code, row->text);
+    return ae_encode(job, request, job->row->code, job->row->text);
 }
 
-enum reply_status ae_decode_done(struct job *job, const struct exchange *row,
-                                 const struct frame *reply)
+enum reply_status ae_decode_done(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct ae_response response;
     return ae_decode(job, reply, &response);
 }
 
-enum reply_status ae_forgive(struct job *job, enum reply_status verdict)
+enum reply_status ae_forgive(struct job *job, enum reply_status result)
 {
-    if (verdict != REPLY_REFUSED)
-        return verdict;
+    if (result != REPLY_REFUSED)
+        return result;
     job->answer.problem.text[0] = '\0';
     return REPLY_NEXT;
 }
 
-enum encode ae_encode_demand(struct job *job, const struct exchange *row, struct request *request)
+enum encode ae_encode_demand(struct job *job, struct request *request)
 {
-    return ae_encode(job, request, ae_demands[row->code], NULL);
+    return ae_encode(job, request, ae_demands[job->row->code], NULL);
 }
 
 // Registers by name. Values have the unit's own signs.
@@ -204,9 +200,8 @@ static const struct register_row *find(struct job *job, const char *name, unsign
     return NULL;
 }
 
-static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_get(struct job *job, struct request *request)
 {
-    (void)row;
     const char *name = job->request.name;
     const char *dot = strchr(name, '.');
     const struct register_row *entry = find(job, dot ? dot + 1 : name, R);
@@ -244,16 +239,14 @@ static void show_flags(struct supply_answer *answer, enum form form, uint32_t fl
     }
 }
 
-static enum reply_status decode_register(struct job *job, const struct exchange *row,
-                                         const struct frame *reply)
+static enum reply_status decode_register(struct job *job, const struct frame *reply)
 {
-    (void)row;
     const struct ae *ae = job->state;
     const enum form form = entries[ae->parameter].form;
     struct ae_response response;
-    const enum reply_status verdict = ae_decode(job, reply, &response);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status result = ae_decode(job, reply, &response);
+    if (result != REPLY_NEXT)
+        return result;
     TEXT_COPY(job->answer.text, response.value);
     double value = 0;
     uint32_t flags = 0;
@@ -266,9 +259,8 @@ static enum reply_status decode_register(struct job *job, const struct exchange 
     return REPLY_NEXT;
 }
 
-static enum encode encode_put(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_put(struct job *job, struct request *request)
 {
-    (void)row;
     const struct register_row *entry = find(job, job->request.name, W);
     if (!entry)
         return ENCODE_REFUSE;

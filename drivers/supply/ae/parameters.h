@@ -74,23 +74,22 @@ struct ae {
 // Reads the parameter if `value` is NULL. Otherwise it writes it, or carries out the operation.
 enum encode ae_encode(struct job *job, struct request *request, enum ae_parameter parameter,
                       const char *value);
-// Gives REPLY_NEXT with the response, or else the verdict. A refusal sets the job's problem.
+// Gives REPLY_NEXT with the response, or else the status. A refusal sets the job's problem.
 enum reply_status ae_decode(struct job *job, const struct frame *reply,
                             struct ae_response *response);
 enum reply_status ae_decode_number(struct job *job, const struct frame *reply, double *value);
 enum reply_status ae_decode_flags(struct job *job, const struct frame *reply, uint32_t *flags);
 // Turns a refusal into REPLY_NEXT, where the job can do without.
-enum reply_status ae_forgive(struct job *job, enum reply_status verdict);
+enum reply_status ae_forgive(struct job *job, enum reply_status status);
 
 // For each setpoint that an output can have.
 extern const enum ae_parameter ae_demands[SETPOINT_COUNT];
 
 // Parts of rows. In the first, `code` is the parameter and `text` its value, if any. In the second,
 // `code` is the setpoint to read.
-enum encode ae_encode_row(struct job *job, const struct exchange *row, struct request *request);
-enum encode ae_encode_demand(struct job *job, const struct exchange *row, struct request *request);
-enum reply_status ae_decode_done(struct job *job, const struct exchange *row,
-                                 const struct frame *reply);
+enum encode ae_encode_row(struct job *job, struct request *request);
+enum encode ae_encode_demand(struct job *job, struct request *request);
+enum reply_status ae_decode_done(struct job *job, const struct frame *reply);
 
 const struct register_info *ae_register_at(size_t index);
 extern const struct exchange ae_get[];

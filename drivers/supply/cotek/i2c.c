@@ -67,11 +67,9 @@ static enum reply_status check_transfer(const struct frame *reply, size_t read_c
                                                                                  : REPLY_CORRUPT;
 }
 
-static enum reply_status decode_written(struct job *job, const struct exchange *row,
-                                        const struct frame *reply)
+static enum reply_status decode_written(struct job *job, const struct frame *reply)
 {
     (void)job;
-    (void)row;
     return check_transfer(reply, 0);
 }
 
@@ -85,10 +83,10 @@ static enum encode encode_span(const struct job *job, struct request *request, u
 static enum reply_status decode_span(struct job *job, const struct frame *reply, unsigned span)
 {
     struct cotek *cotek = job->state;
-    const enum reply_status verdict = check_transfer(reply, 1);
+    const enum reply_status status = check_transfer(reply, 1);
     const unsigned index = job->turn % size_of(span);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    if (status != REPLY_NEXT)
+        return status;
     cotek->bytes[index] = reply->bytes[1];
     cotek->bytes[size_of(span)] = 0;
     return index + 1 < size_of(span) ? REPLY_AGAIN : REPLY_NEXT;
@@ -114,60 +112,56 @@ static void copy_text(const struct job *job, char *out, size_t size)
 
 // Identifying.
 
-static enum encode encode_read(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_read(struct job *job, struct request *request)
 {
-    return encode_span(job, request, row->code);
+    return encode_span(job, request, job->row->code);
 }
 
-static enum reply_status decode_label(struct job *job, const struct exchange *row,
-                                      const struct frame *reply)
+static enum reply_status decode_label(struct job *job, const struct frame *reply)
 {
-    const enum reply_status verdict = decode_span(job, reply, row->code);
-    const unsigned address = row->code & 0xFF;
-    if (verdict == REPLY_NEXT)
+    const enum reply_status status = decode_span(job, reply, job->row->code);
+    const unsigned address = job->row->code & 0xFF;
+    if (status == REPLY_NEXT)
         copy_text(job,
                   address == COTEK_AT_MODEL    ? job->identity.model
                   : address == COTEK_AT_SERIAL ? job->identity.serial
                                                : job->identity.firmware,
                   NAME_SIZE);
-    return verdict;
+    return status;
 }
 
 // The range ends at the rating, as it does on the UART, which tells no more.
-static enum reply_status decode_ratings(struct job *job, const struct exchange *row,
-                                        const struct frame *reply)
+static enum reply_status decode_ratings(struct job *job, const struct frame *reply)
 {
-    const enum reply_status verdict = decode_span(job, reply, row->code);
-    return verdict == REPLY_NEXT ? cotek_take_ratings(job, word_at(job, 0), word_at(job, 1))
-                                 : verdict;
+    const enum reply_status status = decode_span(job, reply, job->row->code);
+    return status == REPLY_NEXT ? cotek_take_ratings(job, word_at(job, 0), word_at(job, 1))
+                                : status;
 }
 
 // Items, by the row's code.
 
-static enum encode encode_item(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_item(struct job *job, struct request *request)
 {
-    return cotek_is_due(job, row->code) ? encode_span(job, request, item_spans[row->code])
-                                        : ENCODE_SKIP;
+    return cotek_is_due(job, job->row->code) ? encode_span(job, request, item_spans[job->row->code])
+                                             : ENCODE_SKIP;
 }
 
-static enum reply_status decode_item(struct job *job, const struct exchange *row,
-                                     const struct frame *reply)
+static enum reply_status decode_item(struct job *job, const struct frame *reply)
 {
-    const unsigned span = item_spans[row->code];
-    const enum reply_status verdict = decode_span(job, reply, span);
-    if (verdict != REPLY_NEXT)
-        return verdict;
-    return cotek_take(job, row->code, word_at(job, 0), job->turn / size_of(span));
+    const unsigned span = item_spans[job->row->code];
+    const enum reply_status status = decode_span(job, reply, span);
+    if (status != REPLY_NEXT)
+        return status;
+    return cotek_take(job, job->row->code, word_at(job, 0), job->turn / size_of(span));
 }
 
 // The row's code says whether it switches on.
-static enum encode encode_switch(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_switch(struct job *job, struct request *request)
 {
-    cotek_note_switch(job, row->code);
-    request->once = row->code;
+    cotek_note_switch(job, job->row->code);
+    request->once = job->row->code;
     return encode_write(job, request, COTEK_AT_CONTROL,
-                        CONTROL_REMOTE | (row->code ? CONTROL_POWER : 0U));
+                        CONTROL_REMOTE | (job->row->code ? CONTROL_POWER : 0U));
 }
 
 // Setting. An update takes both setpoints from the unit's buffer (section 5-3), where an off or a
@@ -186,11 +180,10 @@ static bool is_writing(const struct job *job)
     return job->turn % (2 * WORD_SIZE) < WORD_SIZE;
 }
 
-static enum encode encode_buffer(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_buffer(struct job *job, struct request *request)
 {
-    const struct cotek_value value = wanted(job, row->code);
-    const unsigned span = item_spans[row->code];
+    const struct cotek_value value = wanted(job, job->row->code);
+    const unsigned span = item_spans[job->row->code];
     const unsigned index = job->turn % WORD_SIZE;
     if (!value.known)
         return ENCODE_SKIP;
@@ -199,68 +192,63 @@ static enum encode encode_buffer(struct job *job, const struct exchange *row,
     return encode_write(job, request, (span & 0xFF) + index, (unsigned)value.counts >> (8 * index));
 }
 
-static enum reply_status decode_buffer(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_buffer(struct job *job, const struct frame *reply)
 {
     if (is_writing(job)) {
-        const enum reply_status verdict = check_transfer(reply, 0);
-        return verdict == REPLY_NEXT ? REPLY_AGAIN : verdict;
+        const enum reply_status status = check_transfer(reply, 0);
+        return status == REPLY_NEXT ? REPLY_AGAIN : status;
     }
-    const enum reply_status verdict = decode_span(job, reply, item_spans[row->code]);
-    const long counts = wanted(job, row->code).counts;
-    if (verdict != REPLY_NEXT || word_at(job, 0) == counts)
-        return verdict;
+    const enum reply_status status = decode_span(job, reply, item_spans[job->row->code]);
+    const long counts = wanted(job, job->row->code).counts;
+    if (status != REPLY_NEXT || word_at(job, 0) == counts)
+        return status;
     if (job->turn + 1 < COTEK_MOST_WRITES * 2 * WORD_SIZE)
         return REPLY_AGAIN;
     problem_set(&job->answer.problem, "the supply's %s setpoint reads %.2f after %.2f is written.",
-                setpoint_name(row->code), cotek_units(word_at(job, 0)), cotek_units(counts));
+                setpoint_name(job->row->code), cotek_units(word_at(job, 0)), cotek_units(counts));
     return REPLY_REFUSED;
 }
 
 // The update bit shares its byte with the power bit. That stays set only if both we and the unit
 // say that it is, so an update can never switch on. One turn reads the byte, and the next writes
 // it; a retry reads it afresh.
-static enum encode encode_update(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_update(struct job *job, struct request *request)
 {
     const struct cotek *cotek = job->state;
     if (job->turn == 0)
-        return encode_span(job, request, row->code);
+        return encode_span(job, request, job->row->code);
     const unsigned power = cotek->on ? cotek->bytes[0] & CONTROL_POWER : 0U;
     request->restart = true;
     return encode_write(job, request, COTEK_AT_CONTROL, CONTROL_REMOTE | CONTROL_UPDATE | power);
 }
 
-static enum reply_status decode_update(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_update(struct job *job, const struct frame *reply)
 {
     const struct cotek *cotek = job->state;
     if (job->turn > 0)
         return check_transfer(reply, 0);
-    const enum reply_status verdict = decode_span(job, reply, row->code);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status status = decode_span(job, reply, job->row->code);
+    if (status != REPLY_NEXT)
+        return status;
     if (!cotek->remote || cotek->bytes[0] & CONTROL_REMOTE)
         return REPLY_AGAIN;
     cotek_complain_of_local(job);
     return REPLY_REFUSED;
 }
 
-static enum encode encode_outcome(struct job *job, const struct exchange *row,
-                                  struct request *request)
+static enum encode encode_outcome(struct job *job, struct request *request)
 {
     request->pause = job->turn > 0 ? UPDATE_PAUSE : 0;
-    return encode_span(job, request, row->code);
+    return encode_span(job, request, job->row->code);
 }
 
-static enum reply_status decode_outcome(struct job *job, const struct exchange *row,
-                                        const struct frame *reply)
+static enum reply_status decode_outcome(struct job *job, const struct frame *reply)
 {
     const struct cotek *cotek = job->state;
-    const enum reply_status verdict = decode_span(job, reply, row->code);
+    const enum reply_status status = decode_span(job, reply, job->row->code);
     const unsigned control = cotek->bytes[0];
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    if (status != REPLY_NEXT)
+        return status;
     if (!(control & (CONTROL_UPDATE | CONTROL_ERROR))) {
         cotek_note_setting(job, cotek->target);
         return REPLY_NEXT;
@@ -277,24 +265,21 @@ static enum reply_status decode_outcome(struct job *job, const struct exchange *
 
 // Registers by name.
 
-static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_get(struct job *job, struct request *request)
 {
-    (void)row;
     const struct cotek_register *entry = cotek_find_register(job, REGISTER_READ);
     return entry ? encode_span(job, request, SPAN(entry->address, entry->size)) : ENCODE_REFUSE;
 }
 
-static enum reply_status decode_get(struct job *job, const struct exchange *row,
-                                    const struct frame *reply)
+static enum reply_status decode_get(struct job *job, const struct frame *reply)
 {
-    (void)row;
     const struct cotek_register *entry = cotek_find_register(job, REGISTER_READ);
-    const enum reply_status verdict = decode_span(job, reply, SPAN(entry->address, entry->size));
-    if (verdict == REPLY_NEXT && entry->form == COTEK_TEXT)
+    const enum reply_status status = decode_span(job, reply, SPAN(entry->address, entry->size));
+    if (status == REPLY_NEXT && entry->form == COTEK_TEXT)
         copy_text(job, job->answer.text, sizeof job->answer.text);
-    else if (verdict == REPLY_NEXT)
+    else if (status == REPLY_NEXT)
         cotek_show_register(&job->answer, entry->form, word_at(job, 0));
-    return verdict;
+    return status;
 }
 
 #define ITEM(item)                           \

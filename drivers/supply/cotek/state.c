@@ -168,10 +168,8 @@ static bool read_put(struct job *job, enum setpoint *setpoint, double *value)
                        job->request.text, entry->info.name, entry->info.unit);
 }
 
-enum encode cotek_begin_setting(struct job *job, const struct exchange *row,
-                                struct request *request)
+enum encode cotek_begin_setting(struct job *job, struct request *request)
 {
-    (void)row;
     (void)request;
     struct cotek *cotek = job->state;
     enum setpoint setpoint = job->request.setpoint;
@@ -193,10 +191,8 @@ enum encode cotek_begin_setting(struct job *job, const struct exchange *row,
     return ENCODE_SKIP;
 }
 
-enum encode cotek_require_remote(struct job *job, const struct exchange *row,
-                                 struct request *request)
+enum encode cotek_require_remote(struct job *job, struct request *request)
 {
-    (void)row;
     (void)request;
     struct cotek *cotek = job->state;
     if (!(cotek->believed[COTEK_STATUS].counts & STATUS_REMOTE)) {
@@ -208,10 +204,8 @@ enum encode cotek_require_remote(struct job *job, const struct exchange *row,
 }
 
 // A unit switched on without its setpoints trips, and it forgets them with the mains (notes A, C).
-enum encode cotek_require_setpoints(struct job *job, const struct exchange *row,
-                                    struct request *request)
+enum encode cotek_require_setpoints(struct job *job, struct request *request)
 {
-    (void)row;
     (void)request;
     const struct cotek *cotek = job->state;
     for (size_t i = 0; i < COTEK_SETPOINT_COUNT; i++) {

@@ -63,11 +63,8 @@ void cotek_complain_of_local(struct job *job);
 // Rows that send nothing.
 
 // Finds `setting` and `target` in a SUPPLY_SET or a SUPPLY_PUT.
-enum encode cotek_begin_setting(struct job *job, const struct exchange *row,
-                                struct request *request);
+enum encode cotek_begin_setting(struct job *job, struct request *request);
 // After status 1 has been read.
-enum encode cotek_require_remote(struct job *job, const struct exchange *row,
-                                 struct request *request);
+enum encode cotek_require_remote(struct job *job, struct request *request);
 // After both setpoints have been read.
-enum encode cotek_require_setpoints(struct job *job, const struct exchange *row,
-                                    struct request *request);
+enum encode cotek_require_setpoints(struct job *job, struct request *request);

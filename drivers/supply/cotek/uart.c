@@ -48,7 +48,7 @@ static bool is_name(const char *text)
     return isalpha((unsigned char)text[0]) && strlen(text) > 2;
 }
 
-// The verdict on a reply that is not what was asked for: a late one, or else a damaged one.
+// The status on a reply that is not what was asked for: a late one, or else a damaged one.
 static enum reply_status mismatch(const struct cotek_reply *reply)
 {
     const char *text = reply->text;
@@ -57,59 +57,51 @@ static enum reply_status mismatch(const struct cotek_reply *reply)
 
 // Commands.
 
-static enum reply_status decode_done(struct job *job, const struct exchange *row,
-                                     const struct frame *frame)
+static enum reply_status decode_done(struct job *job, const struct frame *frame)
 {
     struct cotek_reply reply;
-    const enum reply_status verdict = open_reply(frame, &reply);
-    if (verdict == REPLY_REJECTED && reply.prompt == COTEK_FAILED) {
+    const enum reply_status status = open_reply(frame, &reply);
+    if (status == REPLY_REJECTED && reply.prompt == COTEK_FAILED) {
         if (job->turn == 0)
             return REPLY_AGAIN;
-        problem_set(&job->answer.problem, "the supply would not carry out %s.", row->text);
+        problem_set(&job->answer.problem, "the supply would not carry out %s.", job->row->text);
         return REPLY_REFUSED;
     }
-    return verdict == REPLY_NEXT && reply.text[0] ? REPLY_UNRELATED : verdict;
+    return status == REPLY_NEXT && reply.text[0] ? REPLY_UNRELATED : status;
 }
 
-static enum encode encode_address(struct job *job, const struct exchange *row,
-                                  struct request *request)
+static enum encode encode_address(struct job *job, struct request *request)
 {
     const char address[] = {(char)('0' + job->config->address), '\0'};
     request->pause = SETTLING_TIME;
-    return cotek_encode(request, row->text, address, COTEK_PROMPT_LENGTH);
+    return cotek_encode(request, job->row->text, address, COTEK_PROMPT_LENGTH);
 }
 
 // The row's code says whether it switches on.
-static enum encode encode_switch(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_switch(struct job *job, struct request *request)
 {
-    cotek_note_switch(job, row->code);
-    request->once = row->code;
-    return cotek_encode(request, row->text, NULL, COTEK_PROMPT_LENGTH);
+    cotek_note_switch(job, job->row->code);
+    request->once = job->row->code;
+    return cotek_encode(request, job->row->text, NULL, COTEK_PROMPT_LENGTH);
 }
 
 // Only a unit that happens to be addressed answers.
-static enum encode encode_global(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_global(struct job *job, struct request *request)
 {
     cotek_note_switch(job, false);
     request->pause = SETTLING_TIME;
-    return cotek_encode(request, row->text, NULL, 0);
+    return cotek_encode(request, job->row->text, NULL, 0);
 }
 
 // Two resyncs take turns, so that a very late answer to one cannot pass for the next.
-static enum encode encode_resync(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_resync(struct job *job, struct request *request)
 {
-    (void)row;
     return cotek_encode(request, job->resyncs % 2 ? "RATE?" : "INFO 1", NULL,
                         2 * COTEK_VALUE_LENGTH);
 }
 
-static enum reply_status decode_resync(struct job *job, const struct exchange *row,
-                                       const struct frame *frame)
+static enum reply_status decode_resync(struct job *job, const struct frame *frame)
 {
-    (void)row;
     struct cotek_reply reply;
     if (open_reply(frame, &reply) != REPLY_NEXT)
         return REPLY_UNRELATED;
@@ -118,38 +110,36 @@ static enum reply_status decode_resync(struct job *job, const struct exchange *r
 
 // Items, by the row's code.
 
-static enum encode encode_item(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_item(struct job *job, struct request *request)
 {
-    if (!cotek_is_due(job, row->code))
+    if (!cotek_is_due(job, job->row->code))
         return ENCODE_SKIP;
-    return cotek_encode(request, items[row->code].query, NULL,
-                        items[row->code].unit ? COTEK_VALUE_LENGTH : COTEK_BITS_LENGTH);
+    return cotek_encode(request, items[job->row->code].query, NULL,
+                        items[job->row->code].unit ? COTEK_VALUE_LENGTH : COTEK_BITS_LENGTH);
 }
 
 static enum reply_status read_item(const struct frame *frame, enum cotek_item item, long *counts)
 {
     struct cotek_reply reply;
-    const enum reply_status verdict = open_reply(frame, &reply);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status status = open_reply(frame, &reply);
+    if (status != REPLY_NEXT)
+        return status;
     const bool parsed = items[item].unit ? cotek_parse_value(reply.text, items[item].unit, counts)
                                          : cotek_parse_bits(reply.text, counts);
     return parsed ? REPLY_NEXT : mismatch(&reply);
 }
 
-static enum reply_status decode_item(struct job *job, const struct exchange *row,
-                                     const struct frame *frame)
+static enum reply_status decode_item(struct job *job, const struct frame *frame)
 {
     long counts = 0;
-    const enum reply_status verdict = read_item(frame, row->code, &counts);
-    return verdict == REPLY_NEXT ? cotek_take(job, row->code, counts, job->turn) : verdict;
+    const enum reply_status status = read_item(frame, job->row->code, &counts);
+    return status == REPLY_NEXT ? cotek_take(job, job->row->code, counts, job->turn) : status;
 }
 
 // Setting. Even turns write and odd turns read back, until the two agree: either may be damaged.
 
-static enum encode encode_set(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_set(struct job *job, struct request *request)
 {
-    (void)row;
     const struct cotek *cotek = job->state;
     if (job->turn % 2)
         return cotek_encode(request, items[cotek->setting].query, NULL, COTEK_VALUE_LENGTH);
@@ -162,11 +152,11 @@ static enum reply_status decode_written(struct job *job, const struct frame *fra
 {
     const struct cotek *cotek = job->state;
     struct cotek_reply reply;
-    const enum reply_status verdict = open_reply(frame, &reply);
-    if (verdict == REPLY_NEXT)
+    const enum reply_status status = open_reply(frame, &reply);
+    if (status == REPLY_NEXT)
         return reply.text[0] ? REPLY_UNRELATED : REPLY_AGAIN;
-    if (verdict != REPLY_REJECTED || reply.prompt != COTEK_FAILED)
-        return verdict;
+    if (status != REPLY_REJECTED || reply.prompt != COTEK_FAILED)
+        return status;
     if (!is_last)
         return REPLY_AGAIN;
     problem_set(&job->answer.problem, "the supply refused %.2f %c, which is outside its range.",
@@ -174,18 +164,16 @@ static enum reply_status decode_written(struct job *job, const struct frame *fra
     return REPLY_REFUSED;
 }
 
-static enum reply_status decode_set(struct job *job, const struct exchange *row,
-                                    const struct frame *frame)
+static enum reply_status decode_set(struct job *job, const struct frame *frame)
 {
-    (void)row;
     const struct cotek *cotek = job->state;
     const bool is_last = job->turn / 2 + 1 >= COTEK_MOST_WRITES;
     if (job->turn % 2 == 0)
         return decode_written(job, frame, is_last);
     long counts = 0;
-    const enum reply_status verdict = read_item(frame, cotek->setting, &counts);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status status = read_item(frame, cotek->setting, &counts);
+    if (status != REPLY_NEXT)
+        return status;
     if (counts != cotek->target && !is_last)
         return REPLY_AGAIN;
     cotek_note_setting(job, counts);
@@ -194,10 +182,9 @@ static enum reply_status decode_set(struct job *job, const struct exchange *row,
 
 // Text, which is believed once it has come the same twice running.
 
-static enum encode encode_text(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_text(struct job *job, struct request *request)
 {
-    (void)job;
-    return cotek_encode(request, row->text, NULL, COTEK_TEXT_LENGTH);
+    return cotek_encode(request, job->row->text, NULL, COTEK_TEXT_LENGTH);
 }
 
 // Leaves it in the answer. A query that the unit does not know gives none.
@@ -213,47 +200,41 @@ static enum reply_status decode_text(struct job *job, const struct frame *frame)
 }
 
 // The row's code is the label's offset in the identity.
-static enum reply_status decode_label(struct job *job, const struct exchange *row,
-                                      const struct frame *frame)
+static enum reply_status decode_label(struct job *job, const struct frame *frame)
 {
-    const enum reply_status verdict = decode_text(job, frame);
-    if (verdict == REPLY_NEXT)
-        text_format((char *)&job->identity + row->code, NAME_SIZE, "%s", job->answer.text);
-    return verdict;
+    const enum reply_status status = decode_text(job, frame);
+    if (status == REPLY_NEXT)
+        text_format((char *)&job->identity + job->row->code, NAME_SIZE, "%s", job->answer.text);
+    return status;
 }
 
-static enum reply_status decode_ratings(struct job *job, const struct exchange *row,
-                                        const struct frame *frame)
+static enum reply_status decode_ratings(struct job *job, const struct frame *frame)
 {
-    (void)row;
-    const enum reply_status verdict = decode_text(job, frame);
+    const enum reply_status status = decode_text(job, frame);
     long voltage = 0;
     long current = 0;
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    if (status != REPLY_NEXT)
+        return status;
     if (!cotek_parse_ratings(job->answer.text, &voltage, &current))
         return REPLY_CORRUPT;
     return cotek_take_ratings(job, voltage, current);
 }
 
-static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_get(struct job *job, struct request *request)
 {
-    (void)row;
     const struct cotek_register *entry = cotek_find_register(job, REGISTER_READ);
     return entry ? cotek_encode(request, entry->command, NULL, COTEK_TEXT_LENGTH) : ENCODE_REFUSE;
 }
 
-static enum reply_status decode_get(struct job *job, const struct exchange *row,
-                                    const struct frame *frame)
+static enum reply_status decode_get(struct job *job, const struct frame *frame)
 {
-    (void)row;
     const enum cotek_form form = cotek_find_register(job, REGISTER_READ)->form;
     if (form == COTEK_TEXT)
         return decode_text(job, frame);
     struct cotek_reply reply;
-    const enum reply_status verdict = open_reply(frame, &reply);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status status = open_reply(frame, &reply);
+    if (status != REPLY_NEXT)
+        return status;
     long counts = 0;
     const bool parsed = form == COTEK_VOLTS   ? cotek_parse_value(reply.text, 'V', &counts)
                         : form == COTEK_AMPS  ? cotek_parse_value(reply.text, 'A', &counts)

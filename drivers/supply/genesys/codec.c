@@ -158,13 +158,11 @@ enum reply_status genesys_open_reply(struct job *job, const struct frame *reply,
     return explain_error(job, line->text);
 }
 
-enum reply_status genesys_decode_ok(struct job *job, const struct exchange *row,
-                                    const struct frame *reply)
+enum reply_status genesys_decode_ok(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct genesys_line line;
-    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
-    return verdict != REPLY_NEXT || strcmp(line.text, "OK") == 0 ? verdict : REPLY_UNRELATED;
+    const enum reply_status result = genesys_open_reply(job, reply, &line);
+    return result != REPLY_NEXT || strcmp(line.text, "OK") == 0 ? result : REPLY_UNRELATED;
 }
 
 bool genesys_parse_number(const char *text, double *value)

@@ -52,12 +52,11 @@ enum encode genesys_encode_bytes(struct request *request, unsigned first, unsign
 void genesys_framer(const uint8_t *bytes, size_t length, struct framing *framing);
 
 // Checks a reply's checksum, and turns an error code into the job's problem. Anything but
-// REPLY_NEXT is the verdict on the reply.
+// REPLY_NEXT is the result on the reply.
 enum reply_status genesys_open_reply(struct job *job, const struct frame *reply,
                                      struct genesys_line *line);
 // Hears "OK".
-enum reply_status genesys_decode_ok(struct job *job, const struct exchange *row,
-                                    const struct frame *reply);
+enum reply_status genesys_decode_ok(struct job *job, const struct frame *reply);
 
 // Each takes the whole text, or fails.
 bool genesys_parse_number(const char *text, double *value);

@@ -34,10 +34,9 @@ static const struct {
 
 // Rows that many operations share. `text` is what to send, and `code` the length of its reply.
 
-static enum encode encode_text(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_text(struct job *job, struct request *request)
 {
-    (void)job;
-    return genesys_encode(request, row->text, NULL, row->code);
+    return genesys_encode(request, job->row->text, NULL, job->row->code);
 }
 
 #define COMMAND(text)                                           \
@@ -48,10 +47,10 @@ static enum encode encode_text(struct job *job, const struct exchange *row, stru
 static enum reply_status decode_number(struct job *job, const struct frame *reply, double *value)
 {
     struct genesys_line line;
-    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status result = genesys_open_reply(job, reply, &line);
     double number = NAN;
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    if (result != REPLY_NEXT)
+        return result;
     if (!genesys_parse_number(line.text, &number))
         return REPLY_UNRELATED;
     *value = number;
@@ -61,43 +60,37 @@ static enum reply_status decode_number(struct job *job, const struct frame *repl
 static enum reply_status decode_switch(struct job *job, const struct frame *reply, bool *on)
 {
     struct genesys_line line;
-    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status result = genesys_open_reply(job, reply, &line);
+    if (result != REPLY_NEXT)
+        return result;
     *on = strcmp(line.text, "OFF") != 0;
     return !*on || strcmp(line.text, "ON") == 0 ? REPLY_NEXT : REPLY_UNRELATED;
 }
 
 // Addressing, and getting back in step.
 
-static enum encode encode_address(struct job *job, const struct exchange *row,
-                                  struct request *request)
+static enum encode encode_address(struct job *job, struct request *request)
 {
     char address[DECIMAL_SIZE];
     decimal_format(address, job->config->address, 2, 0);
-    return genesys_encode(request, row->text, address, GENESYS_OK_LENGTH);
+    return genesys_encode(request, job->row->text, address, GENESYS_OK_LENGTH);
 }
 
 // An error code cannot be the answer to these requests, so it is the late answer to another.
-static enum reply_status decode_addressed(struct job *job, const struct exchange *row,
-                                          const struct frame *reply)
+static enum reply_status decode_addressed(struct job *job, const struct frame *reply)
 {
-    const enum reply_status verdict = genesys_decode_ok(job, row, reply);
-    return verdict == REPLY_REFUSED ? REPLY_UNRELATED : verdict;
+    const enum reply_status result = genesys_decode_ok(job, reply);
+    return result == REPLY_REFUSED ? REPLY_UNRELATED : result;
 }
 
 // Two resyncs take turns, so that a very late answer to one cannot pass for the next.
-static enum encode encode_resync(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_resync(struct job *job, struct request *request)
 {
-    (void)row;
     return genesys_encode(request, job->resyncs % 2 ? "RMT?" : "IDN?", NULL, IDENTITY_LENGTH);
 }
 
-static enum reply_status decode_resync(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct genesys_line line;
     if (genesys_open_reply(job, reply, &line) != REPLY_NEXT)
         return REPLY_UNRELATED;
@@ -112,14 +105,12 @@ static const struct exchange resync[] = {{encode_resync, decode_resync, NULL, 0}
 
 // Identifying.
 
-static enum reply_status decode_model(struct job *job, const struct exchange *row,
-                                      const struct frame *reply)
+static enum reply_status decode_model(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct genesys_line line;
-    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
-    if (verdict != REPLY_NEXT || genesys_identify_model(line.text, &job->identity))
-        return verdict;
+    const enum reply_status result = genesys_open_reply(job, reply, &line);
+    if (result != REPLY_NEXT || genesys_identify_model(line.text, &job->identity))
+        return result;
     if (strcmp(line.text, "OK") == 0)
         return REPLY_UNRELATED;
     problem_set(&job->answer.problem,
@@ -133,36 +124,30 @@ static enum reply_status decode_label(struct job *job, const struct frame *reply
                                       char label[NAME_SIZE])
 {
     struct genesys_line line;
-    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
-    if (verdict == REPLY_NEXT && (strcmp(line.text, "OK") == 0 || strstr(line.text, "LAMBDA")))
+    const enum reply_status result = genesys_open_reply(job, reply, &line);
+    if (result == REPLY_NEXT && (strcmp(line.text, "OK") == 0 || strstr(line.text, "LAMBDA")))
         return REPLY_UNRELATED;
-    text_format(label, NAME_SIZE, "%s", verdict == REPLY_NEXT ? line.text : "");
-    return verdict == REPLY_REFUSED ? REPLY_NEXT : verdict;
+    text_format(label, NAME_SIZE, "%s", result == REPLY_NEXT ? line.text : "");
+    return result == REPLY_REFUSED ? REPLY_NEXT : result;
 }
 
-static enum reply_status decode_serial(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_serial(struct job *job, const struct frame *reply)
 {
-    (void)row;
     return decode_label(job, reply, job->identity.serial);
 }
 
-static enum reply_status decode_firmware(struct job *job, const struct exchange *row,
-                                         const struct frame *reply)
+static enum reply_status decode_firmware(struct job *job, const struct frame *reply)
 {
-    (void)row;
     return decode_label(job, reply, job->identity.firmware);
 }
 
 // A master is set, and reads, in the total current of itself and its slaves (section 7.8.5).
-static enum reply_status decode_parallel_count(struct job *job, const struct exchange *row,
-                                               const struct frame *reply)
+static enum reply_status decode_parallel_count(struct job *job, const struct frame *reply)
 {
-    (void)row;
     double count = 1;
-    const enum reply_status verdict = decode_number(job, reply, &count);
-    if (verdict != REPLY_NEXT)
-        return verdict == REPLY_REFUSED ? REPLY_NEXT : verdict;
+    const enum reply_status result = decode_number(job, reply, &count);
+    if (result != REPLY_NEXT)
+        return result == REPLY_REFUSED ? REPLY_NEXT : result;
     if (count < 1 || count > MOST_PARALLEL_UNITS) {
         problem_set(&job->answer.problem,
                     "the supply is a slave in a parallel group (MS? gives %g). Use the address of "
@@ -187,43 +172,38 @@ static const struct exchange identify[] = {
 
 // Preparing, switching and releasing.
 
-static enum reply_status decode_safe_start(struct job *job, const struct exchange *row,
-                                           const struct frame *reply)
+static enum reply_status decode_safe_start(struct job *job, const struct frame *reply)
 {
-    (void)row;
     bool restarts = true;
-    const enum reply_status verdict = decode_switch(job, reply, &restarts);
-    if (verdict != REPLY_NEXT || !restarts)
-        return verdict;
+    const enum reply_status result = decode_switch(job, reply, &restarts);
+    if (result != REPLY_NEXT || !restarts)
+        return result;
     problem_set(&job->answer.problem, "the supply stays in auto-restart, so it would switch on by "
                                       "itself. Select safe-start on its front panel.");
     return REPLY_REFUSED;
 }
 
 // Foldback trips on entering CC, which is where a charge lives, so it is off unless asked for.
-static enum encode encode_foldback(struct job *job, const struct exchange *row,
-                                   struct request *request)
+static enum encode encode_foldback(struct job *job, struct request *request)
 {
-    return genesys_encode(request, row->text, job->config->foldback ? "1" : "0", GENESYS_OK_LENGTH);
+    return genesys_encode(request, job->row->text, job->config->foldback ? "1" : "0",
+                          GENESYS_OK_LENGTH);
 }
 
-static enum encode encode_if_multidrop(struct job *job, const struct exchange *row,
-                                       struct request *request)
+static enum encode encode_if_multidrop(struct job *job, struct request *request)
 {
     if (!job->config->multidrop)
         return ENCODE_SKIP;
-    return row->text ? encode_text(job, row, request)
-                     : genesys_encode_bytes(request, row->code, row->code, 0);
+    return job->row->text ? encode_text(job, request)
+                          : genesys_encode_bytes(request, job->row->code, job->row->code, 0);
 }
 
-static enum reply_status decode_multidrop_option(struct job *job, const struct exchange *row,
-                                                 const struct frame *reply)
+static enum reply_status decode_multidrop_option(struct job *job, const struct frame *reply)
 {
-    (void)row;
     double installed = 0;
-    const enum reply_status verdict = decode_number(job, reply, &installed);
-    if (verdict != REPLY_NEXT || installed == 1)
-        return verdict;
+    const enum reply_status result = decode_number(job, reply, &installed);
+    if (result != REPLY_NEXT || installed == 1)
+        return result;
     problem_set(
         &job->answer.problem,
         "the supply lacks the multi-drop option. Take `multidrop` out of the station file.");
@@ -243,17 +223,16 @@ static const struct exchange prepare[] = {
     {0},
 };
 
-static enum encode encode_on(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_on(struct job *job, struct request *request)
 {
     request->once = true; // it also clears an OVP or foldback trip
-    return encode_text(job, row, request);
+    return encode_text(job, request);
 }
 
-static enum encode encode_global(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_global(struct job *job, struct request *request)
 {
     request->pause = MILLISECONDS(200); // section 7.9.1
-    return encode_text(job, row, request);
+    return encode_text(job, request);
 }
 
 static const struct exchange on[] = {{encode_on, genesys_decode_ok, "OUT 1", GENESYS_OK_LENGTH},
@@ -270,9 +249,8 @@ static const struct exchange harden[] = {
 
 // Setting.
 
-static enum encode encode_set(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_set(struct job *job, struct request *request)
 {
-    (void)row;
     const struct supply_request *set = &job->request;
     const struct setpoint_range *range = &job->identity.ratings.ranges[set->setpoint];
     if (!range->supported) {
@@ -285,18 +263,14 @@ static enum encode encode_set(struct job *job, const struct exchange *row, struc
     return genesys_encode(request, setpoints[set->setpoint].command, value, GENESYS_OK_LENGTH);
 }
 
-static enum encode encode_read_back(struct job *job, const struct exchange *row,
-                                    struct request *request)
+static enum encode encode_read_back(struct job *job, struct request *request)
 {
-    (void)row;
     return genesys_encode(request, setpoints[job->request.setpoint].query, NULL,
                           GENESYS_VALUE_LENGTH);
 }
 
-static enum reply_status decode_read_back(struct job *job, const struct exchange *row,
-                                          const struct frame *reply)
+static enum reply_status decode_read_back(struct job *job, const struct frame *reply)
 {
-    (void)row;
     return decode_number(job, reply, &job->answer.value);
 }
 
@@ -308,21 +282,19 @@ static const struct exchange set[] = {
 
 // Polling. STT? comes last but for what depends on it, so that a reading is as fresh as can be.
 
-static enum encode encode_protection(struct job *job, const struct exchange *row,
-                                     struct request *request)
+static enum encode encode_protection(struct job *job, struct request *request)
 {
     const struct genesys *genesys = job->state;
-    const unsigned turn = row->code == SETPOINT_OVP ? 1 : POLLS_BETWEEN_PROTECTIONS + 1;
+    const unsigned turn = job->row->code == SETPOINT_OVP ? 1 : POLLS_BETWEEN_PROTECTIONS + 1;
     const bool is_due = genesys->polls % (2 * POLLS_BETWEEN_PROTECTIONS) == turn;
     if (!job->request.thorough && (job->request.urgent || !is_due))
         return ENCODE_SKIP;
-    return genesys_encode(request, setpoints[row->code].query, NULL, GENESYS_VALUE_LENGTH);
+    return genesys_encode(request, setpoints[job->row->code].query, NULL, GENESYS_VALUE_LENGTH);
 }
 
-static enum reply_status decode_protection(struct job *job, const struct exchange *row,
-                                           const struct frame *reply)
+static enum reply_status decode_protection(struct job *job, const struct frame *reply)
 {
-    return decode_number(job, reply, &job->answer.reading.setpoints[row->code]);
+    return decode_number(job, reply, &job->answer.reading.setpoints[job->row->code]);
 }
 
 static const char *fault_name(unsigned faults)
@@ -343,15 +315,13 @@ static const char *fault_name(unsigned faults)
     return NULL;
 }
 
-static enum reply_status decode_status(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_status(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct genesys_line line;
     struct genesys_status status;
-    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
-    if (verdict != REPLY_NEXT)
-        return verdict;
+    const enum reply_status result = genesys_open_reply(job, reply, &line);
+    if (result != REPLY_NEXT)
+        return result;
     if (!genesys_parse_status(line.text, &status))
         return REPLY_UNRELATED;
     struct genesys *genesys = job->state;
@@ -373,34 +343,30 @@ static enum reply_status decode_status(struct job *job, const struct exchange *r
 }
 
 // With neither CV nor CC set, the output is off, or on and not yet regulating.
-static enum encode encode_output(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_output(struct job *job, struct request *request)
 {
-    return job->answer.reading.mode == MODE_ON ? encode_text(job, row, request) : ENCODE_SKIP;
+    return job->answer.reading.mode == MODE_ON ? encode_text(job, request) : ENCODE_SKIP;
 }
 
-static enum reply_status decode_output(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_output(struct job *job, const struct frame *reply)
 {
-    (void)row;
     bool is_on = true;
-    const enum reply_status verdict = decode_switch(job, reply, &is_on);
-    if (verdict == REPLY_NEXT && !is_on)
+    const enum reply_status result = decode_switch(job, reply, &is_on);
+    if (result == REPLY_NEXT && !is_on)
         job->answer.reading.mode = MODE_OFF;
-    return verdict;
+    return result;
 }
 
 // The unit asks for service again only once its events are cleared. A reading with a fault is not
 // kept waiting for that.
-static enum encode encode_clear_events(struct job *job, const struct exchange *row,
-                                       struct request *request)
+static enum encode encode_clear_events(struct job *job, struct request *request)
 {
     const struct genesys *genesys = job->state;
     const struct reading *reading = &job->answer.reading;
     if (!(genesys->status & GENESYS_STATUS_FAULT_EVENT) || reading->fault || reading->enable_open ||
         job->request.urgent)
         return ENCODE_SKIP;
-    return encode_text(job, row, request);
+    return encode_text(job, request);
 }
 
 static const struct exchange poll_unit[] = {

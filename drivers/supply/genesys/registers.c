@@ -113,9 +113,8 @@ static enum encode encode_bytes(const struct job *job, const struct register_row
     return genesys_encode_bytes(request, first, second, reply_length);
 }
 
-static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_get(struct job *job, struct request *request)
 {
-    (void)row;
     const struct register_row *entry = find(job, R);
     if (!entry)
         return ENCODE_REFUSE;
@@ -163,18 +162,16 @@ static bool sums_its_values(const struct frame *reply, struct genesys_line *line
            value == (sum & 0xFFU);
 }
 
-static enum reply_status decode_get(struct job *job, const struct exchange *row,
-                                    const struct frame *reply)
+static enum reply_status decode_get(struct job *job, const struct frame *reply)
 {
-    (void)row;
     const struct register_row *entry = find(job, R);
     struct supply_answer *answer = &job->answer;
     struct genesys_line line;
-    const enum reply_status verdict = genesys_open_reply(job, reply, &line);
+    const enum reply_status result = genesys_open_reply(job, reply, &line);
     if (!entry)
         return REPLY_REFUSED;
-    if (verdict != REPLY_NEXT && !(entry->byte && sums_its_values(reply, &line)))
-        return verdict;
+    if (result != REPLY_NEXT && !(entry->byte && sums_its_values(reply, &line)))
+        return result;
     TEXT_COPY(answer->text, line.text);
     if (entry->form == FORM_STATUS || entry->form == FORM_FAULTS)
         return name_bits(answer, entry->form);
@@ -203,9 +200,8 @@ static enum encode refuse_value(struct job *job, const struct register_row *entr
     return ENCODE_REFUSE;
 }
 
-static enum encode encode_put(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_put(struct job *job, struct request *request)
 {
-    (void)row;
     const struct register_row *entry = find(job, W);
     const char *value = job->request.text;
     if (!entry)
@@ -228,10 +224,9 @@ static enum encode encode_put(struct job *job, const struct exchange *row, struc
     return genesys_encode(request, entry->info.name, value, global ? 0 : GENESYS_OK_LENGTH);
 }
 
-static enum reply_status decode_put(struct job *job, const struct exchange *row,
-                                    const struct frame *reply)
+static enum reply_status decode_put(struct job *job, const struct frame *reply)
 {
-    return reply->length == 0 ? REPLY_NEXT : genesys_decode_ok(job, row, reply);
+    return reply->length == 0 ? REPLY_NEXT : genesys_decode_ok(job, reply);
 }
 
 const struct exchange genesys_get[] = {{encode_get, decode_get, NULL, 0}, {0}};

@@ -219,10 +219,8 @@ static enum reply_status after_write(struct job *job, enum reply_status heard)
                                                                 : REPLY_NEXT;
 }
 
-enum reply_status hpx_decode_access(struct job *job, const struct exchange *row,
-                                    const struct frame *reply)
+enum reply_status hpx_decode_access(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct hpx_unit *unit = job->state;
     const enum reply_status heard = unit->transport->decode(job, &unit->transfer, reply);
     if (heard == REPLY_AGAIN || heard == REPLY_CORRUPT || heard == REPLY_UNRELATED)
@@ -247,33 +245,30 @@ double hpx_value(const struct job *job, uint8_t command)
     return hpx_decode(hpx_register_of(command), hpx_content(job, command), unit->exponent);
 }
 
-enum encode hpx_encode_read(struct job *job, const struct exchange *row, struct request *request)
+enum encode hpx_encode_read(struct job *job, struct request *request)
 {
-    return hpx_read(job, (uint8_t)row->code, request);
+    return hpx_read(job, (uint8_t)job->row->code, request);
 }
 
-enum encode hpx_encode_write(struct job *job, const struct exchange *row, struct request *request)
+enum encode hpx_encode_write(struct job *job, struct request *request)
 {
-    const uint8_t content[HPX_REGISTER_SIZE] = {(uint8_t)(row->code >> 8)};
-    return hpx_write(job, hpx_register_of((uint8_t)row->code), content,
-                     (enum hpx_manner)(row->code >> 16), request);
+    const uint8_t content[HPX_REGISTER_SIZE] = {(uint8_t)(job->row->code >> 8)};
+    return hpx_write(job, hpx_register_of((uint8_t)job->row->code), content,
+                     (enum hpx_manner)(job->row->code >> 16), request);
 }
 
-enum encode hpx_encode_exponent(struct job *job, const struct exchange *row,
-                                struct request *request)
+enum encode hpx_encode_exponent(struct job *job, struct request *request)
 {
-    (void)row;
     const struct hpx_unit *unit = job->state;
     if (unit->has_exponent && job->request.operation != SUPPLY_IDENTIFY)
         return ENCODE_SKIP;
     return hpx_read(job, HPX_VOUT_MODE, request);
 }
 
-enum reply_status hpx_decode_exponent(struct job *job, const struct exchange *row,
-                                      const struct frame *reply)
+enum reply_status hpx_decode_exponent(struct job *job, const struct frame *reply)
 {
     struct hpx_unit *unit = job->state;
-    const enum reply_status heard = hpx_decode_access(job, row, reply);
+    const enum reply_status heard = hpx_decode_access(job, reply);
     if (heard != REPLY_NEXT)
         return heard;
     const uint8_t mode = hpx_content(job, HPX_VOUT_MODE)[0];

@@ -51,8 +51,7 @@ struct hpx_unit {
 enum encode hpx_read(struct job *job, uint8_t command, struct request *request);
 enum encode hpx_write(struct job *job, const struct hpx_register *target, const uint8_t *content,
                       enum hpx_manner manner, struct request *request);
-enum reply_status hpx_decode_access(struct job *job, const struct exchange *row,
-                                    const struct frame *reply);
+enum reply_status hpx_decode_access(struct job *job, const struct frame *reply);
 
 // A register's content, once a row of this job has read it.
 const uint8_t *hpx_content(const struct job *job, uint8_t command);
@@ -68,9 +67,7 @@ double hpx_value(const struct job *job, uint8_t command);
 #define HPX_READ_EXPONENT {hpx_encode_exponent, hpx_decode_exponent, NULL, 0}
 // clang-format on
 
-enum encode hpx_encode_read(struct job *job, const struct exchange *row, struct request *request);
-enum encode hpx_encode_write(struct job *job, const struct exchange *row, struct request *request);
-enum encode hpx_encode_exponent(struct job *job, const struct exchange *row,
-                                struct request *request);
-enum reply_status hpx_decode_exponent(struct job *job, const struct exchange *row,
-                                      const struct frame *reply);
+enum encode hpx_encode_read(struct job *job, struct request *request);
+enum encode hpx_encode_write(struct job *job, struct request *request);
+enum encode hpx_encode_exponent(struct job *job, struct request *request);
+enum reply_status hpx_decode_exponent(struct job *job, const struct frame *reply);

@@ -225,10 +225,8 @@ static enum reply_status decode(struct job *job, struct hpx_transfer *transfer,
 const struct hpx_transport hpx_canopen_transport = {.encode = encode, .decode = decode};
 
 // Tells the unit that we have given up a segmented transfer.
-static enum encode encode_abort(struct job *job, const struct exchange *row,
-                                struct request *request)
+static enum encode encode_abort(struct job *job, struct request *request)
 {
-    (void)row;
     const struct hpx_transfer *transfer = &((const struct hpx_unit *)job->state)->transfer;
     if (!transfer->target || transfer->target->size <= EXPEDITED_SIZE)
         return ENCODE_SKIP;
@@ -248,19 +246,15 @@ static struct hpx_transfer resync_transfer(const struct job *job)
                                      hpx_register_of(commands[job->resyncs % COUNT_OF(commands)])};
 }
 
-static enum encode encode_resync(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_resync(struct job *job, struct request *request)
 {
-    (void)row;
     const struct hpx_transfer transfer = resync_transfer(job);
     encode(job, &transfer, request);
     return ENCODE_SEND;
 }
 
-static enum reply_status decode_resync(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct frame *reply)
 {
-    (void)row;
     struct hpx_transfer transfer = resync_transfer(job);
     const uint8_t *sdo = sdo_of(job, &transfer, reply);
     return sdo && decode_initiation(&transfer, sdo) == REPLY_NEXT ? REPLY_NEXT : REPLY_UNRELATED;

@@ -176,20 +176,16 @@ static const struct hpx_register *resync_register(const struct job *job)
     return hpx_register_of(commands[job->resyncs % COUNT_OF(commands)]);
 }
 
-static enum encode encode_resync(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_resync(struct job *job, struct request *request)
 {
-    (void)row;
     const struct hpx_transfer transfer = {.target = resync_register(job)};
     build(&request->frame, job, &transfer, READ_INPUT);
     request->reply_length = read_reply_length(transfer.target);
     return ENCODE_SEND;
 }
 
-static enum reply_status decode_resync(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct frame *reply)
 {
-    (void)row;
     const bool ours = is_intact(reply) && reply->bytes[0] == job->config->address &&
                       reply->bytes[1] == READ_INPUT &&
                       reply->length == read_reply_length(resync_register(job));

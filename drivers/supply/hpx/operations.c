@@ -40,10 +40,9 @@ static void copy_text(const struct job *job, uint8_t command, char text[NAME_SIZ
 }
 
 // The ratings are the unit's own, so a new model needs no table.
-static enum encode give_identity(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode give_identity(struct job *job, struct request *request)
 {
-    (void)row, (void)request;
+    (void)request;
     const struct hpx_unit *unit = job->state;
     struct supply_identity identity = {.ratings.ovp_ratio = 1};
     copy_text(job, HPX_MFR_MODEL, identity.model);
@@ -101,20 +100,16 @@ static enum encode write_setpoint(struct job *job, enum setpoint setpoint, doubl
 }
 
 // An OVP left from a smaller pack would hold the unit in a fault that no clearing ends.
-static enum encode encode_highest_ovp(struct job *job, const struct exchange *row,
-                                      struct request *request)
+static enum encode encode_highest_ovp(struct job *job, struct request *request)
 {
-    (void)row;
     const struct setpoint_range *range = &job->identity.ratings.ranges[SETPOINT_OVP];
     return range->supported ? write_setpoint(job, SETPOINT_OVP, range->highest, request)
                             : ENCODE_SKIP;
 }
 
 // Only our setpoints may move the output, and the preload must not drain the pack.
-static enum encode encode_configuration(struct job *job, const struct exchange *row,
-                                        struct request *request)
+static enum encode encode_configuration(struct job *job, struct request *request)
 {
-    (void)row;
     const uint32_t options = (hpx_bits(job, HPX_USER_CONFIGURATION) & ~(uint32_t)CFG_ANALOG_PROG) |
                              CFG_DISABLE_VPROG | CFG_DISABLE_IPROG | CFG_POTENTIOMETER_DISABLE |
                              CFG_PRELOAD_DISABLE | CFG_NO_PRELOAD_IN_SD;
@@ -125,10 +120,8 @@ static enum encode encode_configuration(struct job *job, const struct exchange *
 
 // The manual describes IOUTX_FAULT_RESPONSE but leaves it out of its list of commands. A unit may
 // lack it and say nothing, so it is tried only once.
-static enum encode encode_converter_response(struct job *job, const struct exchange *row,
-                                             struct request *request)
+static enum encode encode_converter_response(struct job *job, struct request *request)
 {
-    (void)row;
     const struct hpx_unit *unit = job->state;
     const struct hpx_register *target = hpx_register_of(HPX_IOUTX_FAULT_RESPONSE);
     if (unit->access.target == target)
@@ -161,16 +154,14 @@ const struct exchange hpx_prepare[] = {
     {0},
 };
 
-static enum encode encode_set(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_set(struct job *job, struct request *request)
 {
-    (void)row;
     return write_setpoint(job, job->request.setpoint, job->request.value, request);
 }
 
-static enum encode give_setpoint(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode give_setpoint(struct job *job, struct request *request)
 {
-    (void)row, (void)request;
+    (void)request;
     job->answer.value = hpx_value(job, hpx_register_for(job->request.setpoint)->command);
     return ENCODE_SKIP;
 }
@@ -188,18 +179,16 @@ const struct exchange hpx_on[] = {HPX_WRITE(HPX_OPERATION, HPX_OPERATION_ON, HPX
 // The potentiometer and the restarts stay disabled, since a pack is attached.
 const struct exchange hpx_release[] = {HPX_WRITE(HPX_WRITE_PROTECT, HPX_LOCKED, HPX_VERIFIED), {0}};
 
-static enum encode encode_store(struct job *job, const struct exchange *row,
-                                struct request *request)
+static enum encode encode_store(struct job *job, struct request *request)
 {
-    (void)row;
     request->extra_timeout = request->pause = STORE_TIME;
     return hpx_write(job, hpx_register_of(HPX_STORE_USER_ALL), (uint8_t[]){0}, HPX_ONCE, request);
 }
 
 // RESTORE_USER_ALL would prove more, but it would switch the output on if the store had failed.
-static enum encode check_store(struct job *job, const struct exchange *row, struct request *request)
+static enum encode check_store(struct job *job, struct request *request)
 {
-    (void)row, (void)request;
+    (void)request;
     const uint32_t status = hpx_bits(job, HPX_STATUS_CML);
     const bool restarted = hpx_bits(job, HPX_WRITE_PROTECT) != HPX_UNLOCKED ||
                            hpx_bits(job, HPX_OPERATION) != HPX_OPERATION_OFF;

@@ -171,52 +171,46 @@ static enum mode mode_of(const struct job *job)
     return converting && !limited ? MODE_CV : MODE_ON;
 }
 
-static enum encode encode_if_stopped(struct job *job, const struct exchange *row,
-                                     struct request *request)
+static enum encode encode_if_stopped(struct job *job, struct request *request)
 {
-    return is_stopped(job) ? hpx_encode_read(job, row, request) : ENCODE_SKIP;
+    return is_stopped(job) ? hpx_encode_read(job, request) : ENCODE_SKIP;
 }
 
-static enum encode encode_if_flagged(struct job *job, const struct exchange *row,
-                                     struct request *request)
+static enum encode encode_if_flagged(struct job *job, struct request *request)
 {
-    return is_flagged(job, (uint8_t)row->code) ? hpx_encode_read(job, row, request) : ENCODE_SKIP;
+    return is_flagged(job, (uint8_t)job->row->code) ? hpx_encode_read(job, request) : ENCODE_SKIP;
 }
 
-static enum encode encode_if_due(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_if_due(struct job *job, struct request *request)
 {
-    const enum setpoint setpoint = (enum setpoint)row->code;
+    const enum setpoint setpoint = (enum setpoint)job->row->code;
     return is_due(job, setpoint) ? hpx_read(job, hpx_register_for(setpoint)->command, request)
                                  : ENCODE_SKIP;
 }
 
 // Only bits that an earlier poll has delivered are cleared, since this one may yet be lost; and
 // never while the output is held, which clearing might release (manual 4.33).
-static enum encode encode_if_reported(struct job *job, const struct exchange *row,
-                                      struct request *request)
+static enum encode encode_if_reported(struct job *job, struct request *request)
 {
     const struct hpx_unit *unit = job->state;
     const uint64_t latched = latched_bits(job);
     if (!latched || latched & ~unit->reported || is_held(job))
         return ENCODE_SKIP;
-    return hpx_encode_write(job, row, request);
+    return hpx_encode_write(job, request);
 }
 
 // A prepared unit is not unlocked again, since the lock is what shows that it has restarted.
-static enum encode encode_unlock(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_unlock(struct job *job, struct request *request)
 {
     const struct hpx_unit *unit = job->state;
     const bool is_prepared =
         unit->known[HPX_WRITE_PROTECT] && hpx_bits(job, HPX_WRITE_PROTECT) == HPX_UNLOCKED;
-    return is_prepared ? ENCODE_SKIP : encode_if_reported(job, row, request);
+    return is_prepared ? ENCODE_SKIP : encode_if_reported(job, request);
 }
 
-static enum encode give_reading(struct job *job, const struct exchange *row,
-                                struct request *request)
+static enum encode give_reading(struct job *job, struct request *request)
 {
-    (void)row, (void)request;
+    (void)request;
     struct hpx_unit *unit = job->state;
     struct reading *reading = &job->answer.reading;
     reading->voltage_v = linear16_decode(output_word(job, OUTPUT_VOLTAGE), unit->exponent);

@@ -167,18 +167,15 @@ static void frame_line(const uint8_t *bytes, size_t length, struct framing *fram
     framing->used = end + 1 + (has_return && bytes[end + 1] == '\n');
 }
 
-static enum encode encode_select(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_select(struct job *job, struct request *request)
 {
-    put_selected(request, job->config->address, row->text);
+    put_selected(request, job->config->address, job->row->text);
     request->reply_length = SHORT_REPLY_LENGTH;
     return ENCODE_SEND;
 }
 
-static enum reply_status decode_select(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_select(struct job *job, const struct frame *reply)
 {
-    (void)row;
     char decimal[8];
     char hexadecimal[8];
     TEXT_FORMAT(decimal, "%d", job->config->address);
@@ -188,19 +185,15 @@ static enum reply_status decode_select(struct job *job, const struct exchange *r
                                                                             : REPLY_UNRELATED;
 }
 
-static enum encode encode_resync(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode encode_resync(struct job *job, struct request *request)
 {
-    (void)row;
     put_selected(request, job->config->address, resyncs[job->resyncs % COUNT_OF(resyncs)].query);
     request->reply_length = SHORT_REPLY_LENGTH;
     return ENCODE_SEND;
 }
 
-static enum reply_status decode_resync(struct job *job, const struct exchange *row,
-                                       const struct frame *reply)
+static enum reply_status decode_resync(struct job *job, const struct frame *reply)
 {
-    (void)row;
     const char *expected = resyncs[job->resyncs % COUNT_OF(resyncs)].reply;
     return strcasecmp(text_of(reply), expected) == 0 ? REPLY_NEXT : REPLY_UNRELATED;
 }

@@ -48,16 +48,14 @@ static bool is_allowed(struct job *job, unsigned access)
     return parse_request(job, content);
 }
 
-static enum encode check_request(struct job *job, const struct exchange *row,
-                                 struct request *request)
+static enum encode check_request(struct job *job, struct request *request)
 {
     (void)request;
-    return is_allowed(job, row->code) ? ENCODE_SKIP : ENCODE_REFUSE;
+    return is_allowed(job, job->row->code) ? ENCODE_SKIP : ENCODE_REFUSE;
 }
 
-static enum encode encode_get(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_get(struct job *job, struct request *request)
 {
-    (void)row;
     return hpx_read(job, target_of(job)->command, request);
 }
 
@@ -66,10 +64,9 @@ static bool can_be_read_back(const struct hpx_register *target)
     return target->size > 0 && !(target->traits & HPX_MOVES_LINK);
 }
 
-static enum encode give_content(struct job *job, const struct exchange *row,
-                                struct request *request)
+static enum encode give_content(struct job *job, struct request *request)
 {
-    (void)row, (void)request;
+    (void)request;
     const struct hpx_unit *unit = job->state;
     const struct hpx_register *target = target_of(job);
     const bool was_read = job->request.operation == SUPPLY_GET || can_be_read_back(target);
@@ -87,9 +84,9 @@ const struct exchange hpx_get[] = {
     {0},
 };
 
-static enum encode check_off(struct job *job, const struct exchange *row, struct request *request)
+static enum encode check_off(struct job *job, struct request *request)
 {
-    (void)row, (void)request;
+    (void)request;
     const struct hpx_register *target = target_of(job);
     if (!(target->traits & HPX_NEEDS_OFF) || hpx_bits(job, HPX_OPERATION) == HPX_OPERATION_OFF)
         return ENCODE_SKIP;
@@ -100,9 +97,8 @@ static enum encode check_off(struct job *job, const struct exchange *row, struct
     return ENCODE_REFUSE;
 }
 
-static enum encode encode_put(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_put(struct job *job, struct request *request)
 {
-    (void)row;
     const struct hpx_register *target = target_of(job);
     uint8_t content[HPX_REGISTER_SIZE];
     if (!parse_request(job, content))
@@ -111,12 +107,12 @@ static enum encode encode_put(struct job *job, const struct exchange *row, struc
                      request);
 }
 
-static enum encode encode_lock(struct job *job, const struct exchange *row, struct request *request)
+static enum encode encode_lock(struct job *job, struct request *request)
 {
     const struct hpx_register *target = target_of(job);
     if (target->traits & HPX_MOVES_LINK || target->command == HPX_WRITE_PROTECT)
         return ENCODE_SKIP;
-    return hpx_encode_write(job, row, request);
+    return hpx_encode_write(job, request);
 }
 
 const struct exchange hpx_put[] = {

@@ -1,5 +1,4 @@
 // The station file's `mqtt` and `on_end`.
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/memory.h"

@@ -15,7 +15,7 @@
     }
 
 // A test between the set_up() and tear_down() of its file.
-#define WITH_FIXTURE(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
+#define FIXTURE_TEST(name) TEST_WITH(name, set_up, tear_down)
 
 bool rig_turn(uv_loop_t *loop, uint64_t since_ns);
 // Runs what is still closing, and fails the test if anything else is left.

@@ -61,9 +61,5 @@ TEST(without_a_dry_run_the_room_in_the_pack_gives_it_until_the_taper)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_fuller_pack_shortens_the_steps_that_wait_for_a_voltage),
-        cmocka_unit_test(without_a_dry_run_the_room_in_the_pack_gives_it_until_the_taper),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

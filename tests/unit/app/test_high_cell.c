@@ -108,11 +108,5 @@ TEST(balance_brings_the_cells_together_and_then_fills_them)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(without_a_bms_the_high_cell_is_overcharged_and_nothing_notices),
-        cmocka_unit_test(each_protocol_keeps_the_high_cell_under_its_limit),
-        cmocka_unit_test(each_lithium_profile_tapers_on_the_highest_cell_down_to_its_cutoff),
-        cmocka_unit_test(balance_brings_the_cells_together_and_then_fills_them),
-    };
-    return cmocka_run_group_tests(tests, scratch_folder_enter, scratch_folder_leave);
+    return test_run_all(scratch_folder_enter, scratch_folder_leave);
 }

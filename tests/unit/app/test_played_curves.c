@@ -212,16 +212,5 @@ TEST(a_supply_that_is_found_stuck_on_is_refused_loudly)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_lg_m50_ends_and_counts_as_its_cycler_did),
-        cmocka_unit_test(by_default_the_cell_that_starts_below_freezing_is_refused),
-        cmocka_unit_test(the_steep_taper_of_lfp_is_no_cliff_and_its_long_tail_no_missing_pack),
-        cmocka_unit_test(the_leaf_cell_ends_and_counts_as_its_cycler_did),
-        cmocka_unit_test(noisy_field_charges_of_lead_acid_do_not_trip),
-        cmocka_unit_test(nimh_outlasts_a_curve_that_has_a_bump_and_no_peak),
-        cmocka_unit_test(nimh_passes_a_bump_and_ends_after_the_peak),
-        cmocka_unit_test(the_time_to_come_on_does_not_count_the_queue_on_a_shared_bus),
-        cmocka_unit_test(a_supply_that_is_found_stuck_on_is_refused_loudly),
-    };
-    return cmocka_run_group_tests(tests, scratch_folder_enter, scratch_folder_leave);
+    return test_run_all(scratch_folder_enter, scratch_folder_leave);
 }

@@ -110,11 +110,5 @@ TEST(real_time_ignores_holds)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(timers_fire_when_due_and_in_the_order_of_their_last_starts),
-        cmocka_unit_test(a_timer_in_the_past_fires_later_and_does_not_turn_time_back),
-        cmocka_unit_test(virtual_time_stands_until_every_hold_is_released),
-        cmocka_unit_test(real_time_ignores_holds),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -166,12 +166,5 @@ TEST(the_digest_tells_calls_apart_but_not_the_text_of_notes)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_frame_is_read_exactly_as_the_script_was_given_it),
-        cmocka_unit_test(rounding_keeps_decimals_nanoamps_and_what_is_unknown),
-        cmocka_unit_test(a_noisy_reading_takes_at_most_18_bytes),
-        cmocka_unit_test(random_bytes_are_refused_or_read_within_their_bounds),
-        cmocka_unit_test(the_digest_tells_calls_apart_but_not_the_text_of_notes),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -91,7 +91,9 @@ static void hear_rounds(struct scene *scene, enum bms_role role, double value, i
     }
 }
 
-static void a_permit_that_is_withheld_in_a_later_frame_is_waited_for(void **state)
+#define IN_SCENE(name) TEST_WITH(name, set_up, tear_down)
+
+IN_SCENE(a_permit_that_is_withheld_in_a_later_frame_is_waited_for)
 {
     struct scene *scene = *state;
     hear_rounds(scene, BMS_PERMIT, 0, 59);
@@ -100,14 +102,14 @@ static void a_permit_that_is_withheld_in_a_later_frame_is_waited_for(void **stat
     assert_true(monitor_is_ready(&scene->monitor));
 }
 
-static void the_wait_for_a_permit_ends_after_a_minute(void **state)
+IN_SCENE(the_wait_for_a_permit_ends_after_a_minute)
 {
     struct scene *scene = *state;
     hear_rounds(scene, BMS_PERMIT, 0, 60);
     assert_int_equal(scene->cause.trip, TRIP_BMS_STOP);
 }
 
-static void a_hotter_cell_in_a_later_frame_is_no_heating(void **state)
+IN_SCENE(a_hotter_cell_in_a_later_frame_is_no_heating)
 {
     struct scene *scene = *state;
     scene->pack.limits.temperature_required = true;
@@ -120,7 +122,7 @@ static void a_hotter_cell_in_a_later_frame_is_no_heating(void **state)
     assert_string_equal(scene->events, "");
 }
 
-static void a_pack_that_nothing_measures_gets_a_warning(void **state)
+IN_SCENE(a_pack_that_nothing_measures_gets_a_warning)
 {
     struct scene *scene = *state;
     hear_rounds(scene, BMS_PERMIT, 1, 2);
@@ -128,7 +130,7 @@ static void a_pack_that_nothing_measures_gets_a_warning(void **state)
     assert_contains(scene->events, "Nothing measures the pack's temperature");
 }
 
-static void a_pack_that_requires_a_sensor_is_refused_without_one(void **state)
+IN_SCENE(a_pack_that_requires_a_sensor_is_refused_without_one)
 {
     struct scene *scene = *state;
     scene->pack.limits.temperature_required = true;
@@ -137,16 +139,7 @@ static void a_pack_that_requires_a_sensor_is_refused_without_one(void **state)
     assert_int_equal(scene->cause.outcome, OUTCOME_REFUSED);
 }
 
-#define IN_SCENE(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
-
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        IN_SCENE(a_permit_that_is_withheld_in_a_later_frame_is_waited_for),
-        IN_SCENE(the_wait_for_a_permit_ends_after_a_minute),
-        IN_SCENE(a_hotter_cell_in_a_later_frame_is_no_heating),
-        IN_SCENE(a_pack_that_nothing_measures_gets_a_warning),
-        IN_SCENE(a_pack_that_requires_a_sensor_is_refused_without_one),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -434,23 +434,5 @@ TEST(one_that_never_answers_is_named_in_the_refusal)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_current_is_shared_by_rating_and_all_reaches_one_pack),
-        cmocka_unit_test(one_may_give_nothing_while_the_other_holds_the_voltage),
-        cmocka_unit_test(each_is_protected_as_far_as_its_family_can_be),
-        cmocka_unit_test(whatever_goes_wrong_with_either_trips_both_and_names_it),
-        cmocka_unit_test(one_that_passes_its_share_trips_though_the_sum_is_within_the_limit),
-        cmocka_unit_test(a_floating_supply_does_not_pass_for_a_full_pack),
-        cmocka_unit_test(there_is_no_reading_while_one_is_silent_and_no_off_until_it_is_heard),
-        cmocka_unit_test(a_fault_of_one_does_not_wait_for_the_silence_of_the_other),
-        cmocka_unit_test(off_is_not_confirmed_while_one_stays_on),
-        cmocka_unit_test(any_one_lost_exchange_around_switching_on_is_survived),
-        cmocka_unit_test(a_pause_switches_both_off_and_both_come_back),
-        cmocka_unit_test(one_that_is_not_on_the_pack_is_found_before_the_start),
-        cmocka_unit_test(one_that_is_found_live_is_switched_off_before_the_start),
-        cmocka_unit_test(the_weakest_decides_whether_they_fit_the_pack),
-        cmocka_unit_test(with_a_stranger_among_them_none_is_touched),
-        cmocka_unit_test(one_that_never_answers_is_named_in_the_refusal),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

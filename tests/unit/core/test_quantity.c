@@ -201,14 +201,5 @@ TEST(any_jumble_gives_a_finite_value_or_a_remedy)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(reads_quantities_as_people_type_them),
-        cmocka_unit_test(a_unit_belongs_to_one_kind_only),
-        cmocka_unit_test(a_bare_number_is_in_the_base_unit_of_any_kind),
-        cmocka_unit_test(a_refusal_names_the_text_and_the_cause),
-        cmocka_unit_test(rates_and_cells_need_a_pack),
-        cmocka_unit_test(any_value_printed_with_its_unit_reads_back_exactly),
-        cmocka_unit_test(any_jumble_gives_a_finite_value_or_a_remedy),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -424,24 +424,5 @@ TEST(a_step_that_sees_every_reading_stays_within_the_room_for_one)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_charge_that_is_killed_at_random_ends_as_an_unbroken_one),
-        cmocka_unit_test(the_log_may_end_at_any_entry),
-        cmocka_unit_test(a_step_carries_on_with_its_counters_and_the_gap_is_left_empty),
-        cmocka_unit_test(a_ramp_and_a_wait_carry_on_from_where_they_were),
-        cmocka_unit_test(what_stood_is_restored_in_order_and_nothing_else_is_sent),
-        cmocka_unit_test(the_stored_script_runs_whatever_has_become_of_its_files),
-        cmocka_unit_test(a_trip_and_a_stop_are_resumed_and_kept_as_events),
-        cmocka_unit_test(resuming_dodges_no_limit),
-        cmocka_unit_test(the_pre_start_checks_are_repeated),
-        cmocka_unit_test(a_pack_at_another_voltage_is_refused_each_time),
-        cmocka_unit_test(every_chemistry_may_relax_from_the_top_of_its_charge),
-        cmocka_unit_test(a_pack_behind_a_diode_is_compared_while_it_is_probed),
-        cmocka_unit_test(a_pack_file_may_change_only_in_what_does_not_matter),
-        cmocka_unit_test(a_station_that_lacks_what_stood_is_refused),
-        cmocka_unit_test(a_replay_that_diverges_or_is_damaged_is_refused),
-        cmocka_unit_test(of_two_that_resume_one_session_the_second_trips),
-        cmocka_unit_test(a_step_that_sees_every_reading_stays_within_the_room_for_one),
-    };
-    return cmocka_run_group_tests(tests, scratch_folder_enter, charge_rig_leave);
+    return test_run_all(scratch_folder_enter, charge_rig_leave);
 }

@@ -1,9 +1,10 @@
 // A session's pauses, its other outputs, and how it switches off, in virtual time.
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "core/base/memory.h"
 #include "tests/support/charge_rig.h"
-#include "tests/support/scratch_file.h"
 
 #define STEADY "cc { current = 8, till = { time = 100 } }"
 #define BIAS "auxiliary = { bias = { supply = 'second', max_voltage = 14, max_current = 10 } },"
@@ -330,28 +331,31 @@ TEST(a_power_cap_lowers_the_current_with_an_event_until_it_is_lifted)
                   "psu: 8 A is lowered to 2 A, the station's power budget.");
 }
 
+TEST(a_trips_off_is_on_the_wire_before_its_reading_is_logged)
+{
+    static const char *const faults[] = {"over-voltage", "supply-fault", "enable-open"};
+    for (size_t i = 0; i < COUNT_OF(faults); i++) {
+        char *text = NULL;
+        size_t size = 0;
+        FILE *trace = open_memstream(&text, &size);
+        struct charge_rig *rig =
+            charge_rig_start((struct charge_files){.profile = STEADY, .trace = trace});
+        charge_rig_run(rig, 10);
+        const long before = ftell(trace);
+        charge_rig_inject(rig, faults[i]);
+        assert_ends(rig, "tripped", "Output off, confirmed");
+        assert_int_equal(fclose(trace), 0);
+        // Nothing is logged between the last reply and the off command, and the reading comes next.
+        char *off = strstr(text + before, "> \"OUT 0");
+        assert_non_null(off);
+        assert_memory_equal(strchr(off, '\n'), "\nlog: ", 6);
+        *off = '\0';
+        assert_null(strstr(strrchr(text, '<'), "log: "));
+        free(text);
+    }
+}
+
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_pause_switches_off_and_stops_every_clock),
-        cmocka_unit_test(a_pause_at_any_moment_holds_the_script_and_loses_nothing),
-        cmocka_unit_test(
-            a_pause_clears_the_lines_after_the_output_and_a_resume_restores_them_before_it),
-        cmocka_unit_test(a_line_that_fails_at_a_resume_trips_with_the_output_still_off),
-        cmocka_unit_test(a_paused_charge_is_still_supervised),
-        cmocka_unit_test(a_trip_takes_its_actions_in_the_order_given),
-        cmocka_unit_test(an_ordinary_end_takes_the_usual_order_and_raises_no_alarm),
-        cmocka_unit_test(an_action_that_fails_holds_up_nothing_and_the_first_cause_is_kept),
-        cmocka_unit_test(while_off_is_not_confirmed_the_rest_goes_on_and_the_session_does_not_end),
-        cmocka_unit_test(a_supply_that_ignores_off_has_its_current_taken_away),
-        cmocka_unit_test(an_off_that_is_not_confirmed_raises_the_alarm_even_after_a_stop),
-        cmocka_unit_test(an_operators_stop_ramps_down_at_the_stations_rate),
-        cmocka_unit_test(a_signal_a_trip_or_a_second_stop_cuts_the_ramp_short),
-        cmocka_unit_test(a_stop_ramp_never_raises_a_current_that_is_held_down),
-        cmocka_unit_test(a_hidden_pack_is_probed_with_a_small_current_first),
-        cmocka_unit_test(the_heart_beats_only_while_readings_are_judged),
-        cmocka_unit_test(auxiliary_outputs_and_lines_keep_to_their_own_limits),
-        cmocka_unit_test(a_power_cap_lowers_the_current_with_an_event_until_it_is_lifted),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

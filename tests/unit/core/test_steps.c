@@ -218,19 +218,5 @@ TEST(a_script_that_floods_fails_and_one_that_paces_itself_does_not)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_till_ends_a_step_at_its_value),
-        cmocka_unit_test(the_first_of_several_ends_wins),
-        cmocka_unit_test(a_function_sees_readings_no_more_often_than_every),
-        cmocka_unit_test(a_timeout_is_a_trip_but_not_before_an_end_at_the_same_time),
-        cmocka_unit_test(a_step_that_cannot_end_or_asks_too_much_fails_with_its_place),
-        cmocka_unit_test(ramps_powers_and_ceilings_hold_what_they_say),
-        cmocka_unit_test(a_taper_completes_after_holding_also_with_a_flawed_supply),
-        cmocka_unit_test(a_cliff_is_a_trip_in_either_step),
-        cmocka_unit_test(a_fall_that_follows_our_own_setpoint_is_no_cliff_and_no_taper),
-        cmocka_unit_test(a_full_pack_completes_in_seconds),
-        cmocka_unit_test(the_verdict_passes_only_if_all_is_measured_and_within_limits),
-        cmocka_unit_test(a_script_that_floods_fails_and_one_that_paces_itself_does_not),
-    };
-    return cmocka_run_group_tests(tests, scratch_folder_enter, charge_rig_leave);
+    return test_run_all(scratch_folder_enter, charge_rig_leave);
 }

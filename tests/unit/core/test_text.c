@@ -139,13 +139,5 @@ TEST(the_nearest_name_is_suggested_only_if_it_is_near)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(text_is_cut_between_characters),
-        cmocka_unit_test(bad_bytes_and_controls_become_question_marks),
-        cmocka_unit_test(a_duration_rounds_into_the_next_unit),
-        cmocka_unit_test(a_decimal_is_read_as_far_as_it_goes),
-        cmocka_unit_test(a_decimal_is_padded_and_rounded_and_reads_back),
-        cmocka_unit_test(the_nearest_name_is_suggested_only_if_it_is_near),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

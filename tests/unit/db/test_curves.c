@@ -126,11 +126,5 @@ TEST(numbers_of_any_size_keep_six_digits_or_all_of_them)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_spike_of_one_reading_survives_thinning_and_every_point_is_a_reading),
-        cmocka_unit_test(missing_readings_and_unknown_values_are_gaps_with_exact_edges),
-        cmocka_unit_test(countless_short_gaps_neither_swell_the_curve_nor_hide_a_long_one),
-        cmocka_unit_test(numbers_of_any_size_keep_six_digits_or_all_of_them),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -89,11 +89,5 @@ TEST(an_owner_is_known_by_its_boot_and_start_and_not_by_its_pid_alone)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_guardian_ends_only_its_own_controllers_sessions),
-        cmocka_unit_test(
-            opening_marks_the_sessions_of_a_dead_owner_and_the_guardian_may_still_explain),
-        cmocka_unit_test(an_owner_is_known_by_its_boot_and_start_and_not_by_its_pid_alone),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

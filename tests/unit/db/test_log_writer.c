@@ -331,19 +331,5 @@ TEST(several_processes_create_and_write_one_log_at_once)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_kind_of_entry_is_stored_under_its_public_names),
-        cmocka_unit_test(extreme_readings_keep_their_precision_and_their_order),
-        cmocka_unit_test(interleaved_sessions_take_at_most_50_bytes_a_reading),
-        cmocka_unit_test(an_open_session_is_committed_and_synced_unasked_with_its_totals),
-        cmocka_unit_test(another_writer_and_a_reader_delay_nothing_and_lose_nothing),
-        cmocka_unit_test(
-            a_lock_that_outlasts_the_bound_fills_the_log_and_closing_says_what_is_lost),
-        cmocka_unit_test(a_full_queue_keeps_room_for_the_end_and_confesses_what_it_dropped),
-        cmocka_unit_test(virtual_time_waits_for_room),
-        cmocka_unit_test(a_file_taken_from_under_the_writer_fills_the_log),
-        cmocka_unit_test(whichever_disk_operation_fails_nothing_is_lost_or_doubled),
-        cmocka_unit_test(several_processes_create_and_write_one_log_at_once),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

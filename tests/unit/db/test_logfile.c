@@ -174,14 +174,5 @@ TEST(a_later_migration_is_applied_whole_or_not_at_all_and_never_by_a_reader)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_file_that_is_no_database_is_refused_untouched),
-        cmocka_unit_test(another_programs_database_is_refused_untouched),
-        cmocka_unit_test(a_newer_log_is_refused_untouched_even_when_only_its_wal_says_so),
-        cmocka_unit_test(a_log_that_was_cut_short_is_refused_untouched),
-        cmocka_unit_test(an_empty_file_reads_as_a_log_without_sessions_and_stays_empty),
-        cmocka_unit_test(no_name_is_special),
-        cmocka_unit_test(a_later_migration_is_applied_whole_or_not_at_all_and_never_by_a_reader),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -389,19 +389,5 @@ TEST(a_fault_that_the_protocol_cannot_show_is_refused)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(an_elcon_bms_hears_the_chargers_state_each_second),
-        cmocka_unit_test(keep_alives_and_heartbeats_each_have_their_period),
-        cmocka_unit_test(one_who_only_listens_sends_nothing_and_hears_only_data_frames),
-        cmocka_unit_test(a_lost_port_is_opened_again),
-        cmocka_unit_test(a_dbc_requires_each_mapped_role_and_a_built_in_what_all_makers_send),
-        cmocka_unit_test(each_protocol_first_allows_no_current_and_then_tells_the_truth),
-        cmocka_unit_test(an_elcon_bms_waits_for_the_chargers_frame),
-        cmocka_unit_test(
-            a_charger_that_obeys_fills_and_balances_the_pack_with_no_cell_over_its_limit),
-        cmocka_unit_test(a_charger_that_sees_only_the_sum_overcharges_the_high_cell),
-        cmocka_unit_test(each_fault_shows_in_its_role_while_it_lasts),
-        cmocka_unit_test(a_fault_that_the_protocol_cannot_show_is_refused),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -222,13 +222,5 @@ TEST(a_bus_that_is_too_slow_is_refused_with_the_arithmetic)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(all_31_addresses_take_equal_turns_within_the_budget),
-        cmocka_unit_test(a_dead_unit_costs_the_others_one_lost_reply_at_a_time),
-        cmocka_unit_test(an_off_overtakes_every_poll_whenever_it_is_asked_for),
-        cmocka_unit_test(no_unit_gets_anothers_reply_on_a_wire_that_spoils_echoes_and_splits),
-        cmocka_unit_test(an_adapter_that_comes_back_is_reopened),
-        cmocka_unit_test(a_bus_that_is_too_slow_is_refused_with_the_arithmetic),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -85,11 +85,5 @@ TEST(a_jump_to_85_degrees_is_a_power_on_value_and_a_climb_is_not)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(an_interlock_is_closed_only_by_a_lone_1),
-        cmocka_unit_test(a_sensor_holds_exactly_one_number),
-        cmocka_unit_test(a_1_wire_reading_counts_only_if_the_sensor_really_measured_it),
-        cmocka_unit_test(a_jump_to_85_degrees_is_a_power_on_value_and_a_climb_is_not),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

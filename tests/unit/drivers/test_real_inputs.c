@@ -49,7 +49,7 @@ static const struct input *open_interlock(struct bench *bench)
     return bench->probed.input;
 }
 
-static void an_interlock_follows_its_file_from_missing_to_missing(void **state)
+FIXTURE_TEST(an_interlock_follows_its_file_from_missing_to_missing)
 {
     struct bench *bench = *state;
     const struct input *input = open_interlock(bench);
@@ -71,7 +71,7 @@ static void count_sample(void *count, struct input_sample *sample)
     sample->value = ++*(int *)count;
 }
 
-static void a_followed_file_is_sampled_when_it_changes_and_not_only_by_the_clock(void **state)
+FIXTURE_TEST(a_followed_file_is_sampled_when_it_changes_and_not_only_by_the_clock)
 {
     static const struct sampler_methods methods = {NULL, count_sample, free};
     struct bench *bench = *state;
@@ -87,7 +87,7 @@ static void a_followed_file_is_sampled_when_it_changes_and_not_only_by_the_clock
     RUN_UNTIL(&bench->loop, sampler->input.time > removed_at);
 }
 
-static void an_odd_file_is_unreadable_and_its_text_stays_text(void **state)
+FIXTURE_TEST(an_odd_file_is_unreadable_and_its_text_stays_text)
 {
     struct bench *bench = *state;
     const struct input *input = open_interlock(bench);
@@ -108,7 +108,7 @@ static int open_once_read(struct bench *bench)
     return fd;
 }
 
-static void a_file_caught_empty_is_read_again_before_anything_is_reported(void **state)
+FIXTURE_TEST(a_file_caught_empty_is_read_again_before_anything_is_reported)
 {
     struct bench *bench = *state;
     assert_int_equal(mkfifo(bench->config.path, 0600), 0);
@@ -121,7 +121,7 @@ static void a_file_caught_empty_is_read_again_before_anything_is_reported(void *
     assert_int_equal(bench->probed.openings, 0);
 }
 
-static void a_stuck_file_reports_nothing_and_holds_up_nothing(void **state)
+FIXTURE_TEST(a_stuck_file_reports_nothing_and_holds_up_nothing)
 {
     struct bench *bench = *state;
     assert_int_equal(mkfifo(bench->config.path, 0600), 0);
@@ -135,7 +135,7 @@ static void a_stuck_file_reports_nothing_and_holds_up_nothing(void **state)
     real_input_close(stuck.input);
 }
 
-static void a_sensor_is_scaled_and_dated_from_the_start_of_a_slow_read(void **state)
+FIXTURE_TEST(a_sensor_is_scaled_and_dated_from_the_start_of_a_slow_read)
 {
     struct bench *bench = *state;
     bench->config.scale = 0.001;
@@ -152,7 +152,7 @@ static void a_sensor_is_scaled_and_dated_from_the_start_of_a_slow_read(void **st
     assert_true(bench->probed.input->time < answered_at);
 }
 
-static void a_modem_line_that_is_not_there_is_unreadable(void **state)
+FIXTURE_TEST(a_modem_line_that_is_not_there_is_unreadable)
 {
     struct bench *bench = *state;
     bench->config.source = INPUT_MODEM;
@@ -166,14 +166,5 @@ static void a_modem_line_that_is_not_there_is_unreadable(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        WITH_FIXTURE(an_interlock_follows_its_file_from_missing_to_missing),
-        WITH_FIXTURE(a_followed_file_is_sampled_when_it_changes_and_not_only_by_the_clock),
-        WITH_FIXTURE(an_odd_file_is_unreadable_and_its_text_stays_text),
-        WITH_FIXTURE(a_file_caught_empty_is_read_again_before_anything_is_reported),
-        WITH_FIXTURE(a_stuck_file_reports_nothing_and_holds_up_nothing),
-        WITH_FIXTURE(a_sensor_is_scaled_and_dated_from_the_start_of_a_slow_read),
-        WITH_FIXTURE(a_modem_line_that_is_not_there_is_unreadable),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

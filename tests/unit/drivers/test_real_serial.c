@@ -2,7 +2,6 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/prctl.h>
 #include <termios.h>
 #include <unistd.h>
@@ -81,7 +80,7 @@ static void send_and_leave_unread(const struct bench *bench)
     assert_int_equal(poll(&arrival, 1, 60000), 1);
 }
 
-static void every_byte_passes_unchanged_through_a_symlink(void **state)
+FIXTURE_TEST(every_byte_passes_unchanged_through_a_symlink)
 {
     struct bench *bench = *state;
     assert_carries_every_byte(bench, &bench->port);
@@ -93,7 +92,7 @@ static void every_byte_passes_unchanged_through_a_symlink(void **state)
     assert_false(real_port_is_same(bench->link, "/dev/null"));
 }
 
-static void a_busy_port_names_its_holder(void **state)
+FIXTURE_TEST(a_busy_port_names_its_holder)
 {
     struct bench *bench = *state;
     struct probed_port rival;
@@ -110,7 +109,7 @@ static void a_busy_port_names_its_holder(void **state)
     assert_carries_every_byte(bench, &bench->port);
 }
 
-static void closing_unlocks_despite_a_duplicate_and_opening_drops_stale_input(void **state)
+FIXTURE_TEST(closing_unlocks_despite_a_duplicate_and_opening_drops_stale_input)
 {
     struct bench *bench = *state;
     const int duplicate = dup(probed_descriptor(&bench->port));
@@ -122,7 +121,7 @@ static void closing_unlocks_despite_a_duplicate_and_opening_drops_stale_input(vo
     close(duplicate);
 }
 
-static void an_unplugged_port_is_lost_and_opens_again_where_its_link_now_leads(void **state)
+FIXTURE_TEST(an_unplugged_port_is_lost_and_opens_again_where_its_link_now_leads)
 {
     struct bench *bench = *state;
     const int old_end = bench->far_end;
@@ -137,7 +136,7 @@ static void an_unplugged_port_is_lost_and_opens_again_where_its_link_now_leads(v
     assert_int_equal(bench->port.losses, 1);
 }
 
-static void a_port_that_takes_no_more_fails_instead_of_blocking(void **state)
+FIXTURE_TEST(a_port_that_takes_no_more_fails_instead_of_blocking)
 {
     struct bench *bench = *state;
     const uint8_t bytes[256] = {0};
@@ -148,7 +147,7 @@ static void a_port_that_takes_no_more_fails_instead_of_blocking(void **state)
     assert_int_equal(bench->port.losses, 0);
 }
 
-static void an_heir_leaves_the_port_alone_until_it_opens(void **state)
+FIXTURE_TEST(an_heir_leaves_the_port_alone_until_it_opens)
 {
     struct bench *bench = *state;
     struct probed_port heir;
@@ -163,7 +162,7 @@ static void an_heir_leaves_the_port_alone_until_it_opens(void **state)
     probed_destroy(&rival);
 }
 
-static void an_heir_needs_neither_the_lock_nor_the_name(void **state)
+FIXTURE_TEST(an_heir_needs_neither_the_lock_nor_the_name)
 {
     struct bench *bench = *state;
     uv_loop_t own_loop;
@@ -181,7 +180,7 @@ static void an_heir_needs_neither_the_lock_nor_the_name(void **state)
     rig_close_loop(&own_loop);
 }
 
-static void an_heir_lets_go_of_an_unplugged_port_and_then_goes_by_name(void **state)
+FIXTURE_TEST(an_heir_lets_go_of_an_unplugged_port_and_then_goes_by_name)
 {
     struct bench *bench = *state;
     const int fd = fcntl(probed_descriptor(&bench->port), F_DUPFD, 500);
@@ -196,7 +195,7 @@ static void an_heir_lets_go_of_an_unplugged_port_and_then_goes_by_name(void **st
     probed_destroy(&heir);
 }
 
-static void a_wrong_name_gets_its_cause_and_a_remedy(void **state)
+FIXTURE_TEST(a_wrong_name_gets_its_cause_and_a_remedy)
 {
     static const struct {
         enum medium medium;
@@ -226,16 +225,5 @@ static void a_wrong_name_gets_its_cause_and_a_remedy(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        WITH_FIXTURE(every_byte_passes_unchanged_through_a_symlink),
-        WITH_FIXTURE(a_busy_port_names_its_holder),
-        WITH_FIXTURE(closing_unlocks_despite_a_duplicate_and_opening_drops_stale_input),
-        WITH_FIXTURE(an_unplugged_port_is_lost_and_opens_again_where_its_link_now_leads),
-        WITH_FIXTURE(a_port_that_takes_no_more_fails_instead_of_blocking),
-        WITH_FIXTURE(an_heir_leaves_the_port_alone_until_it_opens),
-        WITH_FIXTURE(an_heir_needs_neither_the_lock_nor_the_name),
-        WITH_FIXTURE(an_heir_lets_go_of_an_unplugged_port_and_then_goes_by_name),
-        WITH_FIXTURE(a_wrong_name_gets_its_cause_and_a_remedy),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -73,7 +73,7 @@ static int connect_port(struct bench *bench, struct probed_port *port)
     return peer;
 }
 
-static void the_latest_write_waits_for_the_connection_and_replies_arrive(void **state)
+FIXTURE_TEST(the_latest_write_waits_for_the_connection_and_replies_arrive)
 {
     struct bench *bench = *state;
     const int peer = connect_port(bench, &bench->port);
@@ -87,7 +87,7 @@ static void the_latest_write_waits_for_the_connection_and_replies_arrive(void **
     close(peer);
 }
 
-static void a_name_is_looked_up_once(void **state)
+FIXTURE_TEST(a_name_is_looked_up_once)
 {
     struct bench *bench = *state;
     struct probed_port port;
@@ -99,7 +99,7 @@ static void a_name_is_looked_up_once(void **state)
     probed_destroy(&port);
 }
 
-static void a_port_can_be_destroyed_during_a_look_up(void **state)
+FIXTURE_TEST(a_port_can_be_destroyed_during_a_look_up)
 {
     struct bench *bench = *state;
     struct probed_port port;
@@ -111,7 +111,7 @@ static void a_port_can_be_destroyed_during_a_look_up(void **state)
     assert_int_equal(port.losses, 0);
 }
 
-static void a_refusal_and_a_hang_up_are_losses_after_which_it_connects_again(void **state)
+FIXTURE_TEST(a_refusal_and_a_hang_up_are_losses_after_which_it_connects_again)
 {
     struct bench *bench = *state;
     assert_true(probed_open(&bench->port));
@@ -123,7 +123,7 @@ static void a_refusal_and_a_hang_up_are_losses_after_which_it_connects_again(voi
     close(connect_port(bench, &bench->port));
 }
 
-static void writing_to_a_dead_connection_fails_without_a_signal(void **state)
+FIXTURE_TEST(writing_to_a_dead_connection_fails_without_a_signal)
 {
     struct bench *bench = *state;
     close(connect_port(bench, &bench->port));
@@ -132,7 +132,7 @@ static void writing_to_a_dead_connection_fails_without_a_signal(void **state)
     assert_contains(bench->port.problem.text, "cannot send");
 }
 
-static void closing_ends_the_connection_despite_an_heir_which_then_makes_its_own(void **state)
+FIXTURE_TEST(closing_ends_the_connection_despite_an_heir_which_then_makes_its_own)
 {
     struct bench *bench = *state;
     struct probed_port first;
@@ -148,7 +148,7 @@ static void closing_ends_the_connection_despite_an_heir_which_then_makes_its_own
     probed_destroy(&heir);
 }
 
-static void an_heir_speaks_at_once_on_the_same_connection(void **state)
+FIXTURE_TEST(an_heir_speaks_at_once_on_the_same_connection)
 {
     struct bench *bench = *state;
     const int peer = connect_port(bench, &bench->port);
@@ -165,7 +165,7 @@ static void an_heir_speaks_at_once_on_the_same_connection(void **state)
     close(peer);
 }
 
-static void a_malformed_address_is_refused(void **state)
+FIXTURE_TEST(a_malformed_address_is_refused)
 {
     static const char *const names[] = {
         "tcp://",           "tcp://localhost",       "tcp://:80",        "tcp://localhost:0",
@@ -183,15 +183,5 @@ static void a_malformed_address_is_refused(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        WITH_FIXTURE(the_latest_write_waits_for_the_connection_and_replies_arrive),
-        WITH_FIXTURE(a_name_is_looked_up_once),
-        WITH_FIXTURE(a_port_can_be_destroyed_during_a_look_up),
-        WITH_FIXTURE(a_refusal_and_a_hang_up_are_losses_after_which_it_connects_again),
-        WITH_FIXTURE(writing_to_a_dead_connection_fails_without_a_signal),
-        WITH_FIXTURE(closing_ends_the_connection_despite_an_heir_which_then_makes_its_own),
-        WITH_FIXTURE(an_heir_speaks_at_once_on_the_same_connection),
-        WITH_FIXTURE(a_malformed_address_is_refused),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -1,5 +1,4 @@
 // How pack and station files are run: what Lua they may use, and how they are contained.
-#include <string.h>
 
 #include "core/base/memory.h"
 #include "core/base/random.h"
@@ -124,10 +123,5 @@ TEST(a_file_that_cannot_run_is_refused_with_its_place_and_a_remedy)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(marks_change_nothing_that_lua_means),
-        cmocka_unit_test(a_key_has_its_own_line_whatever_stands_before_it),
-        cmocka_unit_test(a_file_that_cannot_run_is_refused_with_its_place_and_a_remedy),
-    };
-    return cmocka_run_group_tests(tests, scratch_folder_enter, scratch_folder_leave);
+    return test_run_all(scratch_folder_enter, scratch_folder_leave);
 }

@@ -273,18 +273,5 @@ TEST(a_bad_pack_is_refused_with_its_place_and_a_remedy)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_chemistry_fills_in_what_the_file_leaves_out),
-        cmocka_unit_test(the_file_overrides_every_default),
-        cmocka_unit_test(max_voltage_and_hints_follow_a_lowered_charge_voltage),
-        cmocka_unit_test(a_chemistry_is_known_by_its_other_names),
-        cmocka_unit_test(every_preset_leaves_room_for_an_ordinary_charge),
-        cmocka_unit_test(lead_acid_and_nimh_have_headroom),
-        cmocka_unit_test(a_custom_chemistry_takes_what_no_preset_would),
-        cmocka_unit_test(a_load_has_only_limits_and_they_are_magnitudes),
-        cmocka_unit_test(a_profile_is_a_stock_name_or_a_path_from_the_file),
-        cmocka_unit_test(doubtful_values_are_taken_with_a_warning),
-        cmocka_unit_test(a_bad_pack_is_refused_with_its_place_and_a_remedy),
-    };
-    return cmocka_run_group_tests(tests, scratch_folder_enter, scratch_folder_leave);
+    return test_run_all(scratch_folder_enter, scratch_folder_leave);
 }

@@ -138,20 +138,5 @@ TEST(a_scripts_text_cannot_drive_a_terminal)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(nothing_leads_out_of_the_sandbox),
-        cmocka_unit_test(pcall_and_xpcall_do_not_swallow_an_endless_loop),
-        cmocka_unit_test(an_endless_loop_in_a_closing_coroutine_is_ended),
-        cmocka_unit_test(an_endless_finalizer_is_ended),
-        cmocka_unit_test(a_pattern_match_that_never_returns_is_ended),
-        cmocka_unit_test(finalizers_get_no_last_word),
-        cmocka_unit_test(nothing_swallows_running_out_of_memory),
-        cmocka_unit_test(garbage_does_not_count_against_the_limit),
-        cmocka_unit_test(endless_recursion_is_an_error_with_a_place),
-        cmocka_unit_test(runs_repeat),
-        cmocka_unit_test(next_goes_in_the_order_of_pairs_and_misses_nothing),
-        cmocka_unit_test(a_global_that_was_set_to_nil_is_not_misspelt),
-        cmocka_unit_test(a_scripts_text_cannot_drive_a_terminal),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

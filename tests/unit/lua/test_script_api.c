@@ -164,8 +164,7 @@ TEST(mistakes_name_the_line_and_the_remedy)
 {
     static const char *const cases[][2] = {
         {"cc { curent = 1, timeout = 1 }", "key \"curent\" in cc. Did you mean \"current\"?"},
-        {"cc { current = 1, till = { volts = 1 } }",
-         "key \"volts\" in till. Use one of: cell"},
+        {"cc { current = 1, till = { volts = 1 } }", "key \"volts\" in till. Use one of: cell"},
         {"cc { current = 1, time = 1 }", "Did you mean till = { time = ... }?"},
         {"cc { current = 1 }", "has no way to end"},
         {"cc { current = 1, till = {} }", "has no way to end"},
@@ -293,22 +292,5 @@ TEST(a_setting_for_a_script_without_parameters_is_refused)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(steps_arrive_in_base_units_with_their_place),
-        cmocka_unit_test(a_ramp_with_both_moves_a_batterys_current_and_another_loads_voltage),
-        cmocka_unit_test(a_result_counts_the_step_and_a_reading_the_session),
-        cmocka_unit_test(a_reading_has_what_the_bms_says_beside_its_own_values),
-        cmocka_unit_test(functions_set_targets_and_end_a_step),
-        cmocka_unit_test(every_goes_into_the_plan),
-        cmocka_unit_test(the_low_level_names_its_output),
-        cmocka_unit_test(a_measurement_says_whether_it_passed),
-        cmocka_unit_test(the_pack_can_be_read_and_listed),
-        cmocka_unit_test(mistakes_name_the_line_and_the_remedy),
-        cmocka_unit_test(a_syntax_error_is_refused_before_any_step),
-        cmocka_unit_test(a_file_that_is_no_profile_does_not_complete),
-        cmocka_unit_test(parameters_are_numbers_in_base_units),
-        cmocka_unit_test(settings_are_read_as_their_defaults_kind),
-        cmocka_unit_test(a_setting_for_a_script_without_parameters_is_refused),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -342,25 +342,9 @@ static int remove_entry(const char *path, const struct stat *status, int type, s
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_process_inherits_nothing_and_leaves_nothing),
-        cmocka_unit_test(a_process_that_dies_is_a_failure_whoevers_turn_it_is),
-        cmocka_unit_test(a_stopped_process_is_stuck_at_the_second_look),
-        cmocka_unit_test(each_call_starts_the_rate_limit_for_computing_anew),
-        cmocka_unit_test(time_is_held_only_while_the_script_computes_and_a_stop_silences_it),
-        cmocka_unit_test(a_malformed_call_is_not_taken),
-        cmocka_unit_test(a_large_profile_arrives_whole),
-        cmocka_unit_test(modules_load_once_from_beside_the_profile_and_are_reported),
-        cmocka_unit_test(modules_come_from_nowhere_else),
-        cmocka_unit_test(a_modules_syntax_error_is_a_refusal_until_something_is_switched),
-        cmocka_unit_test(a_long_path_is_not_cut_from_an_error),
-        cmocka_unit_test(an_unknown_profile_suggests_a_stock_one),
-        cmocka_unit_test(pybamm_steps_are_per_cell_in_volts_only),
-        cmocka_unit_test(a_bad_pybamm_line_is_refused_before_any_step),
-    };
     char folder[] = "/tmp/chargehand-test-XXXXXX";
     if (!mkdtemp(folder) || chdir(folder) != 0)
         return 1;
-    const int failures = cmocka_run_group_tests(tests, NULL, NULL);
+    const int failures = test_run_all(NULL, NULL);
     return failures | nftw(folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }

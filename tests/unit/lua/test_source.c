@@ -104,12 +104,5 @@ TEST(refuses_what_is_no_text)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(reads_the_bytes_that_windows_editors_write),
-        cmocka_unit_test(any_text_reads_the_same_in_every_encoding_and_line_end),
-        cmocka_unit_test(the_limit_is_one_megabyte_exactly),
-        cmocka_unit_test(refuses_what_is_no_ordinary_file_without_waiting),
-        cmocka_unit_test(refuses_what_is_no_text),
-    };
-    return cmocka_run_group_tests(tests, scratch_folder_enter, scratch_folder_leave);
+    return test_run_all(scratch_folder_enter, scratch_folder_leave);
 }

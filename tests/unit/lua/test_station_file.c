@@ -76,7 +76,9 @@ static int free_station(void **state)
     return 0;
 }
 
-static void supplies_are_sorted_and_their_ports_placed(void **state)
+#define FULL_STATION_TEST(name) TEST_WITH(name, read_full_station, free_station)
+
+FULL_STATION_TEST(supplies_are_sorted_and_their_ports_placed)
 {
     const struct supply_config *supplies = ((struct station_config *)*state)->supplies;
     assert_string_equal(supplies[0].port, "can0");
@@ -94,7 +96,7 @@ static void supplies_are_sorted_and_their_ports_placed(void **state)
     assert_true(hv->reply_timeout == MILLISECONDS(200) && hv->link_timeout == SECONDS(5));
 }
 
-static void inputs_take_their_source_from_their_keys(void **state)
+FULL_STATION_TEST(inputs_take_their_source_from_their_keys)
 {
     const struct station_config *station = *state;
     const struct input_config *inputs = station->interlocks; // door, enable, lid, stop
@@ -111,7 +113,7 @@ static void inputs_take_their_source_from_their_keys(void **state)
     assert_true(station->sensors->stale_after == SECONDS(5));
 }
 
-static void a_channel_refers_to_its_parts_by_index(void **state)
+FULL_STATION_TEST(a_channel_refers_to_its_parts_by_index)
 {
     const struct station_config *station = *state;
     const struct channel_config *bay = &station->channels[0]; // lines: fan, heater, horn, k1
@@ -128,7 +130,7 @@ static void a_channel_refers_to_its_parts_by_index(void **state)
     assert_int_equal(station->channels[1].interlocks.count, 1);
 }
 
-static void what_shutdown_leaves_out_comes_last(void **state)
+FULL_STATION_TEST(what_shutdown_leaves_out_comes_last)
 {
     const struct channel_config *bay = ((struct station_config *)*state)->channels;
     static const enum action_kind order[] = {ACTION_LINE,      ACTION_AUXILIARY, ACTION_CONFIRM,
@@ -313,20 +315,7 @@ TEST(any_slip_of_the_hand_is_read_or_refused_at_a_line)
     assert_in_range(accepted, 1, 100);
 }
 
-#define FULL_STATION_TEST(name) \
-    cmocka_unit_test_setup_teardown(name, read_full_station, free_station)
-
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        FULL_STATION_TEST(supplies_are_sorted_and_their_ports_placed),
-        FULL_STATION_TEST(inputs_take_their_source_from_their_keys),
-        FULL_STATION_TEST(a_channel_refers_to_its_parts_by_index),
-        FULL_STATION_TEST(what_shutdown_leaves_out_comes_last),
-        cmocka_unit_test(a_loop_can_write_hundreds_of_channels),
-        cmocka_unit_test(doubtful_wiring_is_taken_with_a_warning),
-        cmocka_unit_test(a_bad_station_is_refused_with_its_place_and_a_remedy),
-        cmocka_unit_test(any_slip_of_the_hand_is_read_or_refused_at_a_line),
-    };
-    return cmocka_run_group_tests(tests, scratch_folder_enter, scratch_folder_leave);
+    return test_run_all(scratch_folder_enter, scratch_folder_leave);
 }

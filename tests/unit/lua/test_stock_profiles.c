@@ -194,17 +194,5 @@ TEST(nimh_takes_no_lower_current_or_pause_for_a_peak)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(cccv_without_a_temperature_watches_nothing),
-        cmocka_unit_test(cccv_precharges_a_pack_that_is_low_or_unseen),
-        cmocka_unit_test(cccv_allows_a_smaller_supply_more_time),
-        cmocka_unit_test(cccv_lowers_its_current_near_the_temperature_limits),
-        cmocka_unit_test(cccv_goes_by_the_coldest_cell_where_a_bms_gives_it),
-        cmocka_unit_test(nimh_takes_no_measured_bump_for_a_peak),
-        cmocka_unit_test(nimh_finds_the_measured_peak_after_a_bump),
-        cmocka_unit_test(nimh_ends_on_a_plateau_but_not_in_mid_charge),
-        cmocka_unit_test(nimh_ends_on_heating),
-        cmocka_unit_test(nimh_takes_no_lower_current_or_pause_for_a_peak),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -154,18 +154,5 @@ TEST(a_stop_means_full_at_the_top_with_the_current_tapered)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_role_that_the_bms_does_not_give_is_not_judged),
-        cmocka_unit_test(a_required_role_has_to_be_heard),
-        cmocka_unit_test(any_role_that_has_been_heard_goes_stale),
-        cmocka_unit_test(a_cell_may_reach_its_limits_and_not_pass_them),
-        cmocka_unit_test(the_hottest_and_the_coldest_cell_are_both_judged),
-        cmocka_unit_test(a_fault_trips_at_once),
-        cmocka_unit_test(voltages_that_disagree_for_five_seconds_trip),
-        cmocka_unit_test(voltages_agree_within_three_percent_or_half_a_volt),
-        cmocka_unit_test(no_permit_no_current_and_no_voltage_each_mean_stop),
-        cmocka_unit_test(a_stop_means_full_at_a_state_of_charge_of_98_percent),
-        cmocka_unit_test(a_stop_means_full_at_the_top_with_the_current_tapered),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

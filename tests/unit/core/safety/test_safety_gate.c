@@ -192,22 +192,5 @@ TEST(on_is_withheld_from_a_pack_above_the_voltage_setpoint)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_negative_output_serves_a_load_and_no_battery),
-        cmocka_unit_test(a_supply_has_to_be_able_to_hold_the_current_down),
-        cmocka_unit_test(a_supply_has_to_span_the_charge_voltage_and_the_diode),
-        cmocka_unit_test(an_ovp_has_to_clear_the_highest_voltage_that_may_be_asked),
-        cmocka_unit_test(the_ovp_is_as_tight_as_the_pack_asks_and_the_supply_allows),
-        cmocka_unit_test(only_a_battery_has_a_uvl_in_the_supply),
-        cmocka_unit_test(the_starting_current_is_small_yet_measurable_and_allowed),
-        cmocka_unit_test(a_setpoint_may_reach_its_limit_and_not_pass_it),
-        cmocka_unit_test(a_smaller_supply_is_the_limit),
-        cmocka_unit_test(the_peak_of_a_wobble_stays_within_the_allowed_voltage),
-        cmocka_unit_test(nothing_is_permitted_after_a_trip),
-        cmocka_unit_test(on_waits_for_a_confirmed_off_and_a_closed_contactor),
-        cmocka_unit_test(on_waits_until_every_limit_that_the_supply_has_is_read_back),
-        cmocka_unit_test(on_waits_for_the_sight_of_a_pack_unless_a_diode_hides_it),
-        cmocka_unit_test(on_is_withheld_from_a_pack_above_the_voltage_setpoint),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

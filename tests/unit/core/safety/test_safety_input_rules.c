@@ -152,20 +152,5 @@ TEST(the_totals_may_reach_their_limits_and_not_pass_them)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(times_convert_to_the_nearest_nanosecond_and_saturate_at_never),
-        cmocka_unit_test(tolerances_are_a_share_of_the_target_and_a_share_of_the_rating),
-        cmocka_unit_test(a_debounce_lasts_from_its_first_moment_and_any_break_ends_it),
-        cmocka_unit_test(an_interlock_is_open_unless_it_is_a_fresh_one),
-        cmocka_unit_test(a_temperature_may_reach_its_limits_and_not_pass_them),
-        cmocka_unit_test(a_temperature_that_cannot_be_true_blames_the_sensor),
-        cmocka_unit_test(a_sensor_that_stops_reporting_is_stale),
-        cmocka_unit_test(a_sensor_may_be_unreadable_for_under_two_seconds),
-        cmocka_unit_test(one_failed_read_of_a_slow_sensor_does_not_trip),
-        cmocka_unit_test(heating_is_the_rise_above_the_lowest_of_the_last_minute),
-        cmocka_unit_test(heating_counts_from_the_first_reading),
-        cmocka_unit_test(a_temperature_is_forgotten_after_a_minute),
-        cmocka_unit_test(the_totals_may_reach_their_limits_and_not_pass_them),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -326,34 +326,5 @@ TEST(the_current_from_before_a_rest_is_not_expected_after_it)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_taper_down_to_nothing_is_a_pack),
-        cmocka_unit_test(a_cliff_trips_after_400_ms),
-        cmocka_unit_test(a_current_that_comes_back_in_time_clears_the_doubt),
-        cmocka_unit_test(a_cliff_leaves_under_15_percent_of_a_measurable_current),
-        cmocka_unit_test(a_cliff_that_the_meter_smears_over_two_readings_is_one),
-        cmocka_unit_test(a_cliff_short_of_the_voltage_setpoint_blames_the_supply),
-        cmocka_unit_test(a_fall_to_our_own_lower_current_is_no_cliff),
-        cmocka_unit_test(
-            our_own_lower_voltage_excuses_a_fall_up_to_the_first_reading_after_half_a_second),
-        cmocka_unit_test(a_reading_at_the_ceiling_is_uncertain_until_a_cliff_would_have_shown),
-        cmocka_unit_test(a_voltage_that_rises_with_no_current_is_no_pack),
-        cmocka_unit_test(a_pack_that_was_tapering_may_follow_its_setpoint_by_the_tolerance),
-        cmocka_unit_test(a_soft_start_or_a_current_too_small_to_measure_is_no_rise),
-        cmocka_unit_test(a_voltage_reached_under_current_is_the_packs),
-        cmocka_unit_test(the_meters_offset_is_no_current),
-        cmocka_unit_test(the_offset_is_learnt_before_the_first_current_and_is_never_negative),
-        cmocka_unit_test(a_voltage_that_sags_once_an_idle_output_is_off_is_no_pack),
-        cmocka_unit_test(a_voltage_that_has_held_for_three_seconds_is_a_packs),
-        cmocka_unit_test(a_pack_that_took_current_may_relax_as_it_likes),
-        cmocka_unit_test(a_hidden_pack_shows_no_voltage_while_off),
-        cmocka_unit_test(switching_off_does_not_hide_a_doubt),
-        cmocka_unit_test(behind_a_diode_a_pack_that_was_full_need_take_no_current),
-        cmocka_unit_test(behind_a_diode_a_pack_that_took_a_large_current_must_take_one_again),
-        cmocka_unit_test(behind_a_diode_only_a_lower_voltage_ends_a_large_current),
-        cmocka_unit_test(a_voltage_that_rises_after_off_is_not_the_packs),
-        cmocka_unit_test(behind_a_diode_a_pack_holds_the_voltage_of_a_current_too_small_to_measure),
-        cmocka_unit_test(the_current_from_before_a_rest_is_not_expected_after_it),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

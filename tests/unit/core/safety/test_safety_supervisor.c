@@ -1,4 +1,3 @@
-#include "core/interface/supply.h"
 #include "core/safety/tolerance.h"
 #include "tests/support/safety_rig.h"
 
@@ -131,6 +130,14 @@ TEST(a_supply_that_delivers_is_on_whatever_it_says)
     const struct supervisor supervisor = safety_prepared(safety_pack(), 0);
     assert_well(next_reading(supervisor, MODE_OFF, 24.5, 0.5));
     assert_trips(next_reading(supervisor, MODE_OFF, 24.5, ABOVE(0.5)), TRIP_SUPPLY_ON);
+}
+
+TEST(a_setpoint_that_is_being_written_is_not_known)
+{
+    struct supervisor supervisor = safety_prepared(safety_pack(), 0);
+    supervisor_forget_setpoint(&supervisor, SETPOINT_CURRENT);
+    assert_true(isnan(supervisor.readback[SETPOINT_CURRENT]) != 0);
+    assert_true(supervisor.readback[SETPOINT_VOLTAGE] > 0);
 }
 
 TEST(a_setpoint_has_to_read_back_within_one_step)
@@ -411,40 +418,5 @@ TEST(a_member_in_parallel_is_judged_by_all_but_the_presence_of_the_pack)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_new_supervisor_knows_nothing_but_that_the_output_is_off),
-        cmocka_unit_test(over_voltage_trips_on_the_first_reading),
-        cmocka_unit_test(over_voltage_is_judged_at_the_pack_behind_a_diode),
-        cmocka_unit_test(a_load_at_its_limit_may_read_above_it_by_the_tolerance),
-        cmocka_unit_test(over_current_trips_on_the_first_reading_in_either_direction),
-        cmocka_unit_test(the_first_trip_latches),
-        cmocka_unit_test(a_trip_names_the_cause_and_not_its_effects),
-        cmocka_unit_test(a_supply_has_two_seconds_to_come_on),
-        cmocka_unit_test(a_supply_has_two_seconds_to_go_off),
-        cmocka_unit_test(a_supply_that_has_obeyed_gets_no_more_grace),
-        cmocka_unit_test(a_supply_that_delivers_is_on_whatever_it_says),
-        cmocka_unit_test(a_setpoint_has_to_read_back_within_one_step),
-        cmocka_unit_test(any_setpoint_that_we_sent_trips_when_it_moves),
-        cmocka_unit_test(a_dead_shorted_or_reversed_pack_is_under_voltage),
-        cmocka_unit_test(a_pack_whose_voltage_goes_at_rest_is_disconnected),
-        cmocka_unit_test(a_hidden_pack_that_holds_down_a_tiny_current_is_seen_and_trusted),
-        cmocka_unit_test(a_hidden_pack_has_a_voltage_only_while_current_flows),
-        cmocka_unit_test(a_hidden_pack_is_under_voltage_at_the_second_reading_with_current),
-        cmocka_unit_test(a_meters_offset_does_not_show_a_hidden_pack),
-        cmocka_unit_test(an_open_contactor_hides_the_pack),
-        cmocka_unit_test(a_load_need_not_show_itself),
-        cmocka_unit_test(the_uvl_of_a_load_guards_a_voltage_that_it_has_reached),
-        cmocka_unit_test(the_uvl_of_a_load_rests_while_it_is_brought_down_or_has_none),
-        cmocka_unit_test(a_supply_past_its_current_setpoint_for_a_second_is_not_regulating),
-        cmocka_unit_test(a_supply_that_drives_past_its_voltage_setpoint_is_not_regulating),
-        cmocka_unit_test(a_supply_short_of_both_setpoints_for_three_seconds_is_not_regulating),
-        cmocka_unit_test(a_reading_past_a_setpoint_ends_no_step),
-        cmocka_unit_test(a_meter_that_lags_a_ramp_down_is_no_fault),
-        cmocka_unit_test(setpoints_that_keep_moving_do_not_hide_a_runaway),
-        cmocka_unit_test(a_setpoint_that_rises_to_the_reading_ends_the_excess),
-        cmocka_unit_test(switching_starts_the_count_of_poor_regulation_afresh),
-        cmocka_unit_test(only_our_own_lower_voltage_excuses_the_end_of_the_current),
-        cmocka_unit_test(a_member_in_parallel_is_judged_by_all_but_the_presence_of_the_pack),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -114,11 +114,5 @@ TEST(nimh_follows_the_cell_that_reaches_its_peak)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_a123_fits_at_1c_and_4c),
-        cmocka_unit_test(the_lg_m50_fits_warm_and_cold),
-        cmocka_unit_test(lead_acid_fits_through_bulk_and_absorption),
-        cmocka_unit_test(nimh_follows_the_cell_that_reaches_its_peak),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -303,23 +303,5 @@ TEST(faults_set_the_temperature_heat_steadily_and_lose_charge)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(rest_voltage_rises_with_charge_from_above_the_minimum_into_overcharge),
-        cmocka_unit_test(starts_at_a_given_voltage_from_flat_to_overcharged),
-        cmocka_unit_test(refuses_an_impossible_voltage_and_an_unknown_cell),
-        cmocka_unit_test(a_charge_is_the_same_however_often_it_is_looked_at),
-        cmocka_unit_test(lithium_tapers_without_a_ripple_and_stores_all_that_it_takes),
-        cmocka_unit_test(a_pack_is_its_cell_multiplied_and_stays_cool_at_half_c),
-        cmocka_unit_test(a_pack_that_allows_a_very_high_rate_takes_it_unless_its_cell_is_named),
-        cmocka_unit_test(resistance_rises_in_the_cold_and_falls_with_current),
-        cmocka_unit_test(voltage_relaxes_for_minutes_after_a_charge_and_heat_leaves),
-        cmocka_unit_test(the_fullest_cell_of_an_unbalanced_pack_goes_over_while_the_pack_does_not),
-        cmocka_unit_test(lead_acid_settles_to_a_gassing_current_that_grows_with_voltage_and_warmth),
-        cmocka_unit_test(nimh_heats_peaks_and_falls_once_it_is_full),
-        cmocka_unit_test(a_custom_pack_fills_between_its_own_limits),
-        cmocka_unit_test(a_custom_pack_near_a_chemistry_with_water_gasses_as_it_does),
-        cmocka_unit_test(a_load_that_is_no_battery_is_a_resistor),
-        cmocka_unit_test(faults_set_the_temperature_heat_steadily_and_lose_charge),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

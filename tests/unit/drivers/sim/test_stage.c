@@ -220,20 +220,5 @@ TEST(a_watcher_sees_the_new_drive_at_work)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(reads_the_pack_while_off),
-        cmocka_unit_test(holds_the_current_and_then_the_voltage),
-        cmocka_unit_test(cannot_sink_current),
-        cmocka_unit_test(meter_errors_change_the_reading_and_not_the_truth),
-        cmocka_unit_test(delivers_from_the_very_end_of_each_start_delay),
-        cmocka_unit_test(a_start_delay_spares_an_output_that_has_started),
-        cmocka_unit_test(a_diode_hides_the_pack_and_adds_its_drop),
-        cmocka_unit_test(an_open_circuit_floats_while_on_and_decays_while_off),
-        cmocka_unit_test(a_runaway_regulates_above_its_setpoint),
-        cmocka_unit_test(a_stuck_output_ignores_off_only_once_it_is_on),
-        cmocka_unit_test(a_dead_output_says_on_and_delivers_nothing),
-        cmocka_unit_test(a_short_takes_the_current_at_no_voltage),
-        cmocka_unit_test(a_watcher_sees_the_new_drive_at_work),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

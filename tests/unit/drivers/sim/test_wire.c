@@ -244,20 +244,5 @@ TEST(an_i2c_read_has_the_length_asked_for_or_the_blocks_own)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(both_directions_take_wire_time_and_keep_their_order),
-        cmocka_unit_test(replies_collide_only_if_they_overlap),
-        cmocka_unit_test(one_reply_in_ten_is_by_turns_lost_corrupt_and_late),
-        cmocka_unit_test(a_chosen_exchange_is_spoiled_once_or_for_good),
-        cmocka_unit_test(later_replies_stay_behind_a_late_one),
-        cmocka_unit_test(a_cut_stops_requests_too_and_lost_replies_do_not),
-        cmocka_unit_test(an_unplugged_port_is_lost_once_and_opens_when_it_is_back),
-        cmocka_unit_test(an_echo_comes_before_the_reply_and_pieces_add_up),
-        cmocka_unit_test(a_flood_overruns_and_the_wire_recovers),
-        cmocka_unit_test(a_can_frame_is_whole_or_absent),
-        cmocka_unit_test(the_crc_gives_its_standard_check_value),
-        cmocka_unit_test(on_i2c_the_error_code_is_added_checked_and_removed),
-        cmocka_unit_test(an_i2c_read_has_the_length_asked_for_or_the_blocks_own),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -1,4 +1,3 @@
-#include <math.h>
 #include <string.h>
 
 #include "core/base/memory.h"
@@ -264,20 +263,5 @@ TEST(the_budget_covers_a_poll)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_check_value_is_that_of_the_manual_and_catches_any_flipped_bit),
-        cmocka_unit_test(a_response_may_change_case_or_drop_its_prefix_but_not_bear_another),
-        cmocka_unit_test(numbers_and_flags_take_the_manuals_forms_and_no_others),
-        cmocka_unit_test(it_works_in_magnitudes_whatever_the_polarity_and_spelling),
-        cmocka_unit_test(slew_and_wobble_shape_the_output_and_preparing_ends_the_wobble),
-        cmocka_unit_test(each_fault_trips_whatever_the_mask_was_and_off_holds_while_it_is_latched),
-        cmocka_unit_test(a_brief_opening_of_the_interlock_is_seen_and_then_seen_to_be_over),
-        cmocka_unit_test(off_needs_no_identity),
-        cmocka_unit_test(every_register_can_be_reached),
-        cmocka_unit_test(spoiled_replies_change_no_value),
-        cmocka_unit_test(outputs_of_one_unit_leave_each_other_alone_until_all_go_off),
-        cmocka_unit_test(an_output_that_is_missing_or_misnamed_is_refused_with_the_choices),
-        cmocka_unit_test(the_budget_covers_a_poll),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

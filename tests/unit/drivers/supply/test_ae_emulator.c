@@ -1,6 +1,5 @@
 // The Advanced Energy emulator against its manual, with every worked example there.
 #include <math.h>
-#include <string.h>
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
@@ -228,19 +227,5 @@ TEST(it_still_answers_after_any_nonsense)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_manuals_exchanges_are_answered_as_printed),
-        cmocka_unit_test(a_number_may_have_any_of_the_manuals_forms_and_a_name_any_case),
-        cmocka_unit_test(a_check_value_is_verified_and_returned),
-        cmocka_unit_test(what_is_no_request_is_ignored_and_a_bad_one_gets_its_reason),
-        cmocka_unit_test(modules_and_outputs_need_their_prefixes),
-        cmocka_unit_test(variants_differ_in_names_signs_and_layout),
-        cmocka_unit_test(the_output_slews_and_wobbles),
-        cmocka_unit_test(a_current_demand_limits_the_output_once_it_is_written),
-        cmocka_unit_test(only_a_fault_in_the_mask_trips_as_in_the_manuals_example),
-        cmocka_unit_test(a_trip_ends_by_clearing_its_cause_then_the_flag_then_disabling),
-        cmocka_unit_test(one_outputs_fault_leaves_the_others_on_and_a_mains_dip_resets_all),
-        cmocka_unit_test(it_still_answers_after_any_nonsense),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

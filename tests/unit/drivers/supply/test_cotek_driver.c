@@ -377,25 +377,5 @@ TEST(the_budget_covers_a_poll)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(replies_are_read_up_to_the_prompt),
-        cmocka_unit_test(values_are_parsed_whole_or_not_at_all),
-        cmocka_unit_test(registers_are_shown_as_in_the_manuals_examples),
-        cmocka_unit_test(it_charges_and_switches_off),
-        cmocka_unit_test(any_two_polls_read_both_setpoints),
-        cmocka_unit_test(a_refused_setpoint_leaves_the_old_one_and_does_not_block_the_next),
-        cmocka_unit_test(it_is_not_switched_on_before_both_setpoints_are_written),
-        cmocka_unit_test(a_fall_back_to_local_is_a_fault_and_the_lost_setpoints_keep_it_off),
-        cmocka_unit_test(off_needs_no_identity),
-        cmocka_unit_test(each_fault_is_named_and_each_warning_kept_apart),
-        cmocka_unit_test(every_register_can_be_reached),
-        cmocka_unit_test(spoiled_replies_change_no_value),
-        cmocka_unit_test(no_flipped_bit_of_a_reply_moves_a_reading_by_more_than_its_tolerance),
-        cmocka_unit_test(a_setpoint_damaged_on_its_way_is_written_again),
-        cmocka_unit_test(an_update_that_never_gets_through_is_unanswered),
-        cmocka_unit_test(units_on_one_line_are_switched_singly_and_go_off_together),
-        cmocka_unit_test(six_units_fit_a_line_by_default_and_eight_with_a_longer_link_timeout),
-        cmocka_unit_test(the_budget_covers_a_poll),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

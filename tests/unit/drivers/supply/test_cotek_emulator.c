@@ -228,19 +228,5 @@ TEST(it_still_answers_after_any_nonsense)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(it_powers_up_addressed_local_and_inhibited),
-        cmocka_unit_test(the_manuals_settings_take_effect),
-        cmocka_unit_test(bad_commands_and_bad_values_have_their_own_prompts),
-        cmocka_unit_test(switching_on_before_setting_trips_until_switched_off),
-        cmocka_unit_test(a_line_that_takes_over_400_ms_is_dropped),
-        cmocka_unit_test(all_units_answer_until_one_is_addressed_and_all_obey_a_global_off),
-        cmocka_unit_test(over_temperature_has_each_status_of_section_8_2_14),
-        cmocka_unit_test(warnings_leave_the_output_on),
-        cmocka_unit_test(a_mains_dip_returns_it_to_local_mode_where_it_follows_its_inputs),
-        cmocka_unit_test(the_manuals_measurements_read_back_over_i2c),
-        cmocka_unit_test(i2c_setpoints_wait_for_the_update_bit_and_a_bad_one_sets_the_error_bit),
-        cmocka_unit_test(it_still_answers_after_any_nonsense),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

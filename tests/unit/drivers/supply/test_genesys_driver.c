@@ -207,19 +207,5 @@ TEST(no_poll_takes_longer_than_the_bus_budget_says)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(checksums_are_those_of_the_manual),
-        cmocka_unit_test(the_manuals_status_example_parses_and_a_cut_one_does_not),
-        cmocka_unit_test(ratings_come_from_every_known_form_of_identity),
-        cmocka_unit_test(a_multidrop_request_inside_a_reply_leaves_it_whole),
-        cmocka_unit_test(every_variant_charges_locked_out_and_is_released),
-        cmocka_unit_test(an_output_that_is_still_starting_is_not_off),
-        cmocka_unit_test(a_refusal_gives_the_code_and_its_meaning),
-        cmocka_unit_test(a_fault_asks_for_service_in_either_form),
-        cmocka_unit_test(foldback_is_armed_only_when_asked_for),
-        cmocka_unit_test(global_off_needs_no_address),
-        cmocka_unit_test(every_register_can_be_read_and_flags_have_names),
-        cmocka_unit_test(no_poll_takes_longer_than_the_bus_budget_says),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -1,5 +1,4 @@
 // The Genesys emulator against chapter 7 of its manual, with every worked example there.
-#include <string.h>
 
 #include "core/base/memory.h"
 #include "drivers/supply/genesys/emulator/emulator.h"
@@ -369,28 +368,5 @@ TEST(it_still_answers_after_any_nonsense)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(it_leaves_the_factory_as_section_7_2_1_says),
-        cmocka_unit_test(only_the_addressed_unit_obeys_and_answers),
-        cmocka_unit_test(the_manuals_numbers_come_back_as_it_prints_them),
-        cmocka_unit_test(the_complete_status_has_the_manuals_form),
-        cmocka_unit_test(each_variant_has_its_own_identity),
-        cmocka_unit_test(a_checksum_is_checked_and_returned),
-        cmocka_unit_test(lines_may_be_edited_repeated_and_in_any_case),
-        cmocka_unit_test(bad_commands_get_the_codes_of_table_7_2),
-        cmocka_unit_test(voltage_ovp_and_uvl_must_stay_in_order),
-        cmocka_unit_test(output_commands_take_remote_control_and_a_lockout_ends_with_the_mains),
-        cmocka_unit_test(only_auto_restart_brings_the_output_back),
-        cmocka_unit_test(the_ovp_trips_with_no_host_asking_and_switching_on_clears_it),
-        cmocka_unit_test(foldback_trips_after_its_delay_in_constant_current),
-        cmocka_unit_test(a_starting_output_is_on_in_neither_mode),
-        cmocka_unit_test(enabled_events_latch_and_request_service),
-        cmocka_unit_test(in_multidrop_mode_a_request_is_two_bytes_repeated_until_acknowledged),
-        cmocka_unit_test(an_unread_fault_holds_back_requests_until_they_are_enabled_again),
-        cmocka_unit_test(single_bytes_give_the_last_reply_and_the_powered_time),
-        cmocka_unit_test(global_commands_reach_every_unit_in_silence),
-        cmocka_unit_test(a_master_takes_and_reports_the_total_current),
-        cmocka_unit_test(it_still_answers_after_any_nonsense),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -288,24 +288,5 @@ TEST(every_model_takes_its_highest_settings)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(it_identifies_the_unit_and_its_ratings_without_changing_it),
-        cmocka_unit_test(off_unlocks_a_unit_that_has_powered_up_live),
-        cmocka_unit_test(off_overtakes_a_poll_at_any_point),
-        cmocka_unit_test(a_charge_reads_as_cc_then_cv_with_no_fault_or_warning),
-        cmocka_unit_test(a_voltage_below_the_uvl_stops_nothing),
-        cmocka_unit_test(setpoints_round_down_and_are_refused_by_a_unit_that_is_locked_again),
-        cmocka_unit_test(a_setpoint_that_does_not_take_is_refused),
-        cmocka_unit_test(a_restart_at_factory_settings_shows_within_two_polls),
-        cmocka_unit_test(a_hardened_unit_powers_up_off_and_a_charge_stores_nothing),
-        cmocka_unit_test(each_fault_is_named_never_restarts_and_clears_after_off),
-        cmocka_unit_test(a_passing_fault_is_reported_before_it_is_cleared),
-        cmocka_unit_test(an_ovp_left_from_a_smaller_pack_does_not_bar_the_next),
-        cmocka_unit_test(an_inhibited_output_is_not_off_until_it_is_commanded_off),
-        cmocka_unit_test(every_readable_register_can_be_read),
-        cmocka_unit_test(registers_are_set_in_real_units_and_locked_again),
-        cmocka_unit_test(set_neither_switches_on_nor_stores),
-        cmocka_unit_test(every_model_takes_its_highest_settings),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

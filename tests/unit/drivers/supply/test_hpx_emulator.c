@@ -222,21 +222,5 @@ TEST(the_inhibit_input_holds_it_off_only_while_open)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(registers_have_the_manuals_defaults),
-        cmocka_unit_test(scpi_follows_the_manuals_examples),
-        cmocka_unit_test(a_unit_obeys_everything_until_another_is_selected_and_again_after_a_dip),
-        cmocka_unit_test(the_address_follows_its_registers_at_once),
-        cmocka_unit_test(bad_lines_are_queued_as_errors),
-        cmocka_unit_test(it_powers_up_live_and_protected_until_off_is_stored),
-        cmocka_unit_test(write_protection_has_levels),
-        cmocka_unit_test(one_variant_has_its_potentiometer_turned_and_is_slow_to_store),
-        cmocka_unit_test(constant_current_latches_status_bits_until_they_are_cleared),
-        cmocka_unit_test(over_voltage_latches_until_the_output_is_cycled),
-        cmocka_unit_test(by_default_it_restarts_once_it_has_cooled),
-        cmocka_unit_test(with_no_retry_every_fault_stops_it_for_good),
-        cmocka_unit_test(response_0xf3_retries_six_times),
-        cmocka_unit_test(the_inhibit_input_holds_it_off_only_while_open),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -196,18 +196,5 @@ TEST(random_messages_leave_every_interface_working)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(modbus_follows_the_manuals_examples),
-        cmocka_unit_test(the_same_word_is_55_volts_where_vout_mode_is_0x18),
-        cmocka_unit_test(modbus_frames_are_found_after_noise_and_however_they_are_split),
-        cmocka_unit_test(modbus_gives_exceptions_and_ignores_what_is_damaged_or_anothers),
-        cmocka_unit_test(a_protected_off_is_not_carried_out_however_it_is_answered),
-        cmocka_unit_test(broadcasts_are_obeyed),
-        cmocka_unit_test(canopen_follows_the_manuals_examples),
-        cmocka_unit_test(a_block_goes_in_segments_both_ways),
-        cmocka_unit_test(canopen_aborts_say_why),
-        cmocka_unit_test(pmbus_gives_and_checks_the_packet_error_code),
-        cmocka_unit_test(random_messages_leave_every_interface_working),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

@@ -1,6 +1,5 @@
 // The HPx's number formats and register texts, with the manual's worked examples.
 #include <math.h>
-#include <string.h>
 
 #include "core/base/memory.h"
 #include "core/base/random.h"
@@ -189,17 +188,5 @@ TEST(a_bad_value_is_refused_with_the_form_that_works)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(linear11_examples_of_the_manual_decode),
-        cmocka_unit_test(linear16_examples_of_the_manual_decode),
-        cmocka_unit_test(every_linear11_word_decodes_and_round_trips),
-        cmocka_unit_test(every_linear16_word_round_trips_at_every_exponent),
-        cmocka_unit_test(encoding_rounds_down_by_less_than_a_step),
-        cmocka_unit_test(what_a_format_cannot_hold_is_refused),
-        cmocka_unit_test(records_are_filled_by_their_fields_and_commands_are_unique),
-        cmocka_unit_test(contents_are_described_in_real_units_and_by_name),
-        cmocka_unit_test(values_are_read_as_people_write_them),
-        cmocka_unit_test(a_bad_value_is_refused_with_the_form_that_works),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

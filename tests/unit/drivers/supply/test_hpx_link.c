@@ -172,15 +172,5 @@ TEST(an_sdo_transfer_that_always_breaks_off_is_unanswered)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(one_reply_in_ten_spoiled_never_becomes_a_reading),
-        cmocka_unit_test(an_adapters_echo_is_no_reply),
-        cmocka_unit_test(a_setpoint_arrives_whichever_exchange_is_spoiled),
-        cmocka_unit_test(a_silent_unit_is_unanswered_by_its_address),
-        cmocka_unit_test(a_decaying_output_is_still_read),
-        cmocka_unit_test(a_restarted_neighbour_neither_obeys_nor_answers_for_us),
-        cmocka_unit_test(a_poll_takes_no_longer_than_the_bus_budget_says),
-        cmocka_unit_test(an_sdo_transfer_that_always_breaks_off_is_unanswered),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }

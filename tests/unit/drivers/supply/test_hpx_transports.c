@@ -219,16 +219,17 @@ TEST(the_modbus_resync_is_the_manuals_input_register_read_and_varies)
     const struct exchange *resync = hpx_modbus.resync;
     struct job job = {.config = &config, .resyncs = 1};
     struct request request = {0};
-    resync->encode(&job, resync, &request);
+    job.row = resync;
+    resync->encode(&job, &request);
     assert_frame(&request.frame, from_hex("BE 04 00 9B 00 02 1A EB"));
     const struct frame revision = from_hex("BE 04 04 30 30 30 32 2F 95");
     const struct frame word = from_hex("BE 04 02 37 00 BA DB");
     const struct frame ordinary = from_hex("BE 03 02 00 00 AD 9F");
-    assert_int_equal(resync->decode(&job, resync, &revision), REPLY_NEXT);
-    assert_int_equal(resync->decode(&job, resync, &word), REPLY_UNRELATED);
+    assert_int_equal(resync->decode(&job, &revision), REPLY_NEXT);
+    assert_int_equal(resync->decode(&job, &word), REPLY_UNRELATED);
     job.resyncs = 0;
-    assert_int_equal(resync->decode(&job, resync, &word), REPLY_NEXT);
-    assert_int_equal(resync->decode(&job, resync, &ordinary), REPLY_UNRELATED);
+    assert_int_equal(resync->decode(&job, &word), REPLY_NEXT);
+    assert_int_equal(resync->decode(&job, &ordinary), REPLY_UNRELATED);
 }
 
 TEST(a_modbus_frame_is_found_after_noise_and_only_when_whole)
@@ -251,17 +252,5 @@ TEST(a_modbus_frame_is_found_after_noise_and_only_when_whole)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(modbus_examples_of_the_manual),
-        cmocka_unit_test(canopen_examples_of_the_manual),
-        cmocka_unit_test(canopen_moves_blocks_in_toggled_segments),
-        cmocka_unit_test(scpi_examples_of_the_manual),
-        cmocka_unit_test(pmbus_uses_smbus_byte_word_and_block_transfers_with_pec),
-        cmocka_unit_test(replies_to_something_else_are_passed_over),
-        cmocka_unit_test(damaged_replies_are_corrupt),
-        cmocka_unit_test(refusals_give_the_units_reason),
-        cmocka_unit_test(the_modbus_resync_is_the_manuals_input_register_read_and_varies),
-        cmocka_unit_test(a_modbus_frame_is_found_after_noise_and_only_when_whole),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    return test_run_all(NULL, NULL);
 }
