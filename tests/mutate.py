@@ -39,7 +39,9 @@ TOKEN = re.compile(
 )
 CONDITION = re.compile(r"\bif \(")
 # An assignment to a field or an element, or a call.
-STATEMENT = re.compile(r"^ +((?:\w+(?:->|\.|\[)[^;=(]* = |(?:presence|debounce)_\w+\()[^;]*;)", re.M)
+STATEMENT = re.compile(
+    r"^ +((?:\w+(?:->|\.|\[)[^;=(]* = |(?:presence|debounce)_\w+\()[^;]*;)", re.M
+)
 RULE = re.compile(r"\bjudge_\w+,")
 
 

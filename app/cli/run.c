@@ -111,7 +111,8 @@ static bool charge(struct run *run, struct problem *problem)
         .stream = console,
         .is_terminal = isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0),
         .channel = given->channel_name,
-        .forecast = {&given->charge.spec.pack, dry_run_forecast(&given->charge.dry_run)}};
+        .forecast = {.pack = &given->charge.spec.pack,
+                     .dry_run = dry_run_forecast(&given->charge.dry_run)}};
     run->single = (struct single_charge){
         given->channel_index, &given->charge, given->trace ? console : NULL,
         show_progress,        &run->progress, .summary = run->single.summary};

@@ -385,7 +385,7 @@ static void off_ended(void *context, bool confirmed)
         state->phase = OUTPUT_OFF;
         state->off_at = confirmed ? now(output) : NEVER;
     } else if (state->phase == OUTPUT_STARTING) {
-        continue_prestart(output, &(struct supply_answer){.status = SUPPLY_DONE});
+        continue_prestart(output, &(struct supply_answer){.identity = &state->identity});
     }
     tick(output);
 }

@@ -7,7 +7,7 @@
 // Each try of a silent unit costs its neighbours on the bus a timeout.
 #define SILENT_POLL SECONDS(3)
 
-#define FOR_EACH_SUPPLY(idle, monitor)                   \
+#define FOR_EACH_IDLE(monitor)                           \
     for (struct idle_supply *idle = (monitor)->supplies; \
          idle < (monitor)->supplies + (monitor)->count; idle++)
 
@@ -149,7 +149,7 @@ static void answered(void *context, const struct supply_answer *answer)
 void idle_monitor_start(struct idle_monitor *monitor)
 {
     monitor->is_polling = true;
-    FOR_EACH_SUPPLY (idle, monitor) {
+    FOR_EACH_IDLE (monitor) {
         forget_off(idle);
         timer_start(&idle->timer, 0);
     }
@@ -158,7 +158,7 @@ void idle_monitor_start(struct idle_monitor *monitor)
 bool idle_monitor_stop(struct idle_monitor *monitor)
 {
     monitor->is_polling = false;
-    FOR_EACH_SUPPLY (idle, monitor)
+    FOR_EACH_IDLE (monitor)
         if (idle->busy)
             return false;
     return true;
@@ -166,13 +166,13 @@ bool idle_monitor_stop(struct idle_monitor *monitor)
 
 void idle_monitor_switch_off(struct idle_monitor *monitor)
 {
-    FOR_EACH_SUPPLY (idle, monitor)
+    FOR_EACH_IDLE (monitor)
         switch_off(idle);
 }
 
 void idle_monitor_inspect(struct idle_monitor *monitor)
 {
-    FOR_EACH_SUPPLY (idle, monitor)
+    FOR_EACH_IDLE (monitor)
         idle->inspection = INSPECTION_DUE;
     idle_monitor_start(monitor);
 }
@@ -180,7 +180,7 @@ void idle_monitor_inspect(struct idle_monitor *monitor)
 const struct idle_supply *idle_monitor_find(const struct idle_monitor *monitor,
                                             enum idle_output output)
 {
-    FOR_EACH_SUPPLY (idle, monitor)
+    FOR_EACH_IDLE (monitor)
         if (idle->output == output)
             return idle;
     return NULL;
@@ -204,7 +204,7 @@ void idle_monitor_init(struct idle_monitor *monitor, struct clock *clock,
 
 void idle_monitor_destroy(struct idle_monitor *monitor)
 {
-    FOR_EACH_SUPPLY (idle, monitor) {
+    FOR_EACH_IDLE (monitor) {
         timer_stop(&idle->timer);
         switch_off_abandon(&idle->switch_off);
     }

@@ -60,9 +60,8 @@ static bool make_change(const char *path, struct change change, struct problem *
 bool event_feed_keep_place(const char *path, const char *subscriber, int64_t place,
                            struct problem *problem)
 {
-    const struct change change = {
-        "INSERT OR REPLACE INTO news_readers (name, place) VALUES (?, ?)",
-        SQL_VALUES(sql_text(subscriber), sql_integer(place))};
+    const struct change change = {"INSERT OR REPLACE INTO news_readers (name, place) VALUES (?, ?)",
+                                  SQL_VALUES(sql_text(subscriber), sql_integer(place))};
     return make_change(path, change, problem);
 }
 

@@ -22,8 +22,8 @@ struct suite {
 };
 
 // A cmocka group's setup and teardown.
-int suite_open(void **group);
-int suite_close(void **group);
+int suite_open(void **state);
+int suite_close(void **state);
 
 // At a breach it tells the trial's story, and fails the test.
 struct run_result suite_run(struct runner *runner, const struct trial *trial);

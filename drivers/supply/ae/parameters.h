@@ -80,7 +80,7 @@ enum reply_status ae_decode(struct job *job, const struct frame *reply,
 enum reply_status ae_decode_number(struct job *job, const struct frame *reply, double *value);
 enum reply_status ae_decode_flags(struct job *job, const struct frame *reply, uint32_t *flags);
 // Turns a refusal into REPLY_NEXT, where the job can do without.
-enum reply_status ae_forgive(struct job *job, enum reply_status status);
+enum reply_status ae_forgive(struct job *job, enum reply_status result);
 
 // For each setpoint that an output can have.
 extern const enum ae_parameter ae_demands[SETPOINT_COUNT];

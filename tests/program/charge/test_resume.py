@@ -1,4 +1,4 @@
-"""`run --resume`, as users meet it. tests/unit/core/test_resume.c has the cases, in virtual time."""
+"""`run --resume`, as users meet it. test_resume.c has the cases, in virtual time."""
 
 import csv
 import io

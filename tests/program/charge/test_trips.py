@@ -109,7 +109,8 @@ def test_the_other_trips(profile, fault, limit, trip):
 
 def test_the_safety_page_has_every_trip_and_names_real_faults():
     page = (ROOT / "docs/safety.md").read_text()
-    codes = re.findall(r'\[TRIP_\w+\] =\s*{"([a-z-]+)"', (ROOT / "core/interface/cause.c").read_text())
+    causes = (ROOT / "core/interface/cause.c").read_text()
+    codes = re.findall(r'\[TRIP_\w+\] =\s*{"([a-z-]+)"', causes)
     rows = [line.split("|") for line in page.splitlines() if line.startswith("| ")][1:]
     assert len(codes) >= 30
     assert set(codes) <= {code for row in rows for code in re.findall("`(.*?)`", row[2])}

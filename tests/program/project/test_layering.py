@@ -43,7 +43,7 @@ PURE_HEADERS = {
     "stdint.h", "stdnoreturn.h", "math.h",
 }
 MOST_MODULES = 16
-SUPERVISOR_WRITE = re.compile(r"\bsupervisor(?:\.|->)[\w.]+(?:\[[^]]*\])?\s*(?:[-+*/|&]?=[^=]|\+\+)")
+FIELD_WRITE = re.compile(r"\bsupervisor(?:\.|->)[\w.]+(?:\[[^]]*\])?\s*(?:[-+*/|&]?=[^=]|\+\+)")
 
 SOURCES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
@@ -142,5 +142,5 @@ def test_a_type_in_a_header_has_its_name_to_itself():
 
 
 def test_only_the_safety_library_writes_to_a_supervisor():
-    writers = {folder_of(path) for path, text in SOURCES.items() if SUPERVISOR_WRITE.search(text)}
+    writers = {folder_of(path) for path, text in SOURCES.items() if FIELD_WRITE.search(text)}
     assert writers == {"core/safety"}
