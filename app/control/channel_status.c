@@ -129,6 +129,7 @@ json_t *channel_status_json(const struct channel_status *status)
     set_text(object, "channel", status->channel);
     set_text(object, "state", channel_state_name(status->state));
     json_object_set_new(object, "simulated", json_boolean(status->simulated));
+    json_object_set_new(object, "may_be_live", json_boolean(status->may_be_live));
     set_text(object, "model", status->model);
     set_text(object, "problem", status->problem);
     add_reading(object, status);

@@ -31,6 +31,7 @@ struct channel_status {
     char channel[NAME_SIZE];
     enum channel_state state;
     bool simulated;
+    bool may_be_live;
     char model[NAME_SIZE];
     char problem[MESSAGE_SIZE];
 

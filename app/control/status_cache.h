@@ -8,6 +8,7 @@
 //   state          "idle", "checking" (files and dry run), "starting" (the pre-start checks),
 //                  "running", "paused", "stopping" (until off is confirmed) or "latched"
 //   simulated      true or false
+//   may_be_live    true once off has gone unconfirmed for 1 s
 //   model          the supply's, once it has answered
 //   problem        what is wrong with an idle channel, such as a supply that does not reply
 //   voltage_v, current_a, temperature_c, mode ("off", "on", "cc" or "cv"), reading_age_s

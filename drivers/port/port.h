@@ -13,6 +13,7 @@
 #include <stdint.h>
 
 #include "core/base/problem.h"
+#include "core/base/text.h"
 #include "core/safety/nanos.h"
 
 enum medium {
@@ -63,6 +64,12 @@ struct port_methods {
     int (*descriptor)(const struct port *port);
     // Closes and frees it, perhaps only when the loop next runs. The listener hears no more.
     void (*destroy)(struct port *port);
+
+    // These two may be NULL. They are for adapters that come back under each other's names.
+    // Closes the port, without telling the listener. The next open() goes by `name`.
+    void (*move)(struct port *port, const char *name);
+    // What tells the open port's adapter from any other, such as its USB serial number; or empty.
+    void (*adapter)(const struct port *port, char id[NAME_SIZE]);
 };
 
 struct port {

@@ -157,8 +157,10 @@ static const struct transport *choose_transport(enum medium medium, const char *
 struct port *real_port_new(uv_loop_t *loop, enum medium medium, const struct supply_config *config,
                            int inherited_fd)
 {
-    static const struct port_methods methods = {open_port, write_port, port_descriptor,
-                                                destroy_port};
+    static const struct port_methods methods = {.open = open_port,
+                                                .write = write_port,
+                                                .descriptor = port_descriptor,
+                                                .destroy = destroy_port};
     const struct transport *transport = choose_transport(medium, config->port);
     struct real_port *port = memory_new(1, transport->size);
     port->port.methods = &methods;

@@ -222,7 +222,8 @@ static void release_tap(struct port *port)
 
 struct port *sim_bms_new_port(struct sim_bms *bms)
 {
-    static const struct port_methods methods = {open_tap, write_tap, no_descriptor, release_tap};
+    static const struct port_methods methods = {
+        .open = open_tap, .write = write_tap, .descriptor = no_descriptor, .destroy = release_tap};
     struct tap *tap = bms->taps;
     while (tap && tap->is_taken)
         tap = tap->next;

@@ -127,8 +127,10 @@ static void destroy_pty(struct port *port)
 
 struct port *served_pty_new(uv_loop_t *loop, const char name[PATH_SIZE])
 {
-    static const struct port_methods methods = {open_pty, write_pty, port_no_descriptor,
-                                                destroy_pty};
+    static const struct port_methods methods = {.open = open_pty,
+                                                .write = write_pty,
+                                                .descriptor = port_no_descriptor,
+                                                .destroy = destroy_pty};
     struct served_pty *pty = memory_new(1, sizeof *pty);
     *pty = (struct served_pty){
         .port.methods = &methods, .loop = loop, .link = name, .master_fd = -1, .slave_fd = -1};

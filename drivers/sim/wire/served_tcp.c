@@ -168,8 +168,10 @@ static void destroy_server(struct port *port)
 
 struct port *served_tcp_new(uv_loop_t *loop, char name[PATH_SIZE])
 {
-    static const struct port_methods methods = {open_server, write_speaker, port_no_descriptor,
-                                                destroy_server};
+    static const struct port_methods methods = {.open = open_server,
+                                                .write = write_speaker,
+                                                .descriptor = port_no_descriptor,
+                                                .destroy = destroy_server};
     struct served_tcp *server = memory_new(1, sizeof *server);
     server->port.methods = &methods;
     server->name = name;

@@ -331,8 +331,10 @@ static void report_unplugged(void *context)
 struct wire *wire_new(struct clock *clock, enum medium medium, const struct supply_config *config,
                       uint64_t seed)
 {
-    static const struct port_methods methods = {open_port, write_port, port_no_descriptor,
-                                                close_port};
+    static const struct port_methods methods = {.open = open_port,
+                                                .write = write_port,
+                                                .descriptor = port_no_descriptor,
+                                                .destroy = close_port};
     struct wire *wire = memory_new(1, sizeof *wire);
     wire->port.methods = &methods;
     wire->clock = clock;

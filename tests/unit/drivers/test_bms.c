@@ -83,7 +83,8 @@ static void count_heard(void *context)
 
 static struct bms *desk_open(struct desk *desk, enum bms_protocol protocol, enum bms_manner manner)
 {
-    static const struct port_methods methods = {open_desk, write_desk, NULL, close_desk};
+    static const struct port_methods methods = {
+        .open = open_desk, .write = write_desk, .descriptor = NULL, .destroy = close_desk};
     const struct pack pack = racer(protocol);
     *desk = (struct desk){
         .port.methods = &methods, .clock = clock_new_virtual(), .layout = layout_of(&pack)};
