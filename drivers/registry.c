@@ -140,6 +140,8 @@ bool registry_complete(struct supply_config *config, const char **key, struct pr
     if (!protocol)
         return unknown_protocol(config, problem);
     TEXT_COPY(config->protocol, protocol->name);
+    config->on_local_serial = protocol->medium == MEDIUM_SERIAL && !strstr(config->port, "://") &&
+                              !supply_is_emulated(config);
     if (!config->parity)
         config->parity = protocol->parity;
     if (!config->stop_bits)

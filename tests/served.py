@@ -18,6 +18,8 @@ PACK = """return {{
 }}"""
 PATIENT = 'reply_timeout = "5 s", link_timeout = "30 s"'
 SUPPLY = f'driver = "genesys", port = "sim", model = "GENH30-25", {PATIENT}'
+# With the first alone, 0 A would end the current, and so confirm off.
+STUCK_ON = ["stuck-on@0+1h", "replies-lost@5+1h"]
 FILES = {
     "station.lua": f"""return {{
   packs = "packs", profiles = "profiles",
@@ -66,6 +68,7 @@ class Served:
 
     def __init__(self, *options: str, listen: str = "127.0.0.1:0") -> None:
         write_files()
+        self.is_stuck_on = False  # and so would not end at SIGTERM
         self.printed = pathlib.Path(f"serve-{time.monotonic_ns()}.txt")
         with self.printed.open("w") as printed:
             command = [str(PROGRAM), "serve", "--station", "station.lua", "--listen", listen]
@@ -84,6 +87,8 @@ class Served:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self.is_stuck_on:
+            self.kill()
         if self.process.returncode is None:
             self.process.terminate()
             assert self.process.wait(timeout=120) == 0, self.printed.read_text()
@@ -116,6 +121,18 @@ class Served:
 
     def channel_when(self, name: str, condition: typing.Callable[..., object]) -> typing.Any:
         return wait_until(lambda: condition(channel := self.get(f"channels/{name}")) and channel)
+
+    def leave_stuck_on(self, name: str = "bay1") -> None:
+        """Stops a charge whose supply can never be confirmed off."""
+        self.is_stuck_on = True
+        self.charge(name, faults=STUCK_ON, no_check=True)
+        self.channel_when(name, lambda now: (now["reading_age_s"] or 0) > 2)
+        self.post(f"channels/{name}/stop")
+        self.channel_when(name, lambda now: now["may_be_live"])
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
 
     def charge(self, name: str = "bay1", **order: typing.Any) -> typing.Any:
         """Starts one, and gives the channel once current flows and the log has the session."""

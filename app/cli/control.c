@@ -8,6 +8,7 @@
 #include "app/common/log_path.h"
 #include "app/common/options.h"
 #include "app/control/client.h"
+#include "app/control/estop_client.h"
 #include "app/control/reply.h"
 #include "core/base/text.h"
 #include "core/interface/outcome.h"
@@ -53,7 +54,7 @@ static json_t *send_command(const struct invocation *call, json_t *command)
     else if (is(call, "status"))
         reply = control_client_status(&folder, result_text_at(command, "channel"));
     else if (is(call, "estop"))
-        reply = control_client_estop(&folder);
+        reply = estop_client_send(&folder);
     else if (is(call, "reset"))
         reply = control_client_reset(&folder, command);
     else
@@ -96,14 +97,20 @@ static int finish(const struct invocation *call, json_t *reply)
 static int command_plain(int argc, char **argv, const char *about)
 {
     struct invocation call = {.verb = argv[0]};
-    struct option_row options[] = {CALL_OPTIONS(call), CHANNEL_OPTION(call), {0}};
+    bool made_safe = false;
+    struct option_row options[] = {CALL_OPTIONS(call), CHANNEL_OPTION(call), {0}, {0}};
+    if (is(&call, "reset"))
+        options[3] = (struct option_row){
+            "--made-safe", NULL, "You have switched off, by hand, an output that may be live",
+            .flag = &made_safe};
     // An emergency stop is not refused over a --channel, and it stops them all.
     if (is(&call, "estop"))
         options[2].help = "Ignored: every channel stops";
     char synopsis[32];
     TEXT_FORMAT(synopsis, "%s [options]", call.verb);
     options_parse(&(struct usage){synopsis, about, options, 0, 0}, argc, argv);
-    return finish(&call, send_command(&call, json_object()));
+    return finish(&call, send_command(&call, made_safe ? json_pack("{sb}", "made_safe", true)
+                                                       : json_object()));
 }
 
 int cli_status(int argc, char **argv)

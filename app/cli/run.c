@@ -12,8 +12,9 @@
 #include "app/cli/speed.h"
 #include "app/common/console.h"
 #include "app/common/log_path.h"
+#include "app/common/warn.h"
 #include "app/control/folder.h"
-#include "app/station/station.h"
+#include "app/station/controller.h"
 
 // A longer wait for the log at the end is explained.
 #define SILENT_WAIT SECONDS(2)
@@ -28,6 +29,7 @@ struct run {
     struct progress progress;
     struct single_charge single;
     int64_t session;
+    int status;
 };
 
 static bool load(struct run *run, const struct word_list *operands, struct problem *problem)
@@ -116,19 +118,29 @@ static bool charge(struct run *run, struct problem *problem)
     run->single = (struct single_charge){
         given->channel_index, &given->charge, given->trace ? console : NULL,
         show_progress,        &run->progress, .summary = run->single.summary};
-    struct station *station =
-        station_new(&(struct station_setup){&given->station, run->log_path.text, writer, console,
-                                            given->simulate, run->speed, .single = &run->single});
-    const bool started = station_open(station, problem) && station_start(station, problem);
-    station_run(station);
+    struct controller *controller = controller_new(
+        &(struct controller_setup){&given->station, run->log_path.text, writer, console,
+                                   given->simulate, run->speed, .single = &run->single});
+    const bool started =
+        controller_open(controller, problem) && controller_start(controller, problem);
+    controller_run(controller);
     store(run, writer); // while a stop signal still cannot end the process
-    station_free(station);
-    (void)fclose(console);
+    controller_free(controller);
     return started;
 }
 
-static void run_on_end(const struct run *run)
+static void *report(void *context)
 {
+    struct run *run = context;
+    if (run->progress.stream)
+        (void)fclose(run->progress.stream);
+    run->status = charge_options_report(&run->given, &run->single.summary, run->session);
+    return NULL;
+}
+
+static void run_on_end(void *context)
+{
+    const struct run *run = context;
     const struct charge_options *given = &run->given;
     const struct station_config *station = &given->station.config;
     // Without either of these, it never became a session.
@@ -136,11 +148,11 @@ static void run_on_end(const struct run *run)
         return;
     const struct supply_config *supply =
         &station->supplies[station->channels[given->channel_index].supply];
-    on_end_run(&station->on_end,
-               &(struct ending){run->log_path.text, run->session, given->channel_name,
-                                given->charge.spec.pack.id, given->charge.spec.profile.name,
-                                given->simulate || supply_is_emulated(supply),
-                                &run->single.summary});
+    hook_run(&station->on_end,
+             &(struct hook_event){NULL, run->log_path.text, run->session, given->channel_name,
+                                  given->charge.spec.pack.id, given->charge.spec.profile.name,
+                                  given->simulate || supply_is_emulated(supply),
+                                  &run->single.summary});
 }
 
 // Quoted for a shell.
@@ -211,11 +223,10 @@ int cli_run(int argc, char **argv)
     summary_init(&run.single.summary);
     if (!load(&run, &operands, &problem) || (pass_dry_run(&run) && !charge(&run, &problem)))
         summary_end(&run.single.summary, OUTCOME_REFUSED, problem.text);
-    const int status = charge_options_report(&run.given, &run.single.summary, run.session);
-    run_on_end(&run);
+    print_then_act(report, run_on_end, &run);
     if (run.session)
         print_next_commands(&run);
     summary_free(&run.single.summary);
     charge_options_free(&run.given);
-    return status;
+    return run.status;
 }

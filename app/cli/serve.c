@@ -10,7 +10,7 @@
 #include "app/common/log_path.h"
 #include "app/control/frontend.h"
 #include "app/mqtt/mqtt.h"
-#include "app/station/station.h"
+#include "app/station/controller.h"
 #include "app/web/web.h"
 
 struct serve {
@@ -20,7 +20,7 @@ struct serve {
     struct station_spec spec;
     struct log_path log_path;
     struct systemd systemd;
-    struct station_setup setup;
+    struct controller_setup setup;
     struct frontend_setup frontend;
 };
 
@@ -60,23 +60,23 @@ static void raise_file_limit(void)
 static enum outcome serve_station(struct serve *serve, struct problem *problem)
 {
     struct frontend_setup *frontend = &serve->frontend;
-    struct station *station = station_new(&serve->setup);
+    struct controller *controller = controller_new(&serve->setup);
     frontend->simulate = serve->setup.simulate;
-    frontend->cache = station_cache(station);
-    frontend->queue = station_queue(station);
-    bool good = station_open(station, problem);
+    frontend->cache = controller_cache(controller);
+    frontend->queue = controller_queue(controller);
+    bool good = controller_open(controller, problem);
     struct mqtt *mqtt = good && serve->spec.config.mqtt ? mqtt_open(frontend, problem) : NULL;
     good = good && (mqtt || !serve->spec.config.mqtt);
     struct web *web = good ? web_open(frontend, problem) : NULL;
-    good = web && station_start(station, problem);
-    const bool has_kept_guardian = station_run(station);
+    good = web && controller_start(controller, problem);
+    const bool has_kept_guardian = controller_run(controller);
 
     struct problem unstored;
     if (!writer_drain(serve->setup.writer, &unstored))
         refuse(&unstored);
     web_close(web);
     mqtt_close(mqtt);
-    station_free(station);
+    controller_free(controller);
     if (!good)
         return OUTCOME_REFUSED;
     return has_kept_guardian ? OUTCOME_COMPLETED : OUTCOME_TRIPPED;

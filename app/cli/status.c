@@ -1,6 +1,7 @@
 #include "app/cli/status.h"
 
 #include "app/common/json_values.h"
+#include "app/control/channel_status.h"
 #include "core/base/text.h"
 
 enum {
@@ -57,10 +58,14 @@ static void print_channel(const json_t *channel)
     TEXT_FORMAT(out, "%s: %s%s", result_text_at(channel, "channel"),
                 result_text_at(channel, "state"),
                 json_is_true(json_object_get(channel, "simulated")) ? " (simulated)" : "");
+    if (json_is_true(json_object_get(channel, "may_be_live")))
+        TEXT_APPEND(out, "  MAY BE LIVE");
     add_figure(out, channel, "voltage_v", 2, "V");
     add_figure(out, channel, "current_a", 2, "A");
     add_figure(out, channel, "temperature_c", 1, "°C");
     add_figure(out, channel, "power_limit_w", 0, "W allowed");
+    if (json_is_true(json_object_get(channel, "may_be_live")))
+        add_line(out, "warning", CHANNEL_NEEDS_MAKING_SAFE);
     if (result_text_at(channel, "pack")[0])
         add_session(out, channel);
     add_line(out, "cause", result_text_at(latch, "cause"));

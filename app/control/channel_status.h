@@ -10,6 +10,10 @@
 #include "core/interface/bms.h"
 #include "core/safety/reading.h"
 
+#define CHANNEL_NEEDS_MAKING_SAFE \
+    "its output MAY BE LIVE. Switch it off by hand, and then use `chargehand reset --made-safe`."
+#define CHANNEL_MADE_SAFE "The operator says that the output has been made safe by hand."
+
 enum channel_state {
     CHANNEL_IDLE,
     CHANNEL_CHECKING,

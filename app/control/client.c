@@ -1,37 +1,28 @@
 #include "app/control/client.h"
 
 #include <string.h>
+#include <unistd.h>
 
+#include "app/control/alarm_hold.h"
+#include "app/control/channel_status.h"
 #include "app/control/latch.h"
+#include "app/control/live_mark.h"
 #include "app/control/peers.h"
 #include "app/control/reply.h"
+#include "core/base/clock.h"
 #include "core/base/text.h"
+#include "db/write/recovery.h"
 
-#define TIMEOUT SECONDS(15)
+#define RUN_END_TIMEOUT SECONDS(5)
 // A dry run, and then the pre-start checks.
 #define START_TIMEOUT SECONDS(120)
-
-static json_t *nobody(const struct control_folder *folder)
-{
-    const struct latch estop = latch_load(folder, NULL);
-    return reply_refuse(
-        NULL, REFUSAL_UNAVAILABLE, "no `serve` or `run` is using %.*s. Check --db.%s",
-        (int)(strrchr(folder->path, '.') - folder->path), folder->path,
-        latch_is_set(&estop) ? " Its emergency stop is latched, until `chargehand reset`." : "");
-}
-
-static json_t *unanswered(const struct peers *peers, const struct peer *peer)
-{
-    return reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller at %s/%s did not answer.",
-                        peers->folder->path, peer->name);
-}
 
 static struct peers survey(const struct control_folder *folder)
 {
     struct peers peers = {.folder = folder};
     json_t *command = json_pack("{ss}", "command", "status");
     peers_find(&peers, command);
-    peers_await(&peers, TIMEOUT);
+    peers_await(&peers, PEER_TIMEOUT);
     json_decref(command);
     return peers;
 }
@@ -56,26 +47,50 @@ static json_t *explain_absence(const struct peers *peers, const char *name)
     bool is_anyone = false;
     for (size_t i = 0; i < peers->count; i++) {
         if (!peers->items[i].is_gone && !peers->items[i].reply)
-            return unanswered(peers, &peers->items[i]);
+            return peer_reply(peers, &peers->items[i]);
         is_anyone |= !peers->items[i].is_gone;
     }
     if (!is_anyone)
-        return nobody(peers->folder);
+        return peers_explain_none(peers->folder);
     return reply_refuse(NULL, REFUSAL_NOT_FOUND,
                         "there is no channel \"%s\". `chargehand status` lists them.", name);
+}
+
+// The status of a channel that only has an orphaned mark.
+static json_t *orphan_json(const json_t *mark)
+{
+    struct channel_status status;
+    channel_status_init(&status, result_text_at(mark, "channel"));
+    status.state = CHANNEL_STOPPING;
+    status.simulated = json_is_true(json_object_get(mark, "simulated"));
+    status.may_be_live = true;
+    TEXT_COPY(status.problem, "its controller ended without confirming off.");
+    return channel_status_json(&status);
+}
+
+// Every controller's channels, and then the orphans.
+static json_t *list_channels(const struct peers *peers, const char *name)
+{
+    json_t *channels = json_array();
+    json_t *marks = live_mark_list(peers->folder, name, MARKS_ORPHANS);
+    for (size_t i = 0; i < peers->count; i++) {
+        json_t *found = channels_of(&peers->items[i], name);
+        json_array_extend(channels, found);
+        json_decref(found);
+    }
+    for (size_t i = 0; i < json_array_size(marks); i++)
+        json_array_append_new(channels, orphan_json(json_array_get(marks, i)));
+    json_decref(marks);
+    return channels;
 }
 
 json_t *control_client_status(const struct control_folder *folder, const char *channel)
 {
     struct peers peers = survey(folder);
-    json_t *channels = json_array();
+    json_t *channels = list_channels(&peers, channel);
     bool is_complete = true;
-    for (size_t i = 0; i < peers.count; i++) {
-        json_t *found = channels_of(&peers.items[i], channel);
-        json_array_extend(channels, found);
-        json_decref(found);
+    for (size_t i = 0; i < peers.count; i++)
         is_complete &= peers.items[i].is_gone || peers.items[i].reply;
-    }
     json_t *reply = is_complete && json_array_size(channels) > 0
                         ? json_pack("{sb sO}", "accepted", true, "channels", channels)
                         : explain_absence(&peers, channel);
@@ -88,7 +103,7 @@ static json_t *ask(struct peers *peers, struct peer *peer, const json_t *command
 {
     peers_send(peers, peer, command);
     peers_await(peers, timeout);
-    return peer->reply ? json_incref(peer->reply) : unanswered(peers, peer);
+    return peer_reply(peers, peer);
 }
 
 static struct peer *find_serve(const struct peers *peers)
@@ -133,99 +148,130 @@ json_t *control_client_deliver(const struct control_folder *folder, const json_t
                              "several channels are using this log. Choose one with --channel: "
                              "`chargehand status` lists them.");
     else if (run || serve)
-        reply = ask(&peers, run ? run : serve, command, run ? TIMEOUT : START_TIMEOUT);
+        reply = ask(&peers, run ? run : serve, command, run ? PEER_TIMEOUT : START_TIMEOUT);
     else
         reply = explain_absence(&peers, channel);
     peers_free(&peers);
     return reply;
 }
 
-// Adds what each controller has not confirmed to `doubts`, and counts the controllers.
-static size_t gather_doubts(const struct peers *peers, struct problem *doubts)
+// A run's one channel, if it has this name or the name is empty; otherwise NULL.
+static const json_t *channel_of_run(const struct peer *peer, const char *name)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < peers->count; i++) {
-        const struct peer *peer = &peers->items[i];
-        if (peer->is_gone)
-            continue;
-        json_t *reply = peer->reply ? json_incref(peer->reply) : unanswered(peers, peer);
-        if (!reply_is_accepted(reply))
-            TEXT_APPEND(doubts->text, "%s%s", doubts->text[0] ? " " : "",
-                        result_text_at(reply, "message"));
-        json_decref(reply);
-        count++;
-    }
-    return count;
+    const json_t *channel = json_array_get(json_object_get(peer->reply, "channels"), 0);
+    const bool is_named = !name[0] || strcmp(result_text_at(channel, "channel"), name) == 0;
+    return is_named && !peer_is_serve(peer) ? channel : NULL;
 }
 
-json_t *control_client_estop(const struct control_folder *folder)
+static bool may_be_live(const json_t *channel)
 {
-    if (folder->fd < 0)
-        return nobody(folder);
-    struct peers peers = {.folder = folder};
-    struct problem doubts = {""};
-    json_t *command = json_pack("{ss}", "command", "estop");
-    // The stop does not wait for the disk. A controller that starts meanwhile listens before it
-    // looks at the latch, so it either sees that or is found the second time.
-    peers_find(&peers, command);
-    struct latch latch = latch_load(folder, NULL);
-    if (!latch_is_set(&latch)) {
-        latch = latch_of_estop(ESTOP_BY_COMMAND);
-        latch_store(folder, NULL, &latch, &doubts);
-    }
-    peers_find(&peers, command);
-    peers_await(&peers, TIMEOUT);
-    const size_t count = gather_doubts(&peers, &doubts);
-    json_decref(command);
-    peers_free(&peers);
-    if (doubts.text[0])
-        return reply_refuse(NULL, REFUSAL_UNCONFIRMED, "%s", doubts.text);
-    return count > 0 ? reply_accept(NULL, "Every output is confirmed off. The station is latched "
-                                          "until `chargehand reset`.")
-                     : nobody(folder);
+    return json_is_true(json_object_get(channel, "may_be_live"));
 }
 
-void control_client_relay_estop(const struct control_folder *folder)
+static bool is_any_run_stopping(const struct peers *peers)
 {
-    struct peers peers = {.folder = folder, .runs_only = true};
-    json_t *command = json_pack("{ss}", "command", "estop");
-    peers_find(&peers, command);
-    json_decref(command);
-    peers_free(&peers);
-}
-
-static bool is_any_stopping(const struct peers *peers)
-{
-    for (size_t i = 0; i < peers->count; i++) {
-        const json_t *channels = json_object_get(peers->items[i].reply, "channels");
-        if (strcmp(result_text_at(json_array_get(channels, 0), "state"), "stopping") == 0)
+    for (size_t i = 0; i < peers->count; i++)
+        if (strcmp(result_text_at(channel_of_run(&peers->items[i], ""), "state"), "stopping") == 0)
             return true;
-    }
     return false;
 }
 
-static json_t *reset_without_serve(const struct peers *peers, const char *channel)
+// Passes the operator's word to each run that needs it, and waits for those to end. It counts them.
+static size_t make_runs_safe(const struct control_folder *folder, const json_t *command)
+{
+    const char *name = result_text_at(command, "channel");
+    const nanos deadline = clock_real_now() + RUN_END_TIMEOUT;
+    struct peers peers = survey(folder);
+    size_t count = 0;
+    for (struct peer *peer = peers.items; peer < peers.items + peers.count; peer++) {
+        if (!may_be_live(channel_of_run(peer, name)))
+            continue;
+        json_decref(ask(&peers, peer, command, PEER_TIMEOUT));
+        count++;
+        while (control_folder_has(folder, peer->name) && clock_real_now() < deadline)
+            usleep(10000);
+    }
+    peers_free(&peers);
+    return count;
+}
+
+// It counts them. A failure to log is only a warning, since the output is safe all the same.
+static size_t make_orphans_safe(const struct control_folder *folder, const char *name,
+                                struct problem *warning)
+{
+    json_t *marks = live_mark_list(folder, name, MARKS_RELEASE_ORPHANS);
+    const size_t count = json_array_size(marks);
+    for (size_t i = 0; i < count; i++) {
+        const json_t *mark = json_array_get(marks, i);
+        const struct log_channel_event event = {result_text_at(mark, "channel"),
+                                                json_is_true(json_object_get(mark, "simulated")),
+                                                {"warning", CHANNEL_MADE_SAFE}};
+        recovery_add_event(folder->log_path, event, warning);
+    }
+    json_decref(marks);
+    return count;
+}
+
+// `serve` judges its own channels, so this is about the others. NULL if none may be live.
+static json_t *refuse_if_live(const struct peers *peers, const char *name)
+{
+    json_t *marks = live_mark_list(peers->folder, name, MARKS_ORPHANS);
+    const json_t *live = json_array_get(marks, 0);
+    for (size_t i = 0; i < peers->count; i++)
+        if (may_be_live(channel_of_run(&peers->items[i], name)))
+            live = channel_of_run(&peers->items[i], name);
+    json_t *reply = live ? reply_refuse(result_text_at(live, "channel"), REFUSAL_CONFLICT,
+                                        "not reset: " CHANNEL_NEEDS_MAKING_SAFE)
+                         : NULL;
+    json_decref(marks);
+    return reply;
+}
+
+// `cleared` counts what this reset has done already.
+static json_t *reset_without_serve(const struct peers *peers, const char *channel, size_t cleared)
 {
     struct peer *run = NULL;
-    if (is_any_stopping(peers))
+    if (is_any_run_stopping(peers))
         return reply_refuse(NULL, REFUSAL_CONFLICT,
                             "a run has not confirmed its output off yet. Wait for it to end.");
     size_t count = 0;
     struct problem problem;
     if (!latch_remove(peers->folder, channel[0] ? channel : NULL, &count, &problem))
         return reply_refuse(NULL, REFUSAL_UNAVAILABLE, "%s", problem.text);
-    if (count > 0)
+    if (cleared + count > 0)
         return reply_accept(NULL, "Reset. The next charge makes its own pre-start checks.");
     return find_runs(peers, channel, &run) > 0 ? reply_accept(NULL, "Nothing is latched.")
                                                : explain_absence(peers, channel);
 }
 
+static json_t *reset(struct peers *peers, const json_t *command, size_t cleared)
+{
+    const char *channel = result_text_at(command, "channel");
+    struct peer *serve = find_serve(peers);
+    cleared += alarm_hold_end(peers->folder, channel[0] ? channel : NULL);
+    json_t *served = serve ? channels_of(serve, channel) : NULL;
+    const bool is_for_serve = serve && (cleared == 0 || json_array_size(served) > 0);
+    json_decref(served);
+    if (is_for_serve)
+        return ask(peers, serve, command, PEER_TIMEOUT);
+    return serve ? reply_accept(channel, "reset.") : reset_without_serve(peers, channel, cleared);
+}
+
 json_t *control_client_reset(const struct control_folder *folder, const json_t *command)
 {
+    const char *channel = result_text_at(command, "channel");
+    struct problem warning = {""};
+    size_t cleared = 0;
+    if (json_is_true(json_object_get(command, "made_safe"))) {
+        cleared = make_runs_safe(folder, command);
+        cleared += make_orphans_safe(folder, channel, &warning);
+    }
     struct peers peers = survey(folder);
-    struct peer *serve = find_serve(&peers);
-    json_t *reply = serve ? ask(&peers, serve, command, TIMEOUT)
-                          : reset_without_serve(&peers, result_text_at(command, "channel"));
+    json_t *reply = refuse_if_live(&peers, channel);
+    if (!reply)
+        reply = reset(&peers, command, cleared);
+    if (warning.text[0])
+        json_object_set_new(reply, "warning", result_text(warning.text));
     peers_free(&peers);
     return reply;
 }

@@ -41,9 +41,12 @@ static bool read_member(struct command *command, const char *key, const json_t *
     struct word_list *list = NULL;
     if (strcmp(key, "command") == 0 || json_is_null(value))
         return true;
-    if (has_spec && strcmp(key, "no_check") == 0) {
-        command->no_check = json_is_true(value);
-        return json_is_boolean(value) || problem_set(problem, "no_check: give true or false.");
+    bool *flag = has_spec && strcmp(key, "no_check") == 0 ? &command->no_check : NULL;
+    if (command->kind == COMMAND_RESET && strcmp(key, "made_safe") == 0)
+        flag = &command->made_safe;
+    if (flag) {
+        *flag = json_is_true(value);
+        return json_is_boolean(value) || problem_set(problem, "%s: give true or false.", key);
     }
     if (strcmp(key, "channel") == 0)
         text = &command->channel;

@@ -1,7 +1,6 @@
 #include "app/control/command_queue.h"
 
 #include <pthread.h>
-#include <semaphore.h>
 #include <stdlib.h>
 
 #include "app/control/reply.h"
@@ -18,6 +17,7 @@ struct command_queue {
     void *context;
     pthread_mutex_t lock; // held only to move a pointer
     bool closed;
+    bool is_off; // when it closed
     struct command *first;
     struct command *last;
     size_t count;
@@ -87,12 +87,20 @@ static struct command *enqueue(struct command_queue *queue, struct command *comm
     return overtaken;
 }
 
-static void reply_closed(struct command *command)
+static void reply_closed(const struct command_queue *queue, struct command *command)
 {
-    command_reply(command,
-                  command->kind == COMMAND_ESTOP
-                      ? reply_accept(NULL, "The controller has switched off, and is closing.")
-                      : reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller is closing."));
+    if (command->kind != COMMAND_ESTOP)
+        command_reply(command,
+                      reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller is closing."));
+    else if (queue->is_off)
+        command_reply(command,
+                      reply_accept(NULL, "The controller has switched off, and is closing."));
+    else
+        command_reply(
+            command,
+            reply_refuse(
+                NULL, REFUSAL_UNCONFIRMED,
+                "OFF IS NOT CONFIRMED by a controller that is closing. Switch off by hand."));
 }
 
 void command_queue_submit(struct command_queue *queue, json_t *json,
@@ -107,7 +115,7 @@ void command_queue_submit(struct command_queue *queue, json_t *json,
     struct command *overtaken = has_room ? enqueue(queue, command) : NULL;
     pthread_mutex_unlock(&queue->lock);
     if (closed)
-        reply_closed(command);
+        reply_closed(queue, command);
     else if (!has_room)
         command_reply(
             command, reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller has too much to do."));
@@ -119,27 +127,32 @@ void command_queue_submit(struct command_queue *queue, json_t *json,
     }
 }
 
-struct wait {
-    sem_t done;
-    json_t *reply;
-};
-
 static void end_wait(void *context, json_t *reply)
 {
-    struct wait *wait = context;
-    wait->reply = reply;
-    sem_post(&wait->done);
+    struct pending_reply *pending = context;
+    pending->reply = reply;
+    sem_post(&pending->done);
+}
+
+void command_queue_send(struct command_queue *queue, json_t *json, struct pending_reply *pending)
+{
+    sem_init(&pending->done, 0, 0);
+    command_queue_submit(queue, json, end_wait, pending);
+}
+
+json_t *command_queue_await(struct pending_reply *pending)
+{
+    while (sem_wait(&pending->done) != 0)
+        continue;
+    sem_destroy(&pending->done);
+    return pending->reply;
 }
 
 json_t *command_queue_ask(struct command_queue *queue, json_t *json)
 {
-    struct wait wait = {0};
-    sem_init(&wait.done, 0, 0);
-    command_queue_submit(queue, json, end_wait, &wait);
-    while (sem_wait(&wait.done) != 0)
-        continue;
-    sem_destroy(&wait.done);
-    return wait.reply;
+    struct pending_reply pending;
+    command_queue_send(queue, json, &pending);
+    return command_queue_await(&pending);
 }
 
 struct command_queue *command_queue_open(uv_loop_t *loop,
@@ -155,13 +168,14 @@ struct command_queue *command_queue_open(uv_loop_t *loop,
     return queue;
 }
 
-void command_queue_close(struct command_queue *queue)
+void command_queue_close(struct command_queue *queue, bool is_off)
 {
     pthread_mutex_lock(&queue->lock);
     queue->closed = true;
+    queue->is_off = is_off;
     pthread_mutex_unlock(&queue->lock);
     for (struct command *command; (command = take_next(queue));)
-        reply_closed(command);
+        reply_closed(queue, command);
     uv_close((uv_handle_t *)&queue->wake_up, NULL);
 }
 

@@ -10,7 +10,8 @@
 //   check   The same keys. Only the dry run, whose result is the reply's `result`, as
 //           `chargehand check --json` prints it, whatever its outcome.
 //   pause, resume, stop
-//   reset   Without `channel`, every latch whose cause is gone.
+//   reset   Without `channel`, every latch whose cause is gone. `made_safe` (true) is the
+//           operator's word that an output that may be live has been switched off by hand.
 //   estop   No `channel`. It overtakes all others, and is answered once every output is confirmed
 //           off, or else after some seconds with an "unconfirmed" refusal.
 //
@@ -27,16 +28,24 @@
 #pragma once
 
 #include <jansson.h>
+#include <semaphore.h>
 #include <uv.h>
 
 #include "app/control/command.h"
 
 struct command_queue;
 
-// Both take the command over. Every command is answered exactly once, and the reply is the
+// Each takes the command over. Every command is answered exactly once, and the reply is the
 // caller's. A start or a check may take a minute. The loop's own thread must not ask.
 json_t *command_queue_ask(struct command_queue *queue, json_t *json);
-// Returns at once. `answered` is called on some other thread or this one, and must not block.
+// The two halves of that, for one who has something else to do in between.
+struct pending_reply {
+    sem_t done;
+    json_t *reply;
+};
+void command_queue_send(struct command_queue *queue, json_t *json, struct pending_reply *pending);
+json_t *command_queue_await(struct pending_reply *pending);
+// Returns at once. `replied` is called on some other thread or this one, and must not block.
 void command_queue_submit(struct command_queue *queue, json_t *json,
                           void (*replied)(void *context, json_t *reply), void *context);
 
@@ -44,7 +53,7 @@ void command_queue_submit(struct command_queue *queue, json_t *json,
 struct command_queue *command_queue_open(uv_loop_t *loop,
                                          void (*take)(void *context, struct command *command),
                                          void *context);
-// Once every output is off. From then on it takes nothing. The loop has to run on before the
-// command queue is freed.
-void command_queue_close(struct command_queue *queue);
+// From then on it takes nothing, and tells an emergency stop whether every output `is_off`. The
+// loop has to run on before the command queue is freed.
+void command_queue_close(struct command_queue *queue, bool is_off);
 void command_queue_free(struct command_queue *queue);

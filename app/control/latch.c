@@ -1,9 +1,7 @@
 #include "app/control/latch.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 #include <unistd.h>
@@ -93,18 +91,15 @@ struct latch latch_load(const struct control_folder *folder, const char *channel
     return latch_of(LATCH_UNREADABLE, text, "Look at the last sessions in the log.");
 }
 
-// In place, since a file that is cut short, or empty on a full disk, still latches.
-static bool write_file(int folder_fd, const char *name, const struct latch *latch)
+static bool write_file(const struct control_folder *folder, const char *name,
+                       const struct latch *latch)
 {
-    const int fd = openat(folder_fd, name,
-                          O_WRONLY | O_CREAT | O_TRUNC | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC, 0644);
+    const int fd = control_folder_create(folder, name);
     if (fd < 0)
         return false;
     json_t *stored = latch_json(latch);
-    char *text = json_dumps(stored, JSON_INDENT(2));
-    const bool written = text && dprintf(fd, "%s\n", text) > 0 && fsync(fd) == 0;
+    const bool written = control_folder_write(folder, fd, stored);
     const int error = errno;
-    free(text);
     json_decref(stored);
     close(fd);
     errno = error;
@@ -123,36 +118,27 @@ bool latch_store(const struct control_folder *folder, const char *channel,
 {
     const struct file_name name = file_name(channel);
     const bool done = latch_is_set(latch)
-                          ? write_file(folder->fd, name.text, latch)
+                          ? write_file(folder, name.text, latch)
                           : unlinkat(folder->fd, name.text, 0) == 0 || errno == ENOENT;
     return (done && fsync(folder->fd) == 0) ||
            cannot(folder, latch_is_set(latch) ? "store" : "remove", name.text, problem);
 }
 
-static bool is_wanted(const char *name, const char *channel)
-{
-    const char *dot = strrchr(name, '.');
-    if (!channel)
-        return dot && strcmp(dot, SUFFIX) == 0;
-    return strcmp(name, file_name(NULL).text) == 0 || strcmp(name, file_name(channel).text) == 0;
-}
-
 bool latch_remove(const struct control_folder *folder, const char *channel, size_t *count,
                   struct problem *problem)
 {
-    struct dirent **entries = NULL;
-    const int total = folder->fd < 0 ? 0 : scandirat(folder->fd, ".", &entries, NULL, NULL);
-    bool good = total >= 0 || cannot(folder, "find", "", problem);
+    json_t *names = control_folder_list(folder, SUFFIX);
+    bool good = true;
     *count = 0;
-    for (int i = 0; i < total; i++) {
-        const char *name = entries[i]->d_name;
-        if (good && is_wanted(name, channel)) {
-            good = (unlinkat(folder->fd, name, 0) == 0 && fsync(folder->fd) == 0) ||
-                   cannot(folder, "remove", name, problem);
-            ++*count;
-        }
-        free(entries[i]);
+    for (size_t i = 0; good && i < json_array_size(names); i++) {
+        const char *name = json_string_value(json_array_get(names, i));
+        if (channel && strcmp(name, file_name(NULL).text) != 0 &&
+            strcmp(name, file_name(channel).text) != 0)
+            continue;
+        good = (unlinkat(folder->fd, name, 0) == 0 && fsync(folder->fd) == 0) ||
+               cannot(folder, "remove", name, problem);
+        ++*count;
     }
-    free(entries);
+    json_decref(names);
     return good;
 }

@@ -1,6 +1,5 @@
 #include "app/control/peers.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -8,6 +7,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "app/control/latch.h"
+#include "app/control/reply.h"
 #include "app/control/server.h"
 #include "core/base/clock.h"
 #include "core/base/memory.h"
@@ -53,8 +54,7 @@ void peers_send(const struct peers *peers, struct peer *peer, const json_t *comm
 
 static bool is_new(const struct peers *peers, const char *name)
 {
-    const char *dot = strrchr(name, '.');
-    if (!dot || strcmp(dot, SOCKET_SUFFIX) != 0 || strlen(name) >= NAME_SIZE)
+    if (strlen(name) >= NAME_SIZE)
         return false;
     if (peers->runs_only && strcmp(name, SERVE_SOCKET) == 0)
         return false;
@@ -66,21 +66,18 @@ static bool is_new(const struct peers *peers, const char *name)
 
 void peers_find(struct peers *peers, const json_t *command)
 {
-    struct dirent **entries = NULL;
-    const int folder = peers->folder->fd;
-    const int total = folder < 0 ? 0 : scandirat(folder, ".", &entries, NULL, alphasort);
-    for (int i = 0; i < total; i++) {
-        if (is_new(peers, entries[i]->d_name)) {
-            peers->items = memory_resize(peers->items, peers->count + 1, sizeof *peers->items);
-            struct peer *peer = &peers->items[peers->count++];
-            *peer = (struct peer){.fd = -1};
-            TEXT_COPY(peer->name, entries[i]->d_name);
-
-            peers_send(peers, peer, command);
-        }
-        free(entries[i]);
+    json_t *names = control_folder_list(peers->folder, SOCKET_SUFFIX);
+    for (size_t i = 0; i < json_array_size(names); i++) {
+        const char *name = json_string_value(json_array_get(names, i));
+        if (!is_new(peers, name))
+            continue;
+        peers->items = memory_resize(peers->items, peers->count + 1, sizeof *peers->items);
+        struct peer *peer = &peers->items[peers->count++];
+        *peer = (struct peer){.fd = -1};
+        TEXT_COPY(peer->name, name);
+        peers_send(peers, peer, command);
     }
-    free(entries);
+    json_decref(names);
 }
 
 struct arrival {
@@ -123,4 +120,21 @@ void peers_free(struct peers *peers)
         json_decref(peers->items[i].reply);
     }
     free(peers->items);
+}
+
+json_t *peer_reply(const struct peers *peers, const struct peer *peer)
+{
+    if (peer->reply)
+        return json_incref(peer->reply);
+    return reply_refuse(NULL, REFUSAL_UNAVAILABLE, "the controller at %s/%s did not answer.",
+                        peers->folder->path, peer->name);
+}
+
+json_t *peers_explain_none(const struct control_folder *folder)
+{
+    const struct latch estop = latch_load(folder, NULL);
+    return reply_refuse(
+        NULL, REFUSAL_UNAVAILABLE, "no `serve` or `run` is using %s. Check --db.%s",
+        folder->log_path,
+        latch_is_set(&estop) ? " Its emergency stop is latched, until `chargehand reset`." : "");
 }

@@ -7,6 +7,8 @@
 #include "core/config/pack.h"
 #include "core/safety/nanos.h"
 
+#define PEER_TIMEOUT SECONDS(15)
+
 struct peer {
     char name[NAME_SIZE]; // of its socket
     int fd;               // while its reply is awaited, and otherwise -1
@@ -30,3 +32,7 @@ void peers_await(struct peers *peers, nanos timeout);
 void peers_free(struct peers *peers);
 
 bool peer_is_serve(const struct peer *peer);
+// Its reply, or else a refusal that says that it gave none. The caller owns it.
+json_t *peer_reply(const struct peers *peers, const struct peer *peer);
+// The refusal for a log that has no controller.
+json_t *peers_explain_none(const struct control_folder *folder);

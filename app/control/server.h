@@ -13,9 +13,12 @@
 
 struct control_server;
 
-// What it is given outlives it. NULL, with the problem, on failure.
-struct control_server *control_server_open(const struct control_folder *folder, bool is_serve,
+// It makes the folder, and claims it for `serve`. The cache and the queue outlive it. NULL, with
+// the problem, on failure.
+struct control_server *control_server_open(const char *log_path, bool is_serve,
                                            struct status_cache *cache, struct command_queue *queue,
                                            struct problem *problem);
+// Whether it has made the folder or its socket again since the last call, after someone deleted it.
+bool control_server_was_restored(struct control_server *server);
 // After the command queue has closed. It waits a moment for the last replies to be taken.
 void control_server_close(struct control_server *server);

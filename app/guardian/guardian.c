@@ -1,135 +1,178 @@
 #include "app/guardian/guardian.h"
 
+#include <math.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "app/common/options.h"
 #include "app/common/warn.h"
-#include "app/guardian/failsafe.h"
-#include "app/hooks/on_end.h"
-#include "core/base/clock.h"
+#include "app/guardian/reporter.h"
+#include "core/base/clock_driver.h"
 #include "core/base/memory.h"
-#include "db/write/recovery.h"
+#include "drivers/io/real_io.h"
+#include "drivers/port/real_port.h"
+#include "drivers/registry.h"
 
 #define FREEZE_LIMIT MILLISECONDS(1200)
 #define DEATH_SIGNAL SIGUSR1
 
 struct guardian {
-    struct plan *plan;
+    struct plan plan;
+    uv_loop_t *loop;
+    struct clock_driver *clock_driver;
     struct failsafe *failsafe;
+    bool is_failsafe_done;
+    struct reporter *reporters; // one for each channel
+    struct line **raised;       // the lines that are held open
+
+    const char *what_happened; // NULL while the controller lives
     uv_signal_t death;
     uv_timer_t heartbeat;
+    uv_async_t reported;
 };
+
+static struct port *new_port(void *context, size_t supply)
+{
+    const struct guardian *guardian = context;
+    const struct supply_config *config = &guardian->plan.station.supplies[supply];
+    return real_port_new_for_failsafe(guardian->loop, registry_protocol(config)->medium, config,
+                                      guardian->plan.supplies[supply].fd);
+}
+
+static bool set_line(void *context, size_t index, bool raised, bool is_last_try)
+{
+    struct guardian *guardian = context;
+    struct problem problem;
+    struct line *line = real_line_open(&guardian->plan.station.lines[index], &problem);
+    const bool done = line && line->set(line, raised, &problem);
+    if (done && raised)
+        guardian->raised[index] = line;
+    else if (line)
+        real_line_close(line);
+    if (!done && is_last_try)
+        warn(problem.text);
+    return done;
+}
+
+static void channel_changed(void *context, size_t channel, enum failsafe_state state,
+                            const char *detail)
+{
+    struct guardian *guardian = context;
+    reporter_tell(&guardian->reporters[channel], state, detail);
+}
+
+static void failsafe_done(void *context)
+{
+    struct guardian *guardian = context;
+    guardian->is_failsafe_done = true;
+    uv_async_send(&guardian->reported);
+}
+
+static void drop_alarm(struct guardian *guardian, size_t channel)
+{
+    const int line = guardian->plan.station.channels[channel].alarm;
+    if (line != NO_INDEX && guardian->raised[line]) {
+        guardian->raised[line]->set(guardian->raised[line], false, &(struct problem){""});
+        real_line_close(guardian->raised[line]);
+        guardian->raised[line] = NULL;
+    }
+    reporter_release_alarm(&guardian->reporters[channel]);
+}
+
+static void follow_reporters(uv_async_t *handle)
+{
+    struct guardian *guardian = handle->data;
+    enum reporter_phase slowest = REPORTER_DONE;
+    for (size_t i = 0; i < guardian->plan.station.channel_count; i++) {
+        const enum reporter_phase phase = guardian->reporters[i].phase;
+        if (guardian->reporters[i].should_give_up)
+            failsafe_give_up(guardian->failsafe, i);
+        if (phase == REPORTER_DONE)
+            drop_alarm(guardian, i);
+        slowest = phase < slowest ? phase : slowest;
+    }
+    if (slowest >= REPORTER_RECORDED)
+        (void)signal(SIGTERM, SIG_DFL); // it has done what it can at once, and may now be ended
+    if (slowest == REPORTER_DONE && guardian->is_failsafe_done)
+        uv_stop(guardian->loop);
+}
 
 static void take_over(struct guardian *guardian, const char *what_happened)
 {
+    if (guardian->what_happened)
+        return; // the signal comes again as each of its threads ends
+    guardian->what_happened = what_happened;
     // Once it is no longer our parent, its number may be another process's.
-    if (getppid() == guardian->plan->controller)
-        kill(guardian->plan->controller, SIGKILL);
-    uv_close((uv_handle_t *)&guardian->heartbeat, NULL);
-    // The signal comes again as each of its threads ends, so it stays handled.
-    uv_unref((uv_handle_t *)&guardian->death);
-    failsafe_begin(guardian->failsafe, what_happened);
+    if (getppid() == guardian->plan.header->controller)
+        kill(guardian->plan.header->controller, SIGKILL);
+    uv_timer_stop(&guardian->heartbeat);
+    failsafe_begin(guardian->failsafe);
+    for (size_t i = 0; i < guardian->plan.station.channel_count; i++) {
+        guardian->reporters[i] =
+            (struct reporter){&guardian->plan, i, what_happened, .wake_loop = &guardian->reported};
+        reporter_start(&guardian->reporters[i]);
+    }
 }
 
 static void controller_died(uv_signal_t *handle, int number)
 {
     (void)number;
-    struct guardian *guardian = handle->data;
-    if (!uv_is_closing((uv_handle_t *)&guardian->heartbeat))
-        take_over(guardian, "died");
+    take_over(handle->data, "died");
 }
 
 static void check_heartbeat(uv_timer_t *timer)
 {
     struct guardian *guardian = timer->data;
-    const nanos heartbeat = guardian->plan->controller_heartbeat;
+    struct plan_header *header = guardian->plan.header;
+    const nanos heartbeat = header->controller_heartbeat;
     const nanos now = clock_real_now();
     const nanos left = heartbeat + FREEZE_LIMIT - now;
-    guardian->plan->guardian_heartbeat = now;
-    if (getppid() != guardian->plan->controller)
+    const nanos wait = left < 2 * HEARTBEAT_INTERVAL ? left : 2 * HEARTBEAT_INTERVAL;
+    header->guardian_heartbeat = now;
+    if (getppid() != header->controller)
         take_over(guardian, "died");
     else if (left <= 0)
         take_over(guardian, "froze, and was killed");
     else
-        uv_timer_start(timer, check_heartbeat,
-                       (uint64_t)((left < 2 * HEARTBEAT_INTERVAL ? left : 2 * HEARTBEAT_INTERVAL) /
-                                  MILLISECONDS(1)) +
-                           1,
-                       0);
-}
-
-static struct plan *map_plan(void)
-{
-    struct stat status;
-    if (fstat(PLAN_FD, &status) != 0 || (size_t)status.st_size < sizeof(struct plan))
-        return NULL;
-    struct plan *plan =
-        mmap(NULL, (size_t)status.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, PLAN_FD, 0);
-    return plan == MAP_FAILED ? NULL : plan;
+        uv_timer_start(timer, check_heartbeat, (uint64_t)(wait / MILLISECONDS(1)) + 1, 0);
 }
 
 // A library's socket may have come along, and would keep MQTT's last will from being sent.
 static void close_strays(const struct plan *plan)
 {
     int last = PLAN_FD;
-    for (size_t i = 0; i < plan->count; i++)
-        if (plan->entries[i].fd > last)
-            last = plan->entries[i].fd;
+    for (size_t i = 0; i < plan->station.supply_count; i++)
+        if (plan->supplies[i].fd > last)
+            last = plan->supplies[i].fd;
     closefrom(last + 1);
 }
 
-struct interrupted {
-    struct hook_config command;
-    const char *log_path;
-    const char *reason;
-};
-
-static void tell(void *context, const struct rows *session)
+// Returns when the controller is gone, and all is done.
+static void watch(struct guardian *guardian, struct clock *clock)
 {
-    const struct interrupted *interrupted = context;
-    struct session_summary summary;
-    summary_init(&summary);
-    summary_end(&summary, OUTCOME_INTERRUPTED, interrupted->reason);
-    summary.t_s = rows_number(session, "duration_s");
-    summary.reading.charge_ah = rows_number(session, "charge_ah");
-    summary.reading.energy_wh = rows_number(session, "energy_wh");
-    on_end_run(&interrupted->command,
-               &(struct ending){.log_path = interrupted->log_path,
-                                .session = (int64_t)rows_number(session, "id"),
-                                .channel = rows_text(session, "channel"),
-                                .pack = rows_text(session, "pack"),
-                                .profile = rows_text(session, "profile"),
-                                .simulated = rows_number(session, "simulated") == 1,
-                                .summary = &summary});
-    summary_free(&summary);
-}
+    const struct station_config *station = &guardian->plan.station;
+    guardian->reporters = memory_new(station->channel_count, sizeof *guardian->reporters);
+    guardian->raised = memory_new(station->line_count, sizeof(void *));
+    guardian->failsafe = failsafe_new(
+        clock, &guardian->plan,
+        (struct failsafe_listener){new_port, set_line, channel_changed, failsafe_done, guardian});
+    uv_signal_init(guardian->loop, &guardian->death);
+    uv_timer_init(guardian->loop, &guardian->heartbeat);
+    uv_async_init(guardian->loop, &guardian->reported, follow_reporters);
+    guardian->death.data = guardian->heartbeat.data = guardian->reported.data = guardian;
+    uv_signal_start(&guardian->death, controller_died, DEATH_SIGNAL);
+    // This comes when the controller's loop thread ends, even if another is stuck in a disk write.
+    prctl(PR_SET_PDEATHSIG, DEATH_SIGNAL);
+    uv_timer_start(&guardian->heartbeat, check_heartbeat, 0, 0);
+    uv_run(guardian->loop, UV_RUN_DEFAULT);
 
-// For each session that was interrupted, once every supply is confirmed off. It blocks.
-static void run_on_end(struct plan *plan, const char *reason)
-{
-    if (plan->word_count == 0)
-        return;
-    struct hook_config command = plan->on_end;
-    command.words = memory_new(plan->word_count + 1, sizeof *command.words);
-    char *word = plan_words(plan);
-    for (size_t i = 0; i < plan->word_count; i++, word += strlen(word) + 1)
-        command.words[i] = word;
-
-    struct log_reader reader = log_reader_open(plan->log_path);
-    recovery_list(&reader, plan->controller, tell,
-                  &(struct interrupted){command, plan->log_path, reason});
-    struct problem problem;
-    if (!log_reader_close(&reader, &problem)) {
-        problem_locate(&problem, "on_end");
-        warn(problem.text);
-    }
-    free(command.words);
+    for (size_t i = 0; i < station->channel_count; i++)
+        reporter_finish(&guardian->reporters[i]);
+    failsafe_free(guardian->failsafe);
+    free(guardian->raised);
+    free(guardian->reporters);
 }
 
 int guardian_main(int argc, char **argv)
@@ -137,32 +180,28 @@ int guardian_main(int argc, char **argv)
     (void)argc;
     (void)argv;
     struct problem problem;
-    struct guardian guardian = {.plan = map_plan()};
-    if (!guardian.plan) {
+    struct guardian guardian = {0};
+    if (!plan_open(&guardian.plan, PLAN_FD)) {
         problem_set(&problem, "the guardian is started by a controller, and not by hand.");
         return refuse(&problem);
     }
-    close_strays(guardian.plan);
+    close_strays(&guardian.plan);
     // systemd's watchdog sends SIGABRT to every process of a service.
     static const int ignored[] = {SIGINT,  SIGTERM, SIGHUP,  SIGQUIT, SIGABRT,
                                   SIGPIPE, SIGTSTP, SIGTTOU, SIGXFSZ};
     for (size_t i = 0; i < sizeof ignored / sizeof *ignored; i++)
         (void)signal(ignored[i], SIG_IGN);
-    prctl(PR_SET_NAME, "ch-guardian"); // so that `pkill chargehand` spares it
+    prctl(PR_SET_NAME, GUARDIAN_NAME);
 
-    uv_loop_t *loop = uv_default_loop();
-    guardian.failsafe = failsafe_new(loop, guardian.plan, NULL, &problem);
-    if (!guardian.failsafe)
+    struct clock *clock = clock_new_real();
+    guardian.loop = uv_default_loop();
+    guardian.clock_driver = clock_driver_open(guardian.loop, clock, INFINITY, &problem);
+    if (!guardian.clock_driver)
         return refuse(&problem);
-    uv_signal_init(loop, &guardian.death);
-    uv_timer_init(loop, &guardian.heartbeat);
-    guardian.death.data = guardian.heartbeat.data = &guardian;
-    uv_signal_start(&guardian.death, controller_died, DEATH_SIGNAL);
-    // This comes when the controller's loop thread ends, even if another is stuck in a disk write.
-    prctl(PR_SET_PDEATHSIG, DEATH_SIGNAL);
-    uv_timer_start(&guardian.heartbeat, check_heartbeat, 0, 0);
-    uv_run(loop, UV_RUN_DEFAULT);
-    run_on_end(guardian.plan, failsafe_message(guardian.failsafe));
-    failsafe_free(guardian.failsafe);
+    watch(&guardian, clock);
+    clock_driver_close(guardian.clock_driver);
+    uv_run(guardian.loop, UV_RUN_NOWAIT);
+    clock_free(clock);
+    plan_close(&guardian.plan);
     return 0;
 }

@@ -4,7 +4,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include "app/guardian/plan.h"
@@ -24,11 +23,9 @@ enum {
 struct guardian_link {
     uv_loop_t *loop;
     const struct hardware *hardware;
-    const struct station_config *station;
     struct guardian_link_listener listener;
     int plan_fd;
-    struct plan *plan;
-    size_t plan_size;
+    struct plan plan;
     uv_timer_t heartbeat;
     uv_process_t *guardian; // NULL while there is none
     nanos spawned_at;
@@ -75,10 +72,10 @@ static int list_descriptors(struct guardian_link *link, uv_stdio_container_t *st
     int count = PLAN_FD;
     stdio[STDERR_FILENO] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = STDERR_FILENO};
     stdio[count++] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = link->plan_fd};
-    for (size_t i = 0; i < link->station->supply_count; i++) {
-        struct plan_entry *entry = &link->plan->entries[i];
+    for (size_t i = 0; i < link->plan.station.supply_count; i++) {
+        struct plan_supply *entry = &link->plan.supplies[i];
         const struct port *port = hardware_real_port(link->hardware, i);
-        const int fd = port && entry->port == i ? port->methods->descriptor(port) : -1;
+        const int fd = entry->bus == (int)i ? port->methods->descriptor(port) : -1;
         entry->fd = fd < 0 ? -1 : count;
         if (fd >= 0)
             stdio[count++] = (uv_stdio_container_t){UV_INHERIT_FD, .data.fd = fd};
@@ -89,16 +86,16 @@ static int list_descriptors(struct guardian_link *link, uv_stdio_container_t *st
 static bool spawn(struct guardian_link *link, struct problem *problem)
 {
     uv_stdio_container_t *stdio =
-        memory_new(PLAN_FD + 1 + link->station->supply_count, sizeof *stdio);
+        memory_new(PLAN_FD + 1 + link->plan.station.supply_count, sizeof *stdio);
     const uv_process_options_t options = {
         .exit_cb = guardian_exited,
         .file = "/proc/self/exe",
-        .args = (char *[]){"chargehand", "guardian", NULL},
+        .args = (char *[]){GUARDIAN_NAME, "guardian", NULL},
         .flags = UV_PROCESS_DETACHED, // out of reach of what is sent to our process group
         .stdio_count = list_descriptors(link, stdio),
         .stdio = stdio};
     uv_process_t *process = memory_new(1, sizeof *process);
-    link->plan->controller_heartbeat = link->spawned_at = clock_real_now();
+    link->plan.header->controller_heartbeat = link->spawned_at = clock_real_now();
     const int error = uv_spawn(link->loop, process, &options);
     free(stdio);
     if (error) {
@@ -114,9 +111,9 @@ static void beat(uv_timer_t *timer)
 {
     struct guardian_link *link = timer->data;
     const nanos now = clock_real_now();
-    const nanos heard_at = link->plan->guardian_heartbeat;
+    const nanos heard_at = link->plan.header->guardian_heartbeat;
     const bool has_started = heard_at > link->spawned_at;
-    link->plan->controller_heartbeat = now;
+    link->plan.header->controller_heartbeat = now;
     if (link->guardian && now - (has_started ? heard_at : link->spawned_at) >
                               (link->is_ready ? SILENCE_LIMIT : START_LIMIT))
         uv_process_kill(link->guardian, SIGKILL);
@@ -127,49 +124,15 @@ static void beat(uv_timer_t *timer)
     link->listener.ready(link->listener.context);
 }
 
-static size_t plan_size(const struct station_config *station)
+static void list_buses(struct guardian_link *link)
 {
-    size_t size = sizeof(struct plan) +
-                  (station->supply_count + station->line_count) * sizeof(struct plan_entry);
-    for (char **word = station->on_end.words; word && *word; word++)
-        size += strlen(*word) + 1;
-    return size;
-}
-
-static void write_on_end(struct plan *plan, const struct hook_config *on_end)
-{
-    plan->on_end = *on_end;
-    plan->on_end.words = NULL;
-    for (char *at = plan_words(plan); on_end->words && on_end->words[plan->word_count];)
-        at = stpcpy(at, on_end->words[plan->word_count++]) + 1;
-}
-
-static void write_plan(struct guardian_link *link, const char *log_path)
-{
-    const struct station_config *station = link->station;
-    struct plan *plan = link->plan;
-    plan->controller = getpid();
-    plan->count = station->supply_count + station->line_count;
-    TEXT_COPY(plan->log_path, log_path);
-    write_on_end(plan, &station->on_end);
-    for (size_t i = 0; i < station->supply_count; i++) {
+    for (size_t i = 0; i < link->plan.station.supply_count; i++) {
         const struct port *port = hardware_real_port(link->hardware, i);
-        struct plan_entry *entry = &plan->entries[i];
-        if (!port)
-            continue;
-        entry->kind = PLAN_SUPPLY;
-        entry->supply = station->supplies[i];
-        while (hardware_real_port(link->hardware, entry->port) != port)
-            entry->port++;
+        size_t first = 0;
+        while (hardware_real_port(link->hardware, first) != port)
+            first++;
+        link->plan.supplies[i].bus = port ? (int)first : NO_INDEX;
     }
-    for (size_t i = 0; i < station->line_count; i++) {
-        plan->entries[station->supply_count + i].kind = PLAN_LINE;
-        plan->entries[station->supply_count + i].line = station->lines[i];
-    }
-    for (size_t i = 0; i < station->channel_count; i++)
-        if (station->channels[i].alarm != NO_INDEX)
-            plan->entries[station->supply_count + (size_t)station->channels[i].alarm].kind =
-                PLAN_ALARM;
 }
 
 struct guardian_link *guardian_link_open(uv_loop_t *loop, const struct hardware *hardware,
@@ -177,27 +140,22 @@ struct guardian_link *guardian_link_open(uv_loop_t *loop, const struct hardware 
                                          struct guardian_link_listener listener,
                                          struct problem *problem)
 {
-    const size_t size = plan_size(station);
-    const int fd = memfd_create("chargehand-plan", MFD_CLOEXEC);
-    struct plan *plan = fd < 0 || ftruncate(fd, (off_t)size) != 0
-                            ? MAP_FAILED
-                            : mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    if (plan == MAP_FAILED) {
+    struct plan plan;
+    const int fd = plan_create(&plan, station, log_path);
+    if (fd < 0) {
         problem_set(problem, "cannot share memory with the guardian: %s.", strerror(errno));
-        if (fd >= 0)
-            close(fd);
         return NULL;
     }
     struct guardian_link *link = memory_new(1, sizeof *link);
     *link = (struct guardian_link){.loop = loop,
                                    .hardware = hardware,
-                                   .station = station,
+
                                    .listener = listener,
                                    .plan_fd = fd,
                                    .plan = plan,
-                                   .plan_size = size,
+
                                    .first_death_at = -NEVER};
-    write_plan(link, log_path);
+    list_buses(link);
     uv_timer_init(loop, &link->heartbeat);
     link->heartbeat.data = link;
     uv_timer_start(&link->heartbeat, beat, 0, START_POLL / MILLISECONDS(1));
@@ -218,24 +176,12 @@ void guardian_link_close(struct guardian_link *link)
         link->guardian->data = NULL;
         uv_process_kill(link->guardian, SIGKILL);
     }
-    munmap(link->plan, link->plan_size);
+    plan_close(&link->plan);
     close(link->plan_fd);
     uv_close((uv_handle_t *)&link->heartbeat, free_link);
 }
 
-static void arm_line(struct guardian_link *link, int line, bool armed)
+void guardian_link_arm(struct guardian_link *link, size_t channel, const struct unit_id *units)
 {
-    if (line != NO_INDEX)
-        link->plan->entries[link->station->supply_count + (size_t)line].armed = armed;
-}
-
-void guardian_link_arm(struct guardian_link *link, const struct channel_config *channel, bool armed)
-{
-    const struct supply_list supplies = station_channel_supplies(channel);
-    for (size_t i = 0; i < supplies.count; i++)
-        link->plan->entries[supplies.items[i]].armed = armed;
-    for (size_t i = 0; i < channel->line_count; i++)
-        arm_line(link, channel->lines[i].line, armed);
-    arm_line(link, channel->contactor, armed);
-    arm_line(link, channel->alarm, armed);
+    plan_arm(&link->plan, channel, units);
 }

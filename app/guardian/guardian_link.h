@@ -22,6 +22,5 @@ struct guardian_link *guardian_link_open(uv_loop_t *loop, const struct hardware 
 // Dismisses the guardian, so only when every output is off. The loop has to run on to finish it.
 void guardian_link_close(struct guardian_link *link);
 
-// Says whether the guardian must make this channel's real supplies and lines safe.
-void guardian_link_arm(struct guardian_link *link, const struct channel_config *channel,
-                       bool armed);
+// As plan_arm().
+void guardian_link_arm(struct guardian_link *link, size_t channel, const struct unit_id *units);

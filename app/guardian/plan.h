@@ -6,45 +6,46 @@
 #include <sys/types.h>
 
 #include "core/config/station_config.h"
+#include "core/interface/supply.h"
 
 // The guardian's descriptor of the plan. The ports' follow it.
 enum {
     PLAN_FD = 3
 };
 
+// Its name and its argv[0], so that `pkill chargehand` and `pidof chargehand` spare it.
+#define GUARDIAN_NAME "ch-guardian"
 #define HEARTBEAT_INTERVAL MILLISECONDS(200)
 
-enum plan_kind {
-    PLAN_NOTHING,
-    PLAN_SUPPLY,
-    PLAN_LINE,
-    PLAN_ALARM
-};
-
-struct plan_entry {
-    enum plan_kind kind;
-    atomic_bool armed;
-    size_t port; // the first entry that is on the same port
-    int fd;      // of that port, as inherited, or -1
-    union {
-        struct supply_config supply;
-        struct line_config line;
-    };
-};
-
-struct plan {
+struct plan_header {
     _Atomic nanos controller_heartbeat; // by clock_real_now()
     _Atomic nanos guardian_heartbeat;
     pid_t controller;
     char log_path[PATH_MAX];
-    struct hook_config on_end; // but for its words, which follow the entries
-    size_t word_count;
-    size_t count;
-    struct plan_entry entries[]; // the station's supplies, and then its lines
+    struct station_config station; // its pointers are the controller's
+    size_t word_counts[2];         // of `on_end` and `on_alert`
 };
 
-// The words of `on_end`, one after another, each with its NUL.
-static inline char *plan_words(struct plan *plan)
-{
-    return (char *)&plan->entries[plan->count];
-}
+struct plan_supply {
+    int bus; // the first supply on the same port; NO_INDEX for one that is emulated or not in use
+    int fd;  // of that port, as inherited, or -1
+    struct unit_id id;
+};
+
+// One process's view of it.
+struct plan {
+    struct plan_header *header;
+    size_t size;
+    struct station_config station; // only its supplies, lines, channels and hooks
+    struct plan_supply *supplies;
+    atomic_bool *armed; // for each channel
+};
+
+// Makes it, with nothing armed and no supply on a bus. Returns its descriptor; or -1, with errno.
+int plan_create(struct plan *plan, const struct station_config *station, const char *log_path);
+bool plan_open(struct plan *plan, int fd);
+void plan_close(struct plan *plan);
+
+// Says that the guardian must make this channel safe, and which units its supplies are. NULL
+// disarms it.
+void plan_arm(struct plan *plan, size_t channel, const struct unit_id *units);

@@ -94,6 +94,8 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
                          : real_port_new(hardware->setup.loop, protocol->medium, config, -1);
         slot->bus = bus_new(hardware->setup.clock, protocol, slot->port);
         slot->owns_bus = true;
+        bus_set_station(slot->bus, hardware->setup.station->supplies,
+                        hardware->setup.station->supply_count, index);
     }
     if (slot->owns_bus && hardware->setup.trace) {
         bus_set_tap(slot->bus,
@@ -108,13 +110,14 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
            problem_locate(problem, "%s: supplies.%s.port", config->label.place, config->label.name);
 }
 
-void hardware_broadcast_off(struct hardware *hardware)
+void hardware_broadcast_off(struct hardware *hardware, bool hurried)
 {
     for (size_t i = 0; i < hardware->setup.station->supply_count; i++) {
         struct supply *broadcast = hardware->slots[i].broadcast;
         if (broadcast)
-            broadcast->submit(
-                broadcast, &(struct supply_request){.operation = SUPPLY_OFF_ALL, .urgent = true});
+            broadcast->submit(broadcast, &(struct supply_request){.operation = SUPPLY_OFF_ALL,
+                                                                  .urgent = true,
+                                                                  .hurried = hurried});
     }
 }
 

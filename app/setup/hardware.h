@@ -56,6 +56,6 @@ struct bms_reader *hardware_open_bms(struct hardware *hardware, size_t index,
 
 // Sends each bus that several supplies share its one off for all, where it has that. It goes ahead
 // of everything, and proves nothing.
-void hardware_broadcast_off(struct hardware *hardware);
+void hardware_broadcast_off(struct hardware *hardware, bool hurried);
 // The real port of one of the station's supplies; NULL if it is emulated, or not in use.
 const struct port *hardware_real_port(const struct hardware *hardware, size_t supply);

@@ -12,11 +12,6 @@
 #include "drivers/sim/bench.h"
 #include "lua/config/station/station_file.h"
 
-bool supply_is_emulated(const struct supply_config *supply)
-{
-    return strcmp(supply->port, "sim") == 0;
-}
-
 bool supplies_share_port(const struct supply_config *one, const struct supply_config *other)
 {
     if (supply_is_emulated(one) || supply_is_emulated(other))

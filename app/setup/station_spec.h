@@ -21,7 +21,5 @@ void station_spec_free(struct station_spec *station);
 bool station_spec_find_channel(const struct station_spec *station, const char *name, size_t *index,
                                struct problem *problem);
 
-// Whether a supply is a built-in emulator.
-bool supply_is_emulated(const struct supply_config *supply);
 // Whether two supplies are on one port.
 bool supplies_share_port(const struct supply_config *one, const struct supply_config *other);

@@ -30,8 +30,11 @@ struct channel {
     const struct channel_hardware *hardware;
     const char *name;
     enum phase phase;
-    nanos phase_began; // in real time
+    nanos phase_began; // on the wall clock
     struct idle_monitor idle;
+    struct power_claim *claim;
+    void (*ended)(void *context);
+    void *context;
 
     struct command *command;     // a start or a resume, until it has its reply
     struct preparation *coming;  // until its session begins
@@ -46,6 +49,9 @@ struct channel {
     struct channel_status last; // its session fields are those of the last session
     struct plugged plugged;
 
+    struct cause cause; // of the session that is ending; zeroed before
+    bool was_live;      // at the last tick
+    bool was_made_safe; // since the last reset
     struct latch trip;
     const struct latch *estop; // the station's, while that holds this channel
     struct bms_reader *bms;    // which is listened to while a trip is latched
@@ -54,23 +60,23 @@ struct channel {
 static void enter(struct channel *channel, enum phase phase)
 {
     channel->phase = phase;
-    channel->phase_began = clock_real_now();
+    channel->phase_began = clock_now(channel->setup.wall);
 }
 
 static bool has_lasted(const struct channel *channel, nanos span)
 {
-    return clock_real_now() - channel->phase_began > span;
+    return clock_now(channel->setup.wall) - channel->phase_began > span;
 }
 
-static void tell_change(const struct channel *channel)
+void channel_publish(struct channel *channel)
 {
-    channel->setup.listener.changed(channel->setup.listener.context, channel->setup.index);
+    channel->setup.listener.changed(channel->setup.listener.context, channel->setup.index, channel);
 }
 
 // The status is published first, so that whoever has the reply finds it true there.
 static void send_reply(struct channel *channel, struct command *command, json_t *reply)
 {
-    tell_change(channel);
+    channel_publish(channel);
     command_reply(command, reply);
 }
 
@@ -83,9 +89,47 @@ static void reply_to_start(struct channel *channel, json_t *reply)
 
 static void become_idle(struct channel *channel)
 {
-    *channel->setup.claim = (struct power_claim){0};
-    if (!channel->setup.only || channel->estop)
+    *channel->claim = (struct power_claim){0};
+    if (!channel->setup.only)
         idle_monitor_start(&channel->idle);
+}
+
+static void notify(const struct channel *channel, const char *alert,
+                   const struct session_summary *summary)
+{
+    const bool has_session = !alert || channel->charge;
+    const struct charge_spec *spec = has_session ? &channel->present->spec : NULL;
+    const struct hook_event event = {alert,
+                                     channel->setup.log_path,
+                                     has_session ? writer_session_id(channel->log) : 0,
+                                     channel->name,
+                                     spec ? spec->pack.id : NULL,
+                                     spec ? spec->profile.name : NULL,
+                                     channel->hardware->simulated,
+                                     summary};
+    channel->setup.listener.notify(channel->setup.listener.context, &event);
+}
+
+void channel_alert(struct channel *channel, const char *alert, const struct cause *cause)
+{
+    struct session_summary summary =
+        channel->charge ? channel->summary : (struct session_summary){0};
+    summary_end(&summary, cause->outcome, cause->what.text);
+    summary.ended =
+        cause->outcome != OUTCOME_COMPLETED; // off is not confirmed, so that is not certain
+    summary.trip = cause->outcome == OUTCOME_TRIPPED ? trip_code(cause->trip) : NULL;
+    notify(channel, alert, &summary);
+}
+
+// In the log, it goes with the session under way, or else with the last one.
+static void add_event(struct channel *channel, const char *kind, const char *message)
+{
+    if (channel->charge)
+        charge_add_event(channel->charge, kind, message);
+    else if (channel->setup.writer)
+        writer_add_channel_event(channel->setup.writer,
+                                 (struct log_channel_event){
+                                     channel->name, channel->hardware->simulated, {kind, message}});
 }
 
 // Latches.
@@ -115,18 +159,73 @@ static void set_alarm(const struct channel *channel, bool raised)
         console_say(channel->setup.console, channel->name, "warning: the alarm: %s", problem.text);
 }
 
-void channel_restore_latches(struct channel *channel, const struct latch *trip,
-                             const struct latch *estop)
+void channel_restore_trip(struct channel *channel, const struct latch *trip)
 {
     struct problem problem;
-    if (estop && latch_is_set(estop))
-        channel->estop = estop;
-    if (!latch_is_set(trip))
-        return;
     channel->trip = *trip;
     set_alarm(channel, true);
     latch_explain(trip, &problem);
     console_say(channel->setup.console, channel->name, "%s", problem.text);
+}
+
+void channel_restore_estop(struct channel *channel, const struct latch *estop)
+{
+    channel->estop = estop;
+}
+
+void channel_restore_live(struct channel *channel, const struct unit_id *units)
+{
+    for (size_t i = 0; i < channel->idle.count; i++)
+        channel->hardware->supplies[i]->id = units[i];
+    idle_monitor_assume(&channel->idle, IDLE_SUSPECT);
+    channel->was_live = true;
+    set_alarm(channel, true);
+    channel_publish(channel);
+}
+
+bool channel_may_be_live(const struct channel *channel)
+{
+    return idle_monitor_may_be_live(&channel->idle) ||
+           (channel->charge && session_may_be_live(charge_session(channel->charge)));
+}
+
+static void tick_live(struct channel *channel)
+{
+    // A suspect output has passed the pre-start checks, which confirm off.
+    if (channel->charge && session_has_run(charge_session(channel->charge)))
+        idle_monitor_assume(&channel->idle, IDLE_UNKNOWN);
+    const bool was_live = channel->was_live;
+    channel->was_live = channel_may_be_live(channel);
+    if (channel->was_live == was_live)
+        return;
+    channel_publish(channel);
+    if (!channel->charge)
+        set_alarm(channel, channel->was_live || latch_is_set(&channel->trip));
+    if (was_live)
+        return;
+    struct cause cause = channel->charge ? channel->cause : (struct cause){0};
+    TEXT_APPEND(cause.what.text,
+                "%sOff is not confirmed, and the output MAY BE LIVE. Switch it off by hand.",
+                cause.what.text[0] ? " " : "");
+    channel_alert(channel, "may-be-live", &cause);
+}
+
+bool channel_make_safe(struct channel *channel)
+{
+    if (!channel_may_be_live(channel))
+        return false;
+    add_event(channel, "warning", CHANNEL_MADE_SAFE);
+    if (channel->charge)
+        session_make_safe(charge_session(channel->charge));
+    idle_monitor_assume(&channel->idle, IDLE_UNKNOWN);
+    channel->was_made_safe = true;
+    channel_publish(channel);
+    return true;
+}
+
+bool channel_needs_reset(const struct channel *channel)
+{
+    return channel_latch(channel) || channel->was_made_safe || channel_may_be_live(channel);
 }
 
 void channel_estop(struct channel *channel, const struct cause *cause, const struct latch *estop)
@@ -139,20 +238,27 @@ void channel_estop(struct channel *channel, const struct cause *cause, const str
 
 bool channel_is_confirmed_off(const struct channel *channel)
 {
-    return !channel_needs_guardian(channel) && !idle_monitor_find(&channel->idle, IDLE_UNKNOWN);
+    return !channel_needs_guardian(channel) && !channel_may_be_live(channel) &&
+           !idle_monitor_find(&channel->idle, IDLE_UNKNOWN);
 }
 
 void channel_inspect(struct channel *channel)
 {
-    if (!channel->charge && latch_is_set(&channel->trip))
+    if (channel->phase == PHASE_IDLE && (latch_is_set(&channel->trip) || !channel->estop))
         idle_monitor_inspect(&channel->idle);
 }
 
 bool channel_reset(struct channel *channel, struct problem *problem)
 {
-    const struct tripped_channel tripped = {
-        channel->hardware, &channel->idle, channel->present ? &channel->present->spec.pack : NULL,
-        channel->bms ? &bms_reader_bms(channel->bms)->values : NULL, channel->ended_at};
+    const struct tripped_channel tripped = {channel->hardware,
+                                            &channel->idle,
+                                            channel->present ? &channel->present->spec.pack : NULL,
+                                            channel->bms ? &bms_reader_bms(channel->bms)->values
+                                                         : NULL,
+                                            channel->ended_at,
+                                            channel->was_made_safe};
+    if (channel_may_be_live(channel))
+        return problem_set(problem, CHANNEL_NEEDS_MAKING_SAFE);
     if (!channel_is_at_rest(channel) || channel->phase != PHASE_IDLE)
         return problem_set(problem, "its output is not confirmed off yet.");
     if (latch_is_set(&channel->trip) &&
@@ -162,10 +268,11 @@ bool channel_reset(struct channel *channel, struct problem *problem)
         bms_reader_free(channel->bms);
     channel->bms = NULL;
     channel->estop = NULL;
+    channel->was_made_safe = false;
     set_latch(channel, (struct latch){0});
     set_alarm(channel, false);
     console_say(channel->setup.console, channel->name, "reset.");
-    tell_change(channel);
+    channel_publish(channel);
     return true;
 }
 
@@ -208,8 +315,12 @@ void channel_end(struct channel *channel, const struct cause *cause)
 
 static void session_ending(void *context, const struct cause *cause)
 {
-    if (cause->outcome == OUTCOME_TRIPPED)
-        set_latch(context, latch_of_trip(cause));
+    struct channel *channel = context;
+    channel->cause = *cause;
+    if (cause->outcome != OUTCOME_TRIPPED)
+        return;
+    set_latch(channel, latch_of_trip(cause));
+    channel_alert(channel, "tripped", cause);
 }
 
 static void session_ended(void *context)
@@ -220,7 +331,11 @@ static void session_ended(void *context)
     struct channel_status *last = &channel->last;
     const bool was_resumable = last->resumable;
     struct problem problem;
-    channel->has_run = session_has_run(charge_session(channel->charge));
+    const struct session *session = charge_session(channel->charge);
+    const bool is_off = session_is_confirmed_off(session);
+    channel->has_run = session_has_run(session);
+    if (is_off || !idle_monitor_may_be_live(&channel->idle))
+        idle_monitor_assume(&channel->idle, is_off ? IDLE_OFF : IDLE_UNKNOWN);
     channel_status_init(last, channel->name);
     charge_describe(channel->charge, last);
     last->resumable = channel->summary.outcome == OUTCOME_REFUSED
@@ -238,9 +353,12 @@ static void session_ended(void *context)
     if (setup->only && channel->has_run && !latch_is_set(&channel->trip))
         set_latch(channel, (struct latch){0});
     become_idle(channel);
+    if (channel->estop && !is_off && !channel->was_made_safe)
+        idle_monitor_switch_off(&channel->idle);
     enter(channel, PHASE_LOGGING);
     console_say(setup->console, channel->name, "%s: %s", last->outcome, last->reason);
-    tell_change(channel);
+    channel_publish(channel);
+    channel->ended(channel->context);
 }
 
 static void tell_end(struct channel *channel)
@@ -249,22 +367,15 @@ static void tell_end(struct channel *channel)
     if (!channel->is_end_untold || (may_wait && !writer_has_ended(channel->log)))
         return;
     channel->is_end_untold = false;
-    const struct ending ending = {channel->setup.log_path,
-                                  writer_session_id(channel->log),
-                                  channel->name,
-                                  channel->present->spec.pack.id,
-                                  channel->present->spec.profile.name,
-                                  channel->hardware->simulated,
-                                  &channel->summary};
-    channel->setup.listener.ended(channel->setup.listener.context, &ending);
+    notify(channel, NULL, &channel->summary);
 }
 
 // Starting.
 
 static void release(const struct channel *channel, struct preparation **preparation)
 {
-    if (*preparation != channel->setup.only)
-        preparation_free(*preparation);
+    if (*preparation)
+        channel->setup.listener.release(channel->setup.listener.context, *preparation);
     *preparation = NULL;
 }
 
@@ -289,7 +400,9 @@ static bool begin_charge(struct channel *channel, struct problem *problem)
         return false;
     if (channel->log)
         writer_release_log(channel->log);
-    channel->log = writer_new_log(setup->writer);
+    channel->log = setup->writer ? writer_new_log(setup->writer) : NULL;
+    channel->cause = (struct cause){0};
+    channel->was_made_safe = false;
     summary_free(&channel->summary);
     const struct charge_setup charge = {.loop = setup->loop,
                                         .clock = setup->clock,
@@ -305,12 +418,13 @@ static bool begin_charge(struct channel *channel, struct problem *problem)
                                         .listener = {session_ending, session_ended, channel}};
     channel->charge = charge_start(&charge, problem);
     if (!channel->charge) {
-        writer_release_log(channel->log);
+        if (channel->log)
+            writer_release_log(channel->log);
         channel->log = NULL;
         return false;
     }
     enter(channel, PHASE_CHARGING);
-    tell_change(channel);
+    channel_publish(channel);
     console_say(setup->console, channel->name, "%s %s on %s.",
                 spec->resume ? "resuming" : "starting", spec->profile.name, spec->pack.id);
     if (coming->dry_run.warning[0])
@@ -320,8 +434,8 @@ static bool begin_charge(struct channel *channel, struct problem *problem)
 
 static void begin_waiting(struct channel *channel)
 {
-    *channel->setup.claim = power_claim_for(&channel->coming->spec.pack.limits,
-                                            channel->hardware->config->diode_drop_v);
+    *channel->claim = power_claim_for(&channel->coming->spec.pack.limits,
+                                      channel->hardware->config->diode_drop_v);
     enter(channel, PHASE_WAITING);
 }
 
@@ -329,7 +443,7 @@ static void tick_preparation(struct channel *channel)
 {
     const struct preparation *coming = channel->coming;
     if (latch_is_set(&coming->latch))
-        channel_restore_latches(channel, &coming->latch, NULL);
+        channel_restore_trip(channel, &coming->latch);
     const bool is_conflict =
         latch_is_set(&coming->latch) || channel->command->kind == COMMAND_RESUME;
     if (!coming->is_good)
@@ -345,7 +459,7 @@ static void tick_waiting(struct channel *channel)
 {
     const bool is_free = idle_monitor_stop(&channel->idle);
     struct problem problem;
-    if (is_free && channel->setup.claim->limit_w > 0) {
+    if (is_free && channel->claim->limit_w > 0) {
         if (begin_charge(channel, &problem))
             return;
         fault_end_all(&channel->faults);
@@ -385,13 +499,14 @@ static void tick_reply(struct channel *channel)
 
 void channel_tick(struct channel *channel)
 {
+    tick_live(channel);
     if (channel->phase == PHASE_PREPARING && preparation_is_done(channel->coming))
         tick_preparation(channel);
     tell_end(channel); // before the next session takes the last one's place
     if (channel->phase == PHASE_WAITING)
         tick_waiting(channel);
     if (channel->phase == PHASE_CHARGING)
-        power_follow(channel->setup.claim, charge_session(channel->charge));
+        power_follow(channel->claim, charge_session(channel->charge));
     if (channel->phase == PHASE_LOGGING &&
         (writer_has_ended(channel->log) || has_lasted(channel, LOGGING_TIMEOUT)))
         enter(channel, PHASE_IDLE);
@@ -407,15 +522,15 @@ static bool may_start(const struct channel *channel, const struct command *comma
                       struct problem *problem)
 {
     const struct problem *broken = hardware_problem(channel->setup.hardware, channel->setup.index);
-    const struct idle_supply *live = idle_monitor_find(&channel->idle, IDLE_LIVE);
+
     if (channel_latch(channel))
         return latch_explain(channel_latch(channel), problem);
     if (broken)
         return problem_set(problem, "%s Put that right, and restart `serve`.", broken->text);
     if (channel->charge || channel->command || channel->coming)
         return problem_set(problem, "it is busy. Stop its charge first, or wait for the end.");
-    if (live)
-        return problem_set(problem, "%s is not confirmed off.", live->config->label.name);
+    if (channel_needs_guardian(channel) || channel_may_be_live(channel))
+        return problem_set(problem, "its output is not confirmed off.");
     if (command->kind == COMMAND_RESUME && channel->log && !writer_has_ended(channel->log))
         return problem_set(problem, "its last session is not in the log yet. Try again shortly.");
     return true;
@@ -432,8 +547,7 @@ static json_t *take_start(struct channel *channel, struct command *command)
     if (!may_start(channel, command, &problem))
         return reply_refuse(channel->name, REFUSAL_CONFLICT, "%s", problem.text);
     channel->command = command;
-    channel->coming =
-        preparation_start(setup->loop, setup->station, setup->index, setup->log_path, command);
+    channel->coming = setup->listener.prepare(setup->listener.context, setup->index, command);
     enter(channel, PHASE_PREPARING);
     return NULL;
 }
@@ -499,11 +613,12 @@ void channel_describe(struct channel *channel, struct channel_status *status)
         channel_status_init(status, channel->name);
         charge_describe(channel->charge, status);
         status->session = channel->last.session;
-        status->power_limit_w = channel->setup.claim->limit_w;
+        status->power_limit_w = channel->claim->limit_w;
     } else {
         describe_idle(channel, status);
     }
     status->simulated = channel->hardware->simulated;
+    status->may_be_live = channel_may_be_live(channel);
     status->plugged = channel->plugged;
     if (channel_latch(channel))
         status->latch = *channel_latch(channel);
@@ -551,26 +666,36 @@ bool channel_is_awaited(const struct channel *channel)
            channel->is_end_untold;
 }
 
-static void found_live(void *context, const struct idle_supply *supply)
+static void idle_changed(void *context, const struct idle_supply *supply)
 {
     struct channel *channel = context;
-    tell_change(channel);
-    console_say(channel->setup.console, channel->name, "warning: " SUPPLY_FOUND_LIVE,
-                supply->config->label.name, supply->reading.voltage_v, supply->reading.current_a);
+    const bool is_live = supply->output == IDLE_LIVE;
+    const char *name = supply->config->label.name;
+    char message[MESSAGE_SIZE];
+    TEXT_FORMAT(message, "%s is off, confirmed.", name);
+    if (is_live)
+        TEXT_FORMAT(message, SUPPLY_FOUND_LIVE, name, supply->reading.voltage_v,
+                    supply->reading.current_a);
+    channel_publish(channel);
+    add_event(channel, is_live ? "warning" : "off", message);
+    console_say(channel->setup.console, channel->name, "%s%s", is_live ? "warning: " : "", message);
 }
 
-struct channel *channel_new(const struct channel_setup *setup, struct log_reader *reader)
+struct channel *channel_new(const struct channel_setup *setup, struct power_claim *claim,
+                            void (*ended)(void *), void *context)
 {
     struct channel *channel = memory_new(1, sizeof *channel);
     channel->setup = *setup;
+    channel->claim = claim;
+    channel->ended = ended;
+    channel->context = context;
     channel->hardware = hardware_channel(setup->hardware, setup->index);
     channel->name = channel->hardware->config->label.name;
     channel->coming = setup->only;
-    idle_monitor_init(&channel->idle, setup->clock, channel->hardware, found_live, channel);
+    idle_monitor_init(&channel->idle, setup->clock, channel->hardware, idle_changed, channel);
     summary_init(&channel->summary);
     channel_status_init(&channel->last, channel->name);
-    if (reader)
-        idle_status_recall(&channel->last, reader);
+
     if (setup->only)
         begin_waiting(channel);
     else
@@ -578,8 +703,19 @@ struct channel *channel_new(const struct channel_setup *setup, struct log_reader
     return channel;
 }
 
+void channel_recall(struct channel *channel, struct log_reader *reader)
+{
+    idle_status_recall(&channel->last, reader);
+}
+
 void channel_free(struct channel *channel)
 {
+    if (channel->command)
+        command_reply(channel->command, reply_refuse(channel->name, REFUSAL_UNAVAILABLE,
+                                                     "the controller is closing."));
+    if (channel->charge)
+        charge_free(channel->charge);
+    release(channel, &channel->coming);
     idle_monitor_destroy(&channel->idle);
     if (channel->bms)
         bms_reader_free(channel->bms);

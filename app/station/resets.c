@@ -17,14 +17,16 @@ struct reset {
 };
 
 void resets_add(struct reset **list, struct command *command, struct channel *const *channels,
-                size_t count)
+                size_t count, nanos now)
 {
     struct reset *reset = memory_new(1, sizeof *reset + count * sizeof(void *));
     *reset = (struct reset){.next = *list, .command = command, .count = count};
     *list = reset;
-    command->deadline = clock_real_now() + RESET_TIMEOUT;
+    command->deadline = now + RESET_TIMEOUT;
     for (size_t i = 0; i < count; i++) {
-        reset->latched[i] = channel_latch(channels[i]) ? channels[i] : NULL;
+        if (command->made_safe)
+            channel_make_safe(channels[i]);
+        reset->latched[i] = channel_needs_reset(channels[i]) ? channels[i] : NULL;
         channel_inspect(channels[i]);
     }
 }
@@ -36,7 +38,7 @@ static struct channel *reset_channels(struct reset *reset, struct estop *estop,
     struct channel *held = NULL;
     for (size_t i = reset->count; i-- > 0;) {
         struct channel *channel = reset->latched[i];
-        const bool is_latched = channel && channel_latch(channel);
+        const bool is_latched = channel && channel_needs_reset(channel);
         if (is_latched && !estop_reset_channel(estop, channel, problem)) {
             held = channel;
         } else {
@@ -55,13 +57,14 @@ static void end_reset(struct reset **link, json_t *reply)
     free(reset);
 }
 
-void resets_tick(struct reset **list, struct estop *estop, const struct latch_writer *writer)
+bool resets_tick(struct reset **list, struct estop *estop, bool is_storing, nanos now)
 {
+    struct reset *const *first = list;
     for (struct reset *reset; (reset = *list);) {
         struct problem problem;
         const struct channel *held = reset_channels(reset, estop, &problem);
         const char *name = reset->command->channel;
-        if ((held || latch_writer_is_busy(writer)) && clock_real_now() < reset->command->deadline)
+        if ((held || is_storing) && now < reset->command->deadline)
             list = &reset->next;
         else if (held)
             end_reset(list, reply_refuse(channel_hardware(held)->config->label.name,
@@ -72,6 +75,7 @@ void resets_tick(struct reset **list, struct estop *estop, const struct latch_wr
         else
             end_reset(list, reply_accept(NULL, reset->cleared ? "Reset." : "Nothing is latched."));
     }
+    return *first != NULL;
 }
 
 void resets_cancel(struct reset **list)

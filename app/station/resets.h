@@ -2,14 +2,14 @@
 #pragma once
 
 #include "app/station/estop.h"
-#include "app/station/latch_writer.h"
 
 struct reset;
 
 // The reset covers those of the channels that are latched now, and no later trip.
 void resets_add(struct reset **list, struct command *command, struct channel *const *channels,
-                size_t count);
+                size_t count, nanos now);
 // A reset gets its reply once the latches are off the disk, or after 3 s.
-void resets_tick(struct reset **list, struct estop *estop, const struct latch_writer *writer);
+// Returns whether any is left.
+bool resets_tick(struct reset **list, struct estop *estop, bool is_storing, nanos now);
 // Refuses them all, for an emergency stop.
 void resets_cancel(struct reset **list);

@@ -1,53 +1,37 @@
-// A running station: its channels, their hardware, the guardian and the control socket, on one
-// loop. `serve` runs every channel of a station file. `run` is a station of one channel and one
-// charge.
+// A running station: its channels, with their power budget, emergency stop and resets. `serve` runs
+// every channel of a station file, and `run` is a station of one channel and one charge.
+//
+// It has no thread, file or socket of its own; controller.h adds those. So the campaign can run it
+// in virtual time.
 #pragma once
 
-#include "app/control/command_queue.h"
-#include "app/control/status_cache.h"
 #include "app/station/channel.h"
-#include "app/station/systemd.h"
 
-// The charge of a `run`. The station closes when it has ended.
-struct single_charge {
-    size_t channel;
-    struct preparation *preparation;
-    FILE *trace; // for the wire traffic, or NULL
-    void (*logged)(void *context, const struct log_entry *entry,
-                   const struct session_summary *summary);
-    void *context;
-    // Filled in when the station closes, unless station_open() failed. The summary is the caller's
-    // to free.
-    struct session_summary summary;
-    struct log *log;
-};
-
-// What it points to outlives the station.
-struct station_setup {
-    const struct station_spec *spec;
-    const char *log_path;
-    struct writer *writer;
-    FILE *console;
-    bool simulate; // in virtual time, at `speed`
-    double speed;
-    struct systemd *systemd;      // for `serve`
-    struct single_charge *single; // for `run`
+// Its context is that of the channels' listener.
+struct station_listener {
+    // The emergency stop's latch has been set, or cleared.
+    void (*estop_changed)(void *context, const struct latch *latch);
+    // Returns whether something is still being stored, with the problem if that fails.
+    bool (*tick)(void *context, struct problem *unstored);
+    // Every output is off, and no command is waiting. The station is to be freed.
+    void (*closed)(void *context);
 };
 
 struct station;
 
-// It touches nothing yet. From now until station_free(), a stop signal closes the station.
-struct station *station_new(const struct station_setup *setup);
-struct status_cache *station_cache(struct station *station);
-struct command_queue *station_queue(struct station *station);
-
-// Opens the control socket and the hardware, and reads the latches and the log, so it blocks. Under
-// `serve`, one channel's own problem is no failure. Nothing is sent until station_run().
-bool station_open(struct station *station, struct problem *problem);
-// Starts the guardian, after which station_run() has to follow at once.
-bool station_start(struct station *station, struct problem *problem);
-// Returns when the station has closed, with every output off; at once if it has not started. False
-// if it closed because it had lost its guardian.
-bool station_run(struct station *station);
-// After station_run(), once nothing uses the cache or the queue. It waits for `on_end`.
+// `setup` is for the first channel. With `only` it is the one channel; otherwise all the others
+// follow. Nothing is switched on until station_start().
+struct station *station_new(const struct channel_setup *setup, struct station_listener listener);
+// Before it has closed, only along with the hardware.
 void station_free(struct station *station);
+
+size_t station_channel_count(const struct station *station);
+struct channel *const *station_channels(const struct station *station);
+// Takes the emergency stop's latch, as it was stored.
+void station_restore_estop(struct station *station, const struct latch *latch);
+
+void station_start(struct station *station);
+// Takes any command but a check, and sees that it gets its reply.
+void station_take(struct station *station, struct command *command);
+// Ends every charge, and closes once each output is confirmed off. It may be called again.
+void station_stop(struct station *station, const struct cause *cause);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "app/common/json_values.h"
+#include "app/control/estop_client.h"
 #include "app/web/files.h"
 #include "app/web/handlers.h"
 #include "core/base/memory.h"
@@ -20,6 +21,23 @@ static json_t *command_of(const struct call *call)
 struct response post_command(const struct call *call)
 {
     return response_of_reply(command_queue_ask(call->setup->queue, command_of(call)));
+}
+
+struct response post_estop(const struct call *call)
+{
+    return response_of_reply(
+        estop_client_send_from_serve(call->setup->queue, call->setup->log_path));
+}
+
+// Any body but one with "made_safe": true asks for a plain reset.
+struct response post_channel_reset(const struct call *call)
+{
+    json_t *command = command_of(call);
+    json_t *body = json_loadb(call->body, call->body_size, JSON_REJECT_DUPLICATES, NULL);
+    if (json_is_true(json_object_get(body, "made_safe")))
+        json_object_set_new(command, "made_safe", json_true());
+    json_decref(body);
+    return response_of_reply(command_queue_ask(call->setup->queue, command));
 }
 
 struct translation {

@@ -22,6 +22,7 @@ static const struct gauge station_gauges[] = {
 };
 
 static const struct gauge channel_gauges[] = {
+    {"may_be_live", "may_be_live", 1, "1 while off is unconfirmed: switch it off by hand."},
     {"voltage_volts", "voltage_v", 1, "The measured voltage."},
     {"current_amperes", "current_a", 1, "The measured current."},
     {"temperature_celsius", "temperature_c", 1, "The pack's temperature."},
@@ -86,10 +87,10 @@ static void write_gauge(FILE *out, const struct gauge *gauge, const json_t *chan
         const json_t *channel = json_array_get(channels, i);
         const json_t *value =
             json_object_get(within ? json_object_get(channel, within) : channel, gauge->key);
-        if (!json_is_number(value))
+        if (!json_is_number(value) && !json_is_boolean(value))
             continue;
         begin_sample(out, gauge->name, channel);
-        end_sample(out, json_number_value(value) * gauge->scale);
+        end_sample(out, json_is_true(value) ? 1 : json_number_value(value) * gauge->scale);
     }
 }
 

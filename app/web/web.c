@@ -7,6 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "app/common/warn.h"
 #include "app/web/connection_limit.h"
 #include "app/web/routes.h"
 #include "core/base/memory.h"
@@ -161,12 +162,13 @@ static void print_greeting(const struct guard *guard)
     char path[PATH_MAX];
     TEXT_COPY(path, guard->token.path);
     text_make_printable(path);
-    (void)fprintf(stderr, "The dashboard is at %s\n", guard->listener.url);
+    char text[2 * PATH_MAX];
+    TEXT_FORMAT(text, "The dashboard is at %s\n", guard->listener.url);
     if (isatty(STDERR_FILENO))
-        (void)fprintf(stderr, "To log in, open %s#token=%s\n", guard->listener.url,
-                      guard->token.text);
+        TEXT_APPEND(text, "To log in, open %s#token=%s\n", guard->listener.url, guard->token.text);
     else
-        (void)fprintf(stderr, "To log in, give it the token from %s\n", path);
+        TEXT_APPEND(text, "To log in, give it the token from %s\n", path);
+    warn_write(text, strlen(text));
 }
 
 struct web *web_open(const struct frontend_setup *setup, struct problem *problem)

@@ -1,6 +1,7 @@
 #include "core/config/station_config.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 struct supply_config station_default_supply(void)
 {
@@ -48,6 +49,13 @@ void station_complete_actions(struct channel_config *channel)
         need_action(channel, ACTION_ALARM, 0);
 }
 
+static void free_words(char **words)
+{
+    for (char **word = words; word && *word; word++)
+        free(*word);
+    free(words);
+}
+
 void station_config_free(struct station_config *station)
 {
     free(station->supplies);
@@ -56,8 +64,12 @@ void station_config_free(struct station_config *station)
     free(station->lines);
     free(station->channels);
     free(station->mqtt);
-    for (char **word = station->on_end.words; word && *word; word++)
-        free(*word);
-    free(station->on_end.words);
+    free_words(station->on_end.words);
+    free_words(station->on_alert.words);
     *station = (struct station_config){0};
+}
+
+bool supply_is_emulated(const struct supply_config *supply)
+{
+    return strcmp(supply->port, "sim") == 0;
 }

@@ -39,7 +39,8 @@ struct supply_config {
     bool hardened;
     bool multidrop;
     bool foldback;
-    bool in_parallel; // with others, on one channel
+    bool in_parallel;     // with others, on one channel
+    bool on_local_serial; // a serial port of this computer, whose name another adapter can take
 };
 
 struct gpio_config {
@@ -184,11 +185,15 @@ struct station_config {
     char profiles[PATH_SIZE];
     struct mqtt_config *mqtt; // or NULL
     struct hook_config on_end;
+    struct hook_config on_alert;
 };
 
 // An entry with nothing but its defaults.
 struct supply_config station_default_supply(void);
 struct channel_config station_default_channel(void);
+
+// Whether a supply is a built-in emulator.
+bool supply_is_emulated(const struct supply_config *supply);
 
 // A channel's supplies: first those in parallel that charge, and then the auxiliary ones.
 struct supply_list {

@@ -60,6 +60,10 @@ static const struct {
                                 "Balance the pack, or charge at a lower rate."},
     [TRIP_CELL_UNDER_VOLTAGE] = {"cell-under-voltage",
                                  "That cell may be damaged. Inspect it and its sense wire."},
+    [TRIP_WRONG_SUPPLY] =
+        {"wrong-supply",
+         "Adapters may have swapped names. Name each port by its link in /dev/serial/by-id/."},
+    [TRIP_OFF_FAILED] = {"off-failed", "Disconnect the pack, and have the supply checked."},
 };
 
 const char *trip_code(enum trip trip)
@@ -166,6 +170,10 @@ static bool word_supply(struct problem *what, struct finding finding, struct sub
         problem_set(what, "%s is off, and was told to be on", name);
     else if (finding.trip == TRIP_SUPPLY_ON)
         problem_set(what, "%s is on, at %s, and was told to be off", name, seen.text);
+    else if (finding.trip == TRIP_OFF_FAILED)
+        problem_set(what, "%s ignored the off command, and was still on at %s", name, seen.text);
+    else if (finding.trip == TRIP_WRONG_SUPPLY)
+        problem_set(what, "%s: %s", name, subject.detail);
     else if (finding.trip == TRIP_SETPOINT_CHANGED)
         problem_set(what, "%s has its %s set to %s, and was sent %s", name, setpoint_name(setpoint),
                     seen.text, expected.text);

@@ -10,6 +10,7 @@ struct cause {
     enum trip trip;
     struct problem what; // a trip's starts with its code
     char remedy[320];
+    bool is_emergency; // so no output is ramped down
 };
 
 // Where the parts of a session report that it must end. The first cause is kept.

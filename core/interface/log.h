@@ -26,8 +26,9 @@ enum log_kind {
     LOG_SIGNAL,
     LOG_EVENT,
     LOG_MEASUREMENT,
-    LOG_JOURNAL, // nothing but the entry's frame
-    LOG_END      // the last
+    LOG_JOURNAL,      // nothing but the entry's frame
+    LOG_END,          // the last
+    LOG_CHANNEL_EVENT // of no session
 };
 
 struct log_begin {
@@ -93,6 +94,13 @@ struct log_event {
     const char *message;
 };
 
+// An event between sessions. It is added to the channel's last one.
+struct log_channel_event {
+    const char *channel;
+    bool simulated;
+    struct log_event event;
+};
+
 struct log_measurement {
     const char *name;
     double value;
@@ -139,6 +147,7 @@ struct log_entry {
         struct log_setpoint setpoint;
         struct log_signal signal;
         struct log_event event;
+        struct log_channel_event channel_event;
         struct log_measurement measurement;
         struct log_end end;
     };

@@ -1,7 +1,7 @@
 // One output of a programmable supply, as core/ sees it. drivers/ implements this.
 //
 // A supply has one request in hand at a time. Its answer comes later, never from within submit().
-// The one request that may be submitted while another is in hand is an off: the other is then
+// A request that is submitted while another is in hand, as an off may be, replaces it: the other is
 // dropped without an answer, though it may already have reached the unit.
 #pragma once
 
@@ -37,8 +37,11 @@ enum {
 
 struct supply_request {
     enum supply_operation operation;
-    bool urgent;    // overtakes all else; an off is sent within submit() if the bus is free
+    bool urgent;  // overtakes all else; an off is sent within submit() if the bus is free
+    bool hurried; // an off skips the gap, and waits for its reply only as long as the unit usually
+                  // takes
     bool fail_fast; // a lost or corrupt reply is retried only if the one before it was sound
+    bool searches;  // a unit that is not on its port any more is looked for on the station's others
     bool thorough;  // a poll reads back every setpoint; otherwise the slower ones take turns
     enum setpoint setpoint;
     double value;
@@ -52,6 +55,13 @@ struct supply_identity {
     char firmware[NAME_SIZE];
     char outputs[NAME_SIZE]; // "A,B", when it is refused for not naming one of a unit's several
     struct ratings ratings;
+};
+
+// What tells one unit from another. All is empty while it has never been identified.
+struct unit_id {
+    char model[NAME_SIZE];
+    char serial[NAME_SIZE];
+    char adapter[NAME_SIZE]; // of its port; only for a unit without a serial number
 };
 
 enum supply_status {
@@ -76,10 +86,11 @@ struct supply_answer {
     double value;
     char text[REGISTER_TEXT_SIZE];
     struct problem problem; // unless it is done
+    bool wrong_unit;        // another unit has answered, so nothing here is about ours
     // Only from supplies in parallel (core/output/parallel.h).
     const struct supply_config *member; // that failed, or whose identity this is; or NULL
     struct member_trip member_trip;
-    bool partly_on;
+    bool partly_on; // one of them is on, and another is off or silent
 };
 
 struct supply_listener {
@@ -95,6 +106,9 @@ struct supply {
     struct supply_listener listener; // set by whoever submits
     unsigned long exchanges;         // every request put on the wire so far
     unsigned long retries;
+    // Learned when it is first identified, unless its owner has set it. After its port has been
+    // reopened, only the same unit gets a setpoint or gives a reading. Zeroing it accepts another.
+    struct unit_id id;
     struct problem problem; // why the latest exchange failed; empty if it did not
     // Brings `problem` up to date. NULL where it always is.
     void (*update_problem)(struct supply *supply);

@@ -30,6 +30,8 @@ struct output {
     struct submission submission; // in hand, or the last
     struct switch_off switch_off;
     unsigned unanswered_ons;
+    unsigned live_readings; // since `off_since`
+    bool has_reported_off;
     nanos poll_due;
     struct timer poll_timer;
     struct timer link_timer;
@@ -272,6 +274,33 @@ static struct finding judge_change(struct output *output, const struct supply_re
     return FINDING_NONE;
 }
 
+// The session is ending already. An off that does not work makes that a trip.
+static struct finding judge_final_off(struct output *output, bool is_reading,
+                                      const struct supply_answer *answer)
+{
+    const struct output_state *state = &output->state;
+    const struct reading *reading = &state->reading;
+    const nanos overdue_at = state->off_since + SUPERVISOR_SWITCH_GRACE;
+    const bool is_live =
+        is_reading
+            ? !switch_off_is_shown(reading, &state->identity.ratings.ranges[SETPOINT_CURRENT])
+            : answer->partly_on;
+    struct finding finding = FINDING_NONE;
+    output->live_readings += is_live;
+    if (state->phase != OUTPUT_SWITCHING_OFF || state->history == HISTORY_NEVER_ON ||
+        output->has_reported_off)
+        return finding;
+    if (answer->wrong_unit)
+        finding = finding_of(TRIP_WRONG_SUPPLY, 0, 0);
+    else if (now(output) >= overdue_at && is_live && output->live_readings > 1)
+        finding = finding_of(TRIP_OFF_FAILED, reading->current_a, 0);
+    else if (now(output) >= overdue_at && answer->status == SUPPLY_UNANSWERED &&
+             now(output) - reading->time >= state->setup.config->link_timeout)
+        finding = judge_silence(output);
+    output->has_reported_off = finding.trip != TRIP_NONE;
+    return finding;
+}
+
 // It logs nothing and words nothing, so that a trip's off command does not wait.
 static struct finding judge(struct output *output, const struct supply_request *request,
                             const struct supply_answer *answer)
@@ -280,7 +309,9 @@ static struct finding judge(struct output *output, const struct supply_request *
     const bool done = answer->status == SUPPLY_DONE;
     const bool is_change = request->operation == SUPPLY_SET || request->operation == SUPPLY_ON;
     if (state->phase > OUTPUT_READY)
-        return FINDING_NONE;
+        return judge_final_off(output, request->operation == SUPPLY_POLL && done, answer);
+    if (answer->wrong_unit && !done)
+        return finding_of(TRIP_WRONG_SUPPLY, 0, 0);
     if (answer->member_trip.finding.trip)
         return answer->member_trip.finding;
     if (request->operation == SUPPLY_POLL && done && output->stage >= PRESTART_PREPARE)
@@ -328,12 +359,14 @@ static void take_answer(struct output *output, struct submission submission,
     output_report_request(state, &submission, answer);
     if (is_reading)
         output->listener.measured(output->listener.sink.context, output, sample);
-    if (finding.trip && answer->member_trip.finding.trip)
+    if (finding.trip && finding.trip == answer->member_trip.finding.trip)
         report_trip(output, finding, answer->member_trip.name, answer->member_trip.detail);
     else if (finding.trip)
-        report_trip(
-            output, finding, (answer->member ? answer->member : state->setup.config)->label.name,
-            finding.trip == TRIP_SETPOINT_REFUSED ? answer->problem.text : state->reading.fault);
+        report_trip(output, finding,
+                    (answer->member ? answer->member : state->setup.config)->label.name,
+                    finding.trip == TRIP_SETPOINT_REFUSED || finding.trip == TRIP_WRONG_SUPPLY
+                        ? answer->problem.text
+                        : state->reading.fault);
     else if (is_reading && state->phase == OUTPUT_READY)
         pass_reading(output);
 }
@@ -380,6 +413,8 @@ static void off_ended(void *context, bool confirmed)
     struct output *output = context;
     struct output_state *state = &output->state;
     state->activity = ACTIVITY_NONE;
+    state->off_since = NEVER;
+    output->live_readings = 0;
     state->setup.supply->listener = (struct supply_listener){answered, attention, output};
     if (state->phase == OUTPUT_SWITCHING_OFF) {
         state->phase = OUTPUT_OFF;
@@ -399,6 +434,8 @@ static void begin_off(struct output *output, const char *origin)
         state->phase == OUTPUT_SWITCHING_OFF && state->history == HISTORY_NEVER_ON;
     state->activity = ACTIVITY_SWITCHING_OFF;
     state->delivery = DELIVERY_NONE;
+    if (state->off_since == NEVER)
+        state->off_since = now(output);
     output->submission.origin = origin;
     output->submission.time = now(output);
     supervisor_note_switch(&state->supervisor, false, now(output));
@@ -418,6 +455,20 @@ void output_switch_off(struct output *output, const char *origin)
     state->phase = state->phase == OUTPUT_UNTOUCHED ? OUTPUT_OFF : OUTPUT_SWITCHING_OFF;
     if (state->phase == OUTPUT_SWITCHING_OFF)
         begin_off(output, origin);
+}
+
+bool output_may_be_live(const struct output *output)
+{
+    return output->state.history != HISTORY_NEVER_ON &&
+           now(output) - output->state.off_since >= SWITCH_OFF_OVERDUE;
+}
+
+void output_give_up(struct output *output)
+{
+    if (output->state.phase != OUTPUT_SWITCHING_OFF)
+        return;
+    off_ended(output, false);
+    switch_off_abandon(&output->switch_off);
 }
 
 void output_release(struct output *output)
@@ -525,6 +576,7 @@ struct output *output_new(const struct output_setup *setup, struct output_listen
     output->state = (struct output_state){.setup = *setup,
                                           .reading = reading_unknown(),
                                           .caps = {INFINITY, INFINITY, INFINITY},
+                                          .off_since = NEVER,
                                           .off_at = NEVER};
     for (int i = 0; i < SETPOINT_COUNT; i++)
         output->state.requested[i] = output->state.sent[i] = NAN;

@@ -43,5 +43,9 @@ struct sample output_sample(const struct output *output);
 
 // Switches off until the session's end, ahead of any other request, and retries until confirmed.
 void output_switch_off(struct output *output, const char *origin);
+// Whether it has been on, and off has gone unconfirmed for too long.
+bool output_may_be_live(const struct output *output);
+// Ends the retries of output_switch_off(), unconfirmed: the operator has switched it off by hand.
+void output_give_up(struct output *output);
 // Gives the supply back to its front panel. It does nothing unless the phase is OUTPUT_OFF.
 void output_release(struct output *output);

@@ -69,7 +69,8 @@ struct output_state {
     double requested[SETPOINT_COUNT]; // at the pack; NaN leaves a setpoint unchanged
     double sent[SETPOINT_COUNT];      // at the supply
     struct output_caps caps;
-    nanos off_at; // when OUTPUT_OFF was confirmed; NEVER until then, or if it never is
+    nanos off_since; // when the off that is not confirmed yet was first commanded; otherwise NEVER
+    nanos off_at;    // when OUTPUT_OFF was confirmed; NEVER until then, or if it never is
 };
 
 // Whose limits they are, for messages.

@@ -36,6 +36,7 @@ struct parallel {
     struct supply_request request; // in hand
     struct supply_answer answer;   // as far as it has come
     bool prepared;                 // so that readings are judged
+    bool any_is_live;              // by the poll in hand
     bool on_in_doubt;
     struct debounce disagreement;
     bool has_tripped;
@@ -74,6 +75,7 @@ static void take_identity(struct member *member, const struct supply_identity *i
 static void take_reading(struct member *member, const struct reading *reading)
 {
     member->unit->reading = *reading;
+    member->parallel->any_is_live |= !sharing_is_off(member->unit);
     if (member->parallel->prepared)
         take_finding(member, supervisor_judge_member(&member->supervisor, reading), reading->fault);
 }
@@ -93,9 +95,10 @@ static void take_read_back(struct member *member, double value)
 static void take_failure(struct member *member, const struct supply_answer *failure)
 {
     struct supply_answer *answer = &member->parallel->answer;
-    // A refusal is final, so it outweighs a silence.
-    if (answer->status == SUPPLY_REFUSED)
+    // A refusal or another unit is final, so it outweighs a silence.
+    if (answer->status == SUPPLY_REFUSED || answer->wrong_unit)
         return;
+    answer->wrong_unit = failure->wrong_unit;
     answer->status = failure->status;
     answer->problem = failure->problem;
     answer->member = member->config;
@@ -124,8 +127,8 @@ static void conclude_identity(struct parallel *parallel)
     // If one is not the unit that the station file names, the output touches none of them.
     for (const struct member *member = parallel->members; member < end; member++) {
         if (member->identity.model[0] && !supply_has_serial(member->config, &member->identity)) {
-            parallel->answer =
-                (struct supply_answer){.identity = &member->identity, .member = member->config};
+            parallel->answer = (struct supply_answer){
+                .identity = &member->identity, .wrong_unit = true, .member = member->config};
             return;
         }
     }
@@ -232,6 +235,8 @@ static void conclude(struct parallel *parallel, bool complete)
         conclude_identity(parallel);
     } else if (operation == SUPPLY_POLL && parallel->answer.status == SUPPLY_DONE) {
         conclude_reading(parallel);
+    } else if (operation == SUPPLY_POLL) {
+        parallel->answer.partly_on = parallel->any_is_live;
     } else if (operation == SUPPLY_ON) {
         parallel->on_in_doubt = parallel->answer.status == SUPPLY_UNANSWERED;
         // Their time to start runs from here, since the requests may have queued on a shared bus.
@@ -307,6 +312,7 @@ static void submit(struct supply *supply, const struct supply_request *request)
 {
     struct parallel *parallel = CONTAINER_OF(supply, struct parallel, supply);
     parallel->request = *request;
+    parallel->any_is_live = false;
     parallel->answer = (struct supply_answer){.reading = reading_unknown(), .value = NAN};
     parallel->prepared |= request->operation == SUPPLY_PREPARE;
     for (size_t i = 0; i < parallel->count; i++)

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "core/interface/supply.h"
+#include "core/output/switch_off.h"
 #include "core/safety/tolerance.h"
 
 // Without remote sensing, each supply reads the pack plus the drop in its own leads.
@@ -78,8 +79,7 @@ static double sure_current_a(const struct parallel_unit *unit)
 
 bool sharing_is_off(const struct parallel_unit *unit)
 {
-    const bool identified = rated(unit, SETPOINT_CURRENT) > 0;
-    return unit->reading.mode == MODE_OFF && !(identified && sure_current_a(unit) > 0);
+    return switch_off_is_shown(&unit->reading, &unit->ratings.ranges[SETPOINT_CURRENT]);
 }
 
 // Those that deliver are the ones that surely reach the pack: one whose lead is off floats at its

@@ -20,8 +20,11 @@ static void submit(struct switch_off *off, enum supply_operation operation)
 {
     off->request = (struct supply_request){.operation = operation,
                                            .urgent = off->rounds <= URGENT_ROUNDS,
+                                           .hurried = off->rounds == 1 && operation == SUPPLY_OFF,
                                            .fail_fast = true,
-                                           .setpoint = SETPOINT_CURRENT};
+                                           .searches = off->rounds > URGENT_ROUNDS,
+                                           .setpoint = SETPOINT_CURRENT,
+                                           .value = off->current.lowest};
     off->supply->submit(off->supply, &off->request);
 }
 
@@ -48,23 +51,43 @@ static bool is_worth_polling(const struct switch_off *off, const struct supply_a
            off->rounds % SILENT_ROUNDS_FOR_EACH_POLL == 0;
 }
 
-static void follow_poll(struct switch_off *off, const struct supply_answer *answer)
+bool switch_off_is_shown(const struct reading *reading, const struct setpoint_range *current)
+{
+    return reading->mode == MODE_OFF &&
+           (!current->supported || fabs(reading->current_a) <= tolerance_gone_a(current->highest));
+}
+
+// A unit that cannot be identified can still say that it is off.
+static void follow_identity(struct switch_off *off, const struct supply_answer *answer)
 {
     off->is_silent = answer->status == SUPPLY_UNANSWERED;
-    if (answer->status != SUPPLY_DONE) {
+    if (off->is_silent || answer->wrong_unit) {
+        end_round(off);
+        return;
+    }
+    if (answer->status == SUPPLY_DONE)
+        off->current = answer->identity->ratings.ranges[SETPOINT_CURRENT];
+    off->is_identified = true;
+    submit(off, SUPPLY_POLL);
+}
+
+static void follow_poll(struct switch_off *off, const struct supply_answer *answer)
+{
+    const bool done = answer->status == SUPPLY_DONE;
+    off->is_silent = answer->status == SUPPLY_UNANSWERED && !answer->partly_on;
+    if (!done && !answer->partly_on) {
         end_round(off);
         return;
     }
     off->listener.may_give_up = false;
-    if (answer->reading.mode == MODE_OFF &&
-        (isnan(off->gone_a) || answer->reading.current_a <= off->gone_a)) {
+    if (done && switch_off_is_shown(&answer->reading, &off->current)) {
         off->listener.ended(off->listener.context, true);
         return;
     }
     off->live_readings++;
     if (off->live_readings < LIVE_READINGS_BEFORE_ZERO_CURRENT)
         timer_start(&off->pause, 0);
-    else if (!isnan(off->gone_a))
+    else if (off->current.supported)
         submit(off, SUPPLY_SET);
     else
         end_round(off);
@@ -80,8 +103,10 @@ static void answered(void *context, const struct supply_answer *answer)
         return; // the listener has started it afresh
     if (off->request.operation == SUPPLY_POLL)
         follow_poll(off, answer);
+    else if (off->request.operation == SUPPLY_IDENTIFY)
+        follow_identity(off, answer);
     else if (off->request.operation == SUPPLY_OFF && is_worth_polling(off, answer))
-        submit(off, SUPPLY_POLL);
+        submit(off, off->is_identified ? SUPPLY_POLL : SUPPLY_IDENTIFY);
     else
         end_round(off);
 }
@@ -89,11 +114,11 @@ static void answered(void *context, const struct supply_answer *answer)
 void switch_off_start(struct switch_off *off, struct clock *clock, struct supply *supply,
                       const struct ratings *ratings, struct switch_off_listener listener)
 {
-    const struct setpoint_range *current = &ratings->ranges[SETPOINT_CURRENT];
-    const double rated_a = current->supported ? current->highest : NAN;
-    switch_off_abandon(off);
-    *off = (struct switch_off){
-        .supply = supply, .listener = listener, .gone_a = tolerance_gone_a(rated_a)};
+    timer_stop(&off->pause);
+    *off = (struct switch_off){.supply = supply,
+                               .listener = listener,
+                               .current = ratings->ranges[SETPOINT_CURRENT],
+                               .is_identified = ratings->ranges[SETPOINT_VOLTAGE].supported};
     timer_init(&off->pause, clock, start_round, off);
     supply->listener = (struct supply_listener){.answered = answered, .context = off};
     start_round(off);
@@ -102,4 +127,6 @@ void switch_off_start(struct switch_off *off, struct clock *clock, struct supply
 void switch_off_abandon(struct switch_off *off)
 {
     timer_stop(&off->pause);
+    if (off->supply)
+        off->supply->listener = (struct supply_listener){0};
 }

@@ -1,9 +1,12 @@
-// Switches a supply off and proves it: commands off, reads back, and starts again until the supply
-// says that it is off and its current is gone.
+// The one way to switch a supply off, for sessions, idle channels and the guardian. It commands
+// off, reads back, and starts again until the supply says that it is off and its current is gone.
 #pragma once
 
 #include "core/base/clock.h"
 #include "core/interface/supply.h"
+
+// An output may be live once off has gone unconfirmed for this long.
+#define SWITCH_OFF_OVERDUE SECONDS(1)
 
 struct switch_off_listener {
     // Each command that was sent (an off, or a current of zero), and each reading. May be NULL.
@@ -21,7 +24,8 @@ struct switch_off_listener {
 struct switch_off {
     struct supply *supply;
     struct switch_off_listener listener;
-    double gone_a;
+    struct setpoint_range current;
+    bool is_identified;
     struct supply_request request;
     unsigned rounds;
     unsigned live_readings;
@@ -31,8 +35,11 @@ struct switch_off {
 };
 
 // Takes the supply's listener, and overtakes its request in hand. It may be called again at any
-// time. `ratings` are zeros if the supply was never identified: its ammeter is then not consulted.
+// time. `ratings` are zeros if the supply has not been identified: that is then done after the
+// first off.
 void switch_off_start(struct switch_off *off, struct clock *clock, struct supply *supply,
                       const struct ratings *ratings, struct switch_off_listener listener);
-// Only when the supply is being torn down too.
+// Ends it without telling the listener. The answer to its last request goes nowhere.
 void switch_off_abandon(struct switch_off *off);
+// Whether the supply says that it is off, and its current is gone in both directions.
+bool switch_off_is_shown(const struct reading *reading, const struct setpoint_range *current);

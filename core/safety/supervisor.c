@@ -142,8 +142,8 @@ static struct finding judge_switch(struct supervisor *supervisor, const struct r
     if (!supervisor->confirmed &&
         reading->time - supervisor->commanded_at < SUPERVISOR_SWITCH_GRACE)
         return FINDING_NONE;
-    return finding_of(supervisor->commanded_on ? TRIP_SUPPLY_OFF : TRIP_SUPPLY_ON,
-                      reading->current_a, 0);
+    const enum trip live = supervisor->confirmed ? TRIP_SUPPLY_ON : TRIP_OFF_FAILED;
+    return finding_of(supervisor->commanded_on ? TRIP_SUPPLY_OFF : live, reading->current_a, 0);
 }
 
 static struct finding judge_setpoints(struct supervisor *supervisor, const struct reading *reading)

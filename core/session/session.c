@@ -61,7 +61,8 @@ static void compose_reason(const struct session *session, char *reason, size_t s
     text_format(reason, size, "%s", cause->what.text);
     if (cause->outcome == OUTCOME_REFUSED && !session->has_probed)
         text_append(reason, size, " Nothing was switched on.");
-    else if (cause->outcome == OUTCOME_TRIPPED && off_at != NEVER)
+    else if (cause->outcome == OUTCOME_TRIPPED && off_at != NEVER &&
+             session_is_confirmed_off(session))
         text_append(reason, size, " Output off, confirmed after %.0f ms.",
                     nanos_to_seconds(off_at - session->cause_at) * 1000);
     if (cause->remedy[0])
@@ -97,6 +98,14 @@ static void shutdown_over(void *context)
     timer_start(&session->next_turn, 0);
 }
 
+static void announce_end(struct session *session)
+{
+    if (session->listener.ending)
+        session->listener.ending(session->listener.context, &session->cause);
+    if (session->cause.outcome == OUTCOME_TRIPPED)
+        recorder_event(&session->recorder, "trip", "%s", session->cause.what.text);
+}
+
 static void take_next_turn(void *context)
 {
     struct session *session = context;
@@ -106,16 +115,13 @@ static void take_next_turn(void *context)
     }
     const struct cause *cause = &session->cause;
     const bool tripped = cause->outcome == OUTCOME_TRIPPED;
-    if (session->listener.ending)
-        session->listener.ending(session->listener.context, cause);
-    if (tripped)
-        recorder_event(&session->recorder, "trip", "%s", cause->what.text);
+    announce_end(session);
     if (session->setup.bms)
         session->setup.bms->charger = (struct charger_state){NAN, 0, tripped};
     sequencer_stop(session->sequencer, outcome_name(cause->outcome));
     monitor_stop(&session->monitor);
-    shutdown_start(&session->shutdown, &session->actuators, session->cause_at, tripped,
-                   shutdown_over, session);
+    shutdown_start(&session->shutdown, &session->actuators, session->cause_at, cause, shutdown_over,
+                   session);
 }
 
 static void switch_off(struct session *session, const char *origin)
@@ -132,13 +138,17 @@ static void switch_off_for_trip(void *context)
 
 void session_end(struct session *session, const struct cause *cause)
 {
-    if (session->state >= SESSION_ENDING)
+    if (session->state >= SESSION_ENDING) {
+        session->cause.is_emergency |= cause->is_emergency;
+        if (cause->is_emergency && session->shutdown.actuators)
+            shutdown_add_cause(&session->shutdown, &session->cause);
         return;
+    }
     switch_off(session, cause->outcome == OUTCOME_STOPPED ? "operator" : "supervisor");
     session->cause = *cause;
     // A failed pre-start check is a refusal, and nothing is one after that.
     const bool has_begun = session->state > SESSION_PREPARING;
-    if (!has_begun && cause->outcome == OUTCOME_TRIPPED)
+    if (!has_begun && cause->outcome == OUTCOME_TRIPPED && cause->trip != TRIP_OFF_FAILED)
         session->cause.outcome = OUTCOME_REFUSED;
     const bool has_acted = sequencer_step_count(session->sequencer) > 0 ||
                            charging(session)->history == HISTORY_SWITCHED_ON;
@@ -150,13 +160,55 @@ void session_end(struct session *session, const struct cause *cause)
     timer_start(&session->next_turn, 0);
 }
 
+// While the outputs are being brought down, off or a line can still fail. That makes any end a
+// trip, but the first trip is kept.
 static void end_by(void *context, const struct cause *cause)
 {
     struct session *session = context;
-    // An auxiliary output can still trip while it is brought down, and a line can fail.
-    if (session->shutdown.actuators)
-        recorder_event(&session->recorder, "warning", "%s", cause->what.text);
-    session_end(session, cause);
+    const struct cause before = session->cause;
+    if (!session->shutdown.actuators) {
+        session_end(session, cause);
+    } else if (cause->outcome != OUTCOME_TRIPPED || before.outcome == OUTCOME_TRIPPED ||
+               (before.outcome == OUTCOME_REFUSED && cause->trip != TRIP_OFF_FAILED)) {
+        if (cause->trip != before.trip)
+            recorder_event(&session->recorder, "warning", "%s", cause->what.text);
+    } else {
+        session->cause = *cause;
+        TEXT_APPEND(session->cause.what.text, " The session was ending as %s: %s",
+                    outcome_name(before.outcome), before.what.text);
+        announce_end(session);
+        shutdown_add_cause(&session->shutdown, cause);
+    }
+}
+
+bool session_may_be_live(const struct session *session)
+{
+    for (size_t i = 0; i < session->actuators.output_count; i++)
+        if (output_may_be_live(session->actuators.outputs[i]))
+            return true;
+    return false;
+}
+
+bool session_is_confirmed_off(const struct session *session)
+{
+    for (size_t i = 0; i < session->actuators.output_count; i++)
+        if (output_state(session->actuators.outputs[i])->off_at == NEVER)
+            return false;
+    return true;
+}
+
+void session_make_safe(struct session *session)
+{
+    const struct cause cause = cause_of_trip(
+        TRIP_OFF_FAILED, NULL, "off was not confirmed, and the operator switched off by hand.");
+    end_by(session, &cause);
+    for (size_t i = 0; i < session->actuators.output_count; i++) {
+        struct output *output = session->actuators.outputs[i];
+        if (!output_may_be_live(output))
+            continue;
+        output_switch_off(output, "operator");
+        output_give_up(output);
+    }
 }
 
 static void stop_ramped(void *context)

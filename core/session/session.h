@@ -22,11 +22,11 @@ enum session_state {
     SESSION_ENDED
 };
 
-// Both are called from a timer.
 struct session_listener {
-    // The off command has been sent, and is not confirmed yet. May be NULL.
+    // The off command has been sent, and is not confirmed yet. It comes again if that turns into a
+    // trip. May be NULL.
     void (*ending)(void *context, const struct cause *cause);
-    void (*ended)(void *context); // which may free the session
+    void (*ended)(void *context); // from a timer; it may free the session
     void *context;
 };
 
@@ -37,6 +37,13 @@ void session_free(struct session *session);
 enum session_state session_state(const struct session *session);
 // Whether it has passed the pre-start checks, and its profile has begun to run.
 bool session_has_run(const struct session *session);
+
+// Whether off has gone unconfirmed for too long on any of its outputs.
+bool session_may_be_live(const struct session *session);
+// Once it has ended: whether each of its outputs was confirmed off.
+bool session_is_confirmed_off(const struct session *session);
+// The operator's word that the outputs that may be live are off. It trips, and stops trying.
+void session_make_safe(struct session *session);
 
 // An operator's stop, which ramps down where the channel has a rate for it. `reason` is a sentence.
 void session_stop(struct session *session, const char *reason);

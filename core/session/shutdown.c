@@ -1,8 +1,8 @@
 #include "core/session/shutdown.h"
 
 #include "core/base/text.h"
+#include "core/output/switch_off.h"
 
-#define FIRST_REMINDER SECONDS(1)
 #define REMINDER_INTERVAL SECONDS(5)
 
 static const struct action *present_action(const struct shutdown *shutdown)
@@ -84,7 +84,8 @@ static void begin_waiting(struct shutdown *shutdown, const struct action *action
     struct output *output = output_of(shutdown, action);
     nanos ramp = 0;
 
-    if (action->rate_v_per_s > 0 && output_state(output)->phase == OUTPUT_READY)
+    if (action->rate_v_per_s > 0 && !shutdown->is_emergency &&
+        output_state(output)->phase == OUTPUT_READY)
         ramp = ramp_down_start(&shutdown->ramp_down, output, SETPOINT_VOLTAGE, action->rate_v_per_s,
                                "supervisor", switch_auxiliary_off, shutdown);
     else
@@ -111,26 +112,45 @@ static bool run_actions(struct shutdown *shutdown)
     return true;
 }
 
+// Out of its turn.
+static void raise_alarm(struct shutdown *shutdown)
+{
+    const bool was_alarming = shutdown->alarming;
+    shutdown->alarming = true;
+    if (!was_alarming && shutdown->actuators->channel->alarm)
+        actuators_set_alarm(shutdown->actuators, true);
+}
+
+void shutdown_add_cause(struct shutdown *shutdown, const struct cause *cause)
+{
+    if (cause->outcome == OUTCOME_TRIPPED)
+        raise_alarm(shutdown);
+    shutdown->is_emergency |= cause->is_emergency;
+    if (shutdown->is_emergency && timer_is_running(&shutdown->ramp_down.timer)) {
+        switch_auxiliary_off(shutdown);
+        timer_start(&shutdown->deadline, present_action(shutdown)->timeout);
+    }
+}
+
 static void reminder(void *context)
 {
     struct shutdown *shutdown = context;
     struct actuators *actuators = shutdown->actuators;
-    const nanos now = clock_now(actuators->recorder->clock);
+    bool is_any_live = false;
     for (size_t i = 0; i < actuators->output_count; i++) {
         const struct output_state *output = output_state(actuators->outputs[i]);
-        if (output->phase != OUTPUT_SWITCHING_OFF || output->history == HISTORY_NEVER_ON ||
-            now - output->supervisor.commanded_at < FIRST_REMINDER / 2)
+        if (!output_may_be_live(actuators->outputs[i]))
             continue;
+        is_any_live = true;
         const char *why = supply_problem(output->setup.supply);
         recorder_event(
             actuators->recorder, "warning",
             "OFF IS NOT CONFIRMED: %s MAY BE LIVE: %s Switch it off by hand. Still trying.",
             output->setup.config->label.name, why[0] ? why : "it stays on.");
-        if (!shutdown->alarming && actuators->channel->alarm)
-            actuators_set_alarm(actuators, true);
-        shutdown->alarming = true;
     }
-    timer_start(&shutdown->reminder, REMINDER_INTERVAL);
+    if (is_any_live)
+        raise_alarm(shutdown);
+    timer_start(&shutdown->reminder, is_any_live ? REMINDER_INTERVAL : SWITCH_OFF_OVERDUE / 4);
 }
 
 void shutdown_tick(struct shutdown *shutdown)
@@ -155,17 +175,18 @@ void shutdown_tick(struct shutdown *shutdown)
 }
 
 void shutdown_start(struct shutdown *shutdown, struct actuators *actuators, nanos began,
-                    bool alarming, void (*over)(void *context), void *context)
+                    const struct cause *cause, void (*over)(void *context), void *context)
 {
     struct clock *clock = actuators->recorder->clock;
     *shutdown = (struct shutdown){.actuators = actuators,
                                   .began = began,
-                                  .alarming = alarming,
+                                  .alarming = cause->outcome == OUTCOME_TRIPPED,
+                                  .is_emergency = cause->is_emergency,
                                   .over = over,
                                   .context = context};
     timer_init(&shutdown->deadline, clock, action_timed_out, shutdown);
     timer_init(&shutdown->reminder, clock, reminder, shutdown);
-    timer_start(&shutdown->reminder, FIRST_REMINDER);
+    timer_start(&shutdown->reminder, SWITCH_OFF_OVERDUE);
     shutdown_tick(shutdown);
 }
 

@@ -10,6 +10,7 @@ struct shutdown {
     struct actuators *actuators;
     nanos began;
     bool alarming;
+    bool is_emergency;
     size_t action;
 
     bool off_logged;
@@ -21,9 +22,11 @@ struct shutdown {
     void *context;
 };
 
-// Times in the log count from `began`. `alarming` raises the alarm line in its turn.
+// Times in the log count from `began`.
 void shutdown_start(struct shutdown *shutdown, struct actuators *actuators, nanos began,
-                    bool alarming, void (*over)(void *context), void *context);
+                    const struct cause *cause, void (*over)(void *context), void *context);
+// A further cause: a trip raises the alarm line, and an emergency stop skips the ramps.
+void shutdown_add_cause(struct shutdown *shutdown, const struct cause *cause);
 // To be called whenever an output has changed.
 void shutdown_tick(struct shutdown *shutdown);
 void shutdown_destroy(struct shutdown *shutdown);

@@ -56,24 +56,30 @@ static void lose_supply(struct idle_supply *idle)
     poll_after(idle, SILENT_POLL);
 }
 
+static void become_live(struct idle_supply *idle)
+{
+    idle->live_since = idle->output == IDLE_SUSPECT ? -NEVER : clock_now(idle->timer.clock);
+    idle->output = IDLE_LIVE;
+}
+
 static void take_reading(struct idle_supply *idle, const struct reading *reading)
 {
     idle->reading = *reading;
     idle->read_at = clock_real_now();
     idle->problem.text[0] = '\0';
-    if (reading->mode == MODE_OFF || idle->output == IDLE_LIVE)
+    idle->is_wrong_unit = false;
+    if (idle->output == IDLE_LIVE ||
+        switch_off_is_shown(reading, &idle->identity.ratings.ranges[SETPOINT_CURRENT]))
         return;
-    idle->output = IDLE_LIVE;
-    idle->monitor->found_live(idle->monitor->context, idle);
+    become_live(idle);
+    idle->monitor->changed(idle->monitor->context, idle);
 }
 
 static void off_progressed(void *context, const struct supply_request *request,
                            const struct supply_answer *answer)
 {
     struct idle_supply *idle = context;
-    if (request->operation != SUPPLY_POLL)
-        return;
-    if (answer->status == SUPPLY_DONE)
+    if (request->operation == SUPPLY_POLL && answer->status == SUPPLY_DONE)
         take_reading(idle, &answer->reading);
     if (idle->output == IDLE_LIVE)
         note_problem(idle, "OFF IS NOT CONFIRMED, and it may be live. Switch it off by hand.");
@@ -88,8 +94,11 @@ static void off_ended(void *context, bool confirmed)
         lose_supply(idle);
         return;
     }
+    const bool was_live = idle->output == IDLE_LIVE;
     idle->output = IDLE_OFF;
     idle->problem.text[0] = '\0';
+    if (was_live)
+        idle->monitor->changed(idle->monitor->context, idle);
     poll_after(idle, IDLE_POLL);
 }
 
@@ -97,6 +106,8 @@ static void switch_off(struct idle_supply *idle)
 {
     idle->busy = true;
     forget_off(idle);
+    if (idle->output == IDLE_SUSPECT)
+        become_live(idle);
     switch_off_start(
         &idle->switch_off, idle->timer.clock, idle->supply, &idle->identity.ratings,
         (struct switch_off_listener){off_progressed, off_ended, idle, idle->output != IDLE_LIVE});
@@ -134,7 +145,10 @@ static void take_poll(struct idle_supply *idle, const struct reading *reading)
 static void answered(void *context, const struct supply_answer *answer)
 {
     struct idle_supply *idle = context;
-    if (answer->status != SUPPLY_DONE) {
+    idle->is_wrong_unit |= answer->wrong_unit;
+    if (idle->output == IDLE_SUSPECT && (answer->status != SUPPLY_DONE || answer->wrong_unit)) {
+        switch_off(idle);
+    } else if (answer->status != SUPPLY_DONE) {
         note_problem(idle, answer->problem.text);
         lose_supply(idle);
     } else if (idle->operation == SUPPLY_IDENTIFY) {
@@ -149,10 +163,30 @@ static void answered(void *context, const struct supply_answer *answer)
 void idle_monitor_start(struct idle_monitor *monitor)
 {
     monitor->is_polling = true;
-    FOR_EACH_IDLE (monitor) {
-        forget_off(idle);
+    FOR_EACH_IDLE (monitor)
         timer_start(&idle->timer, 0);
+}
+
+void idle_monitor_assume(struct idle_monitor *monitor, enum idle_output output)
+{
+    FOR_EACH_IDLE (monitor) {
+        if (idle->output == IDLE_LIVE) {
+            switch_off_abandon(&idle->switch_off);
+            lose_supply(idle);
+            note_problem(idle, "it was made safe by hand, and has not been read as off since.");
+        }
+        idle->output = output;
     }
+}
+
+bool idle_monitor_may_be_live(const struct idle_monitor *monitor)
+{
+    FOR_EACH_IDLE (monitor)
+        if (idle->output == IDLE_SUSPECT ||
+            (idle->output == IDLE_LIVE &&
+             clock_now(idle->timer.clock) - idle->live_since >= SWITCH_OFF_OVERDUE))
+            return true;
+    return false;
 }
 
 bool idle_monitor_stop(struct idle_monitor *monitor)
@@ -172,8 +206,12 @@ void idle_monitor_switch_off(struct idle_monitor *monitor)
 
 void idle_monitor_inspect(struct idle_monitor *monitor)
 {
-    FOR_EACH_IDLE (monitor)
+    FOR_EACH_IDLE (monitor) {
         idle->inspection = INSPECTION_DUE;
+        forget_off(idle);
+        if (idle->is_wrong_unit && idle->output == IDLE_UNKNOWN)
+            idle->supply->id = (struct unit_id){0};
+    }
     idle_monitor_start(monitor);
 }
 
@@ -187,12 +225,12 @@ const struct idle_supply *idle_monitor_find(const struct idle_monitor *monitor,
 }
 
 void idle_monitor_init(struct idle_monitor *monitor, struct clock *clock,
-                       const struct channel_hardware *channel,
-                       void (*found_live)(void *, const struct idle_supply *), void *context)
+                       const struct channel_hardware *channel, idle_listener *changed,
+                       void *context)
 {
     const struct supply_list list = station_channel_supplies(channel->config);
     struct idle_supply *supplies = memory_new(list.count, sizeof *supplies);
-    *monitor = (struct idle_monitor){supplies, list.count, false, found_live, context};
+    *monitor = (struct idle_monitor){supplies, list.count, false, changed, context};
     for (size_t i = 0; i < list.count; i++) {
         supplies[i] = (struct idle_supply){.config = &channel->station->supplies[list.items[i]],
                                            .reading = reading_unknown(),

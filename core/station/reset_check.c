@@ -96,7 +96,7 @@ static bool check_bms(const struct tripped_channel *channel, const struct limits
 bool reset_check(const struct tripped_channel *channel, nanos now, struct problem *problem)
 {
     const struct limits *limits = channel->pack ? &channel->pack->limits : &limits_none;
-    return check_supplies(channel->supplies, limits, problem) &&
+    return (channel->was_made_safe || check_supplies(channel->supplies, limits, problem)) &&
            check_interlocks(channel->hardware, now, problem) &&
            check_sensors(channel->hardware, limits, now, problem) &&
            (!channel->bms || check_bms(channel, limits, now, problem));

@@ -10,6 +10,7 @@ struct tripped_channel {
     const struct pack *pack; // NULL after a restart: the next pre-start checks apply its limits
     const struct bms_values *bms; // as heard since the trip, or NULL
     nanos ended_at;
+    bool was_made_safe; // by hand, so its supplies need not answer
 };
 
 // False, with what is still wrong.

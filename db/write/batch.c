@@ -105,6 +105,11 @@ static void keep_referents(struct space *space, struct log_entry *entry)
         keep(space, &entry->event.kind);
         keep(space, &entry->event.message);
         break;
+    case LOG_CHANNEL_EVENT:
+        keep(space, &entry->channel_event.channel);
+        keep(space, &entry->channel_event.event.kind);
+        keep(space, &entry->channel_event.event.message);
+        break;
     case LOG_MEASUREMENT:
         keep(space, &entry->measurement.name);
         keep(space, &entry->measurement.unit);

@@ -5,10 +5,11 @@
 #include "db/owner.h"
 
 // The cut-off sessions of the latest process that had the pid ?1, in boot ?2 and namespace ?3.
-// Another writer may have found them, and marked them, before the guardian comes to.
+// ?6 is their channel. Another writer may have found them, and marked them, before the guardian
+// comes to.
 #define SAME_PID "owner_pid = ?1 AND owner_boot = ?2 AND owner_namespace = ?3"
-#define CUT_OFF                                                                \
-    " WHERE " SAME_PID " AND coalesce(outcome, 'interrupted') = 'interrupted'" \
+#define CUT_OFF                                                                                 \
+    " WHERE channel = ?6 AND " SAME_PID " AND coalesce(outcome, 'interrupted') = 'interrupted'" \
     " AND owner_start = (SELECT max(owner_start) FROM sessions WHERE " SAME_PID ")"
 // The time ?4 as a t_s. The monotonic clock that the session counted from went with its controller.
 #define NOW_S "duration_s + max(0, ?4 - " SQL_UNIX("updated_at") ")"
@@ -20,16 +21,18 @@
 
 struct guardian_record {
     pid_t controller;
+    const char *channel;
     struct interruption interruption;
 };
 
-static bool run_on_cut_off(sqlite3 *db, const char *sql, pid_t controller, const char *text)
+static bool run_on_cut_off(sqlite3 *db, const char *sql, const struct guardian_record *record,
+                           const char *text)
 {
     const struct owner self = owner_self();
     return sql_run(db, sql,
-                   SQL_VALUES(sql_integer(controller), sql_text(self.boot),
-                              sql_integer(self.pid_namespace), sql_real(sql_now()),
-                              sql_text(text)));
+                   SQL_VALUES(sql_integer(record->controller), sql_text(self.boot),
+                              sql_integer(self.pid_namespace), sql_real(sql_now()), sql_text(text),
+                              sql_text(record->channel)));
 }
 
 static bool store_record(sqlite3 *db, void *context)
@@ -51,28 +54,56 @@ static bool store_record(sqlite3 *db, void *context)
     };
     for (size_t i = 0; i < COUNT_OF(statements); i++) {
         if (statements[i].text &&
-            !run_on_cut_off(db, statements[i].sql, record->controller, statements[i].text))
+            !run_on_cut_off(db, statements[i].sql, record, statements[i].text))
             return false;
     }
     return true;
 }
 
-bool recovery_interrupt(const char *path, pid_t controller, struct interruption interruption,
-                        struct problem *problem)
+bool recovery_interrupt(const char *path, pid_t controller, const char *channel,
+                        struct interruption interruption, struct problem *problem)
 {
-    struct guardian_record record = {controller, interruption};
+    struct guardian_record record = {controller, channel, interruption};
     return logfile_change(path, store_record, &record, problem);
 }
 
-void recovery_list(struct log_reader *reader, pid_t controller,
-                   void (*take)(void *context, const struct rows *session), void *context)
+struct rows recovery_find(struct log_reader *reader, pid_t controller, const char *channel)
 {
     const struct owner self = owner_self();
-    struct rows sessions = log_query(
-        reader, "SELECT * FROM sessions" CUT_OFF " ORDER BY id",
-        SQL_VALUES(sql_integer(controller), sql_text(self.boot), sql_integer(self.pid_namespace)));
-    while (rows_next(&sessions))
-        take(context, &sessions);
+    return log_query(reader, "SELECT * FROM sessions" CUT_OFF " ORDER BY id DESC LIMIT 1",
+                     SQL_VALUES(sql_integer(controller), sql_text(self.boot),
+                                sql_integer(self.pid_namespace), sql_text(NULL), sql_text(NULL),
+                                sql_text(channel)));
+}
+
+bool recovery_store_event(sqlite3 *db, const struct log_channel_event *event, double unix_s)
+{
+    static const char *const statements[] = {
+        "INSERT INTO sessions (started_at, ended_at, updated_at, channel, simulated, outcome, "
+        "reason)"
+        " SELECT now, now, now, ?1, ?2, 'refused', ?5 FROM (SELECT " SQL_TIME(
+            "?4") " AS now)"
+                  " WHERE NOT EXISTS (SELECT 1 FROM sessions WHERE channel = ?1 AND simulated = "
+                  "?2)",
+        "INSERT INTO events (session, t_s, kind, message) SELECT id, " NOW_S ", ?3, ?5"
+        " FROM sessions WHERE channel = ?1 AND simulated = ?2 ORDER BY id DESC LIMIT 1"};
+    bool good = true;
+    for (size_t i = 0; good && i < COUNT_OF(statements); i++)
+        good = sql_run(db, statements[i],
+                       SQL_VALUES(sql_text(event->channel), sql_integer(event->simulated),
+                                  sql_text(event->event.kind), sql_real(unix_s),
+                                  sql_text(event->event.message)));
+    return good;
+}
+
+static bool store_event_now(sqlite3 *db, void *event)
+{
+    return recovery_store_event(db, event, sql_now());
+}
+
+bool recovery_add_event(const char *path, struct log_channel_event event, struct problem *problem)
+{
+    return logfile_change(path, store_event_now, &event, problem);
 }
 
 bool recovery_interrupt_orphans(sqlite3 *db)

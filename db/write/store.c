@@ -7,6 +7,7 @@
 #include "core/base/text.h"
 #include "core/config/limit_fields.h"
 #include "core/record/journal.h"
+#include "db/write/recovery.h"
 #include "db/write/reopen.h"
 
 enum {
@@ -314,6 +315,7 @@ static bool store_entry(struct store *store, struct session_row *row, const stru
     case LOG_RESUME:
         return reopen_claim(store->db, &store->owner, row, entry->t_s);
     case LOG_JOURNAL:
+    case LOG_CHANNEL_EVENT:
         return true;
     case LOG_SOURCE:
         return store_source(store, row, &entry->source);
@@ -350,6 +352,8 @@ static bool store_entry(struct store *store, struct session_row *row, const stru
 bool store_record(struct store *store, struct session_row *row, const struct record *record)
 {
     const struct log_entry *entry = &record->entry;
+    if (entry->kind == LOG_CHANNEL_EVENT)
+        return recovery_store_event(store->db, &entry->channel_event, record->unix_s);
     // Without a session, its LOG_BEGIN found no room in the queue, and was reported as lost.
     if ((!row->session && entry->kind != LOG_BEGIN) || row->ownership == OWNERSHIP_LOST)
         return true;

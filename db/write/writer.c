@@ -309,8 +309,17 @@ struct log *writer_new_log(struct writer *writer)
     return &session->log;
 }
 
+void writer_add_channel_event(struct writer *writer, struct log_channel_event event)
+{
+    struct log *log = writer_new_log(writer);
+    write_entry(log, &(struct log_entry){.kind = LOG_CHANNEL_EVENT, .channel_event = event});
+    writer_release_log(log);
+}
+
 int64_t writer_session_id(struct log *log)
 {
+    if (!log)
+        return 0;
     struct session_log *session = session_of(log);
     pthread_mutex_lock(&session->writer->lock);
     const int64_t id = session->committed.session;
@@ -320,6 +329,8 @@ int64_t writer_session_id(struct log *log)
 
 bool writer_has_ended(struct log *log)
 {
+    if (!log)
+        return true;
     struct session_log *session = session_of(log);
     pthread_mutex_lock(&session->writer->lock);
     const bool has_ended = session->has_ended;

@@ -27,7 +27,8 @@ struct writer *writer_open(const char *path, struct writer_settings settings,
 // The log of one session, which starts with its LOG_BEGIN. It lasts until it is released, or the
 // writer is closed.
 struct log *writer_new_log(struct writer *writer);
-// 0 until the session's first commit.
+void writer_add_channel_event(struct writer *writer, struct log_channel_event event);
+// These two take NULL for a session that is not logged. The id is 0 until the first commit.
 int64_t writer_session_id(struct log *log);
 // Whether its LOG_END is committed.
 bool writer_has_ended(struct log *log);

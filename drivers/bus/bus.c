@@ -2,16 +2,22 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
+#include "drivers/bus/port_search.h"
+#include "drivers/bus/unit_id.h"
 
 enum {
-    JOBS_IN_A_TURN = 2,   // a setpoint, and the poll that follows it
-    SILENCES_TO_DEAD = 3, // in a row
+    JOBS_IN_A_TURN = 2,     // a setpoint, and the poll that follows it
+    SILENCES_TO_DEAD = 3,   // in a row
+    MISMATCHES_TO_OTHER = 2 // since a protocol without a checksum can garble an identity
 };
 // How long a dead unit leaves a shared bus to the others after each try.
 #define DEAD_REST MILLISECONDS(600)
+// In a silence this long, someone can move a cable to another unit.
+#define CABLE_SWAP_TIME SECONDS(2)
 
 // A place in a table of exchanges.
 struct cursor {
@@ -20,18 +26,28 @@ struct cursor {
     unsigned furthest_turn; // a transfer that starts over has not moved on until it passes this
 };
 
+// Asks who is there. It has its own job, so that another unit's answers leave no trace in ours.
+struct check {
+    struct job job;
+    struct cursor cursor; // its row is NULL unless it is under way
+    bool has_passed;      // since the port was last opened
+    unsigned mismatches;  // in a row
+};
+
 struct unit {
     struct supply supply;
     struct bus *bus;
     struct unit *next; // in a ring
     struct job job;
     struct cursor cursor;
+    struct check check;
     bool busy;
     bool over;         // the job has ended before the end of its table
     bool addressed;    // in this job
     bool has_moved;    // the job's latest exchange was answered
     nanos stalled_at;  // the first failure since the job last moved on
     unsigned silences; // in a row
+    nanos silent_since;
     nanos rests_until;
 };
 
@@ -39,6 +55,7 @@ enum task {
     TASK_NONE,
     TASK_SELECT,
     TASK_RESYNC,
+    TASK_CHECK,
     TASK_JOB,
     TASK_ORPHAN
 };
@@ -47,6 +64,8 @@ struct bus {
     struct clock *clock;
     const struct protocol *protocol;
     struct link link;
+    struct port_search search;
+    bool was_closed; // since a unit last passed its check on the bus's own port
     struct timer wake;
     struct unit *unit; // whose turn it is
     unsigned jobs_left;
@@ -59,15 +78,56 @@ struct bus {
     unsigned resyncs;
 };
 
+static const struct exchange no_rows[] = {{0}};
+
 static bool is_off(const struct unit *unit)
 {
     const enum supply_operation operation = unit->job.request.operation;
     return operation == SUPPLY_OFF || operation == SUPPLY_OFF_ALL;
 }
 
+static bool is_other_unit(const struct unit *unit)
+{
+    return unit->check.mismatches >= MISMATCHES_TO_OTHER;
+}
+
+// An off goes out whatever comes back, and without a check, unless it is likely to reach a unit
+// that is not ours.
+static bool is_forced(const struct unit *unit)
+{
+    return is_off(unit) && (unit->check.has_passed ||
+                            !(is_other_unit(unit) || port_search_is_away(&unit->bus->search)));
+}
+
+static bool is_any_checked(const struct bus *bus)
+{
+    const struct unit *unit = bus->unit;
+    while (!unit->check.has_passed && unit->next != bus->unit)
+        unit = unit->next;
+    return unit->check.has_passed;
+}
+
+static void doubt(struct unit *unit)
+{
+    unit->check.has_passed = false;
+    unit->check.cursor.row = NULL;
+}
+
 static struct cursor *cursor_in_use(struct bus *bus)
 {
+    if (bus->task == TASK_CHECK)
+        return &bus->unit->check.cursor;
     return bus->task == TASK_JOB ? &bus->unit->cursor : &bus->aside;
+}
+
+// Brings it up to date with the cursor.
+static struct job *job_in_use(struct bus *bus)
+{
+    struct job *job = bus->task == TASK_CHECK ? &bus->unit->check.job : &bus->unit->job;
+    job->row = cursor_in_use(bus)->row;
+    job->turn = cursor_in_use(bus)->turn;
+    job->resyncs = bus->resyncs;
+    return job;
 }
 
 static void move_on(struct cursor *cursor)
@@ -79,6 +139,26 @@ static void end_early(struct unit *unit, enum supply_status status)
 {
     unit->job.answer.status = status;
     unit->over = true;
+}
+
+// For the reason in the supply's `problem`.
+static void end_as_wrong_unit(struct unit *unit)
+{
+    unit->job.answer.problem = unit->supply.problem;
+    unit->job.answer.wrong_unit = true;
+    end_early(unit, SUPPLY_UNANSWERED);
+}
+
+// The row in hand is refused, with the problem in its job's answer.
+static void refuse(struct bus *bus)
+{
+    struct unit *unit = bus->unit;
+    if (bus->task == TASK_CHECK) {
+        unit->check.job.answer.status = SUPPLY_REFUSED;
+        unit->check.cursor.row = no_rows;
+    } else {
+        end_early(unit, SUPPLY_REFUSED);
+    }
 }
 
 static void lose_step(struct bus *bus)
@@ -95,15 +175,15 @@ static void retry(struct bus *bus, bool may_have_run)
     const struct request *request = &bus->link.request;
     const nanos now = clock_now(bus->clock);
     unit->job.answer.problem = unit->supply.problem;
-    if (is_off(unit)) {
+    if (is_forced(unit)) {
         unit->job.answer.status = SUPPLY_UNANSWERED;
         move_on(cursor_in_use(bus));
         return;
     }
     if (unit->stalled_at == NEVER)
         unit->stalled_at = now;
-    if (bus->task == TASK_JOB && request->restart)
-        unit->cursor.turn = 0;
+    if (request->restart && (bus->task == TASK_JOB || bus->task == TASK_CHECK))
+        cursor_in_use(bus)->turn = 0;
     if ((request->once && may_have_run) || (unit->job.request.fail_fast && !unit->has_moved) ||
         now - unit->stalled_at >= unit->job.config->link_timeout)
         end_early(unit, SUPPLY_UNANSWERED);
@@ -138,13 +218,30 @@ static void link_failed(void *context, const struct problem *problem)
     bus->selection_sure = false; // a unit that lost power has forgotten that it was addressed
     if (bus->task == TASK_ORPHAN)
         return;
+    const nanos now = clock_now(bus->clock);
     if (problem)
         unit->supply.problem = *problem;
     else
         describe_silence(bus, unit);
+    if (unit->silences == 0)
+        unit->silent_since = now;
+    if (unit->check.has_passed && now - unit->silent_since >= CABLE_SWAP_TIME)
+        doubt(unit);
+
     if (++unit->silences >= SILENCES_TO_DEAD && unit->next != unit)
-        unit->rests_until = clock_now(bus->clock) + DEAD_REST;
+        unit->rests_until = now + DEAD_REST;
     retry(bus, true);
+    if (!port_search_is_away(&bus->search))
+        unit->check.mismatches = 0; // the other unit has gone
+}
+
+static void link_closed(void *context)
+{
+    struct bus *bus = context;
+    bus->was_closed = true;
+    bus->selection_sure = false;
+    for (struct unit *unit = bus->unit; unit; unit = unit->next == bus->unit ? NULL : unit->next)
+        doubt(unit);
 }
 
 static void accept_reply(struct bus *bus, enum reply_status status)
@@ -153,18 +250,18 @@ static void accept_reply(struct bus *bus, enum reply_status status)
     struct cursor *cursor = cursor_in_use(bus);
     unit->supply.problem.text[0] = '\0';
     const bool is_new = status != REPLY_AGAIN || cursor->turn == cursor->furthest_turn;
-    if (bus->task == TASK_JOB && is_new)
+    if (bus->task >= TASK_CHECK && is_new)
         unit->stalled_at = NEVER;
     if (status == REPLY_AGAIN) {
         cursor->turn++;
         cursor->furthest_turn += is_new;
     } else if (status == REPLY_NEXT) {
         move_on(cursor);
-    } else if (is_off(unit)) {
+    } else if (is_forced(unit)) {
         unit->job.answer.status = SUPPLY_REFUSED;
         move_on(cursor);
     } else {
-        end_early(unit, SUPPLY_REFUSED);
+        refuse(bus);
     }
 }
 
@@ -174,11 +271,8 @@ static bool link_heard(void *context, const struct frame *reply)
     if (bus->task == TASK_ORPHAN)
         return true;
     struct unit *unit = bus->unit;
-    const struct cursor *cursor = cursor_in_use(bus);
-    unit->job.row = cursor->row;
-    unit->job.turn = cursor->turn;
-    const enum reply_status status =
-        cursor->row->decode ? cursor->row->decode(&unit->job, reply) : REPLY_NEXT;
+    struct job *job = job_in_use(bus);
+    const enum reply_status status = job->row->decode ? job->row->decode(job, reply) : REPLY_NEXT;
     const bool spoilt = status == REPLY_CORRUPT || status == REPLY_REJECTED;
     // While out of step, a spoilt reply may be an old one, with ours still to come.
     const bool may_be_old = spoilt && bus->out_of_step && bus->protocol->resync;
@@ -187,7 +281,7 @@ static bool link_heard(void *context, const struct frame *reply)
     if (reply->length > 0)
         unit->silences = 0;
     if (!spoilt) {
-        unit->has_moved |= bus->task == TASK_JOB && reply->length > 0;
+        unit->has_moved |= bus->task >= TASK_CHECK && reply->length > 0;
         accept_reply(bus, status);
         return true;
     }
@@ -259,6 +353,10 @@ static struct unit *choose_unit(struct bus *bus)
 
 static void answer(struct bus *bus, struct unit *unit)
 {
+    const bool is_lost = unit->job.answer.status == SUPPLY_UNANSWERED &&
+                         unit->job.request.fail_fast && bus->was_closed;
+    if ((is_lost || unit->job.answer.wrong_unit) && !is_any_checked(bus))
+        port_search_leave(&bus->search, is_other_unit(unit));
     unit->busy = false;
     unit->job.answer.reading.time = clock_now(bus->clock);
     if (unit == bus->unit) {
@@ -277,7 +375,81 @@ static bool needs_select(const struct bus *bus, const struct unit *unit)
     if (bus->selected != unit)
         return true;
     // An off is addressed once at most, and an urgent one not when that is probably needless.
-    return !bus->selection_sure && !(is_off(unit) && (unit->addressed || unit->job.request.urgent));
+    return !bus->selection_sure &&
+           !(is_forced(unit) && (unit->addressed || unit->job.request.urgent));
+}
+
+static bool needs_check(const struct unit *unit)
+{
+    return unit->job.request.operation == SUPPLY_IDENTIFY ||
+           (!unit->check.has_passed && unit_id_is_known(&unit->supply.id) && !is_forced(unit));
+}
+
+static void begin_check(struct bus *bus, struct unit *unit)
+{
+    struct job *job = &unit->check.job;
+    *job = (struct job){
+        .config = unit->job.config, .state = job->state, .request.operation = SUPPLY_IDENTIFY};
+    memcpy(job->state, unit->job.state, bus->protocol->state_size);
+    unit->check.cursor = (struct cursor){.row = bus->protocol->operations[SUPPLY_IDENTIFY]};
+}
+
+// The check was all that SUPPLY_IDENTIFY asked for.
+static void take_identity(struct bus *bus, struct unit *unit)
+{
+    const struct job *check = &unit->check.job;
+    memcpy(unit->job.state, check->state, bus->protocol->state_size);
+    unit->job.identity = check->identity;
+    unit->job.answer.problem = check->answer.problem;
+    end_early(unit, check->answer.status);
+}
+
+static void end_check(struct bus *bus, struct unit *unit)
+{
+    struct check *check = &unit->check;
+    struct unit_id *id = &unit->supply.id;
+    const struct unit_id found = unit_id_of(&check->job.identity, bus->link.port);
+    const bool is_away = port_search_is_away(&bus->search);
+    doubt(unit);
+    bus->task = TASK_NONE;
+    if (!unit_id_is_known(id) && check->job.answer.status == SUPPLY_DONE) {
+        unit->job.answer.wrong_unit = !supply_has_serial(unit->job.config, &check->job.identity);
+        if (!unit->job.answer.wrong_unit)
+            *id = found;
+    }
+    if (!unit_id_is_known(id) || unit_id_equals(id, &found)) {
+        check->has_passed = unit_id_is_known(id);
+        check->mismatches = 0;
+        bus->was_closed = is_away;
+        if (unit->job.request.operation == SUPPLY_IDENTIFY)
+            take_identity(bus, unit);
+    } else if (is_away) {
+        end_early(unit, SUPPLY_UNANSWERED);
+    } else if (++check->mismatches >= MISMATCHES_TO_OTHER) {
+        unit_id_explain(id, &found, unit->job.config->port, &unit->supply.problem);
+        end_as_wrong_unit(unit);
+    }
+}
+
+// On another port than its own, a unit may be read and switched off, and no more. False if the job
+// has been ended.
+static bool choose_port(struct bus *bus, struct unit *unit)
+{
+    const struct supply_request *request = &unit->job.request;
+    const bool searches =
+        request->searches && bus->was_closed && unit_id_is_unique(&unit->supply.id);
+    const bool may_be_away = (request->fail_fast || request->operation == SUPPLY_RELEASE) &&
+                             unit_id_is_unique(&unit->supply.id);
+    if (port_search_is_away(&bus->search) && !searches && !is_any_checked(bus))
+        port_search_leave(&bus->search, false);
+    if (!bus->link.open && !port_search_choose(&bus->search, searches) && request->fail_fast) {
+        end_as_wrong_unit(unit);
+    } else if (port_search_is_away(&bus->search) && !may_be_away) {
+        problem_set(&unit->supply.problem, "its adapter is now %s, and not %s.",
+                    bus->search.supplies[bus->search.at].port, unit->job.config->port);
+        end_as_wrong_unit(unit);
+    }
+    return !unit->over;
 }
 
 // Decides which table the next exchange comes from.
@@ -298,22 +470,29 @@ static void choose_task(struct bus *bus, struct unit *unit)
     if (needs_select(bus, unit)) {
         bus->task = TASK_SELECT;
         bus->aside = (struct cursor){.row = bus->protocol->select};
-    } else if (bus->out_of_step && bus->protocol->resync && !is_off(unit)) {
+    } else if (bus->out_of_step && bus->protocol->resync && !is_forced(unit)) {
         bus->task = TASK_RESYNC;
         bus->aside = (struct cursor){.row = bus->protocol->resync};
+    } else if (needs_check(unit)) {
+        bus->task = TASK_CHECK;
+        if (!unit->check.cursor.row)
+            begin_check(bus, unit);
     }
 }
 
 static void send_request(struct bus *bus, struct unit *unit)
 {
     const struct supply_config *config = unit->job.config;
-    nanos gap = is_off(unit) ? 0 : config->gap;
+    const bool hurried = unit->job.request.hurried;
+    // A unit that has just answered, or that shares its bus, may miss what skips the gap.
+    nanos gap =
+        hurried && bus->task == TASK_JOB && !unit->addressed && !unit->has_moved ? 0 : config->gap;
     if (bus->task == TASK_SELECT && bus->selected != unit) {
         bus->selected = NULL;
         if (unit->next != unit && gap < bus->protocol->readdress_gap)
             gap = bus->protocol->readdress_gap;
     }
-    if (is_off(unit))
+    if (hurried)
         link_hurry(&bus->link);
     link_send(&bus->link, config, gap, &unit->supply.exchanges);
 }
@@ -331,37 +510,45 @@ static void proceed(void *context)
             answer(bus, unit);
             continue;
         }
+        if (!choose_port(bus, unit))
+            continue;
         choose_task(bus, unit);
-        struct cursor *cursor = cursor_in_use(bus);
-        unit->job.row = cursor->row;
-        unit->job.turn = cursor->turn;
-        unit->job.resyncs = bus->resyncs;
-        const enum encode encode = cursor->row->encode(&unit->job, link_new_request(&bus->link));
+        struct job *job = job_in_use(bus);
+        if (!job->row->encode) {
+            end_check(bus, unit);
+            continue;
+        }
+        const enum encode encode = job->row->encode(job, link_new_request(&bus->link));
         if (encode == ENCODE_SEND)
             send_request(bus, unit);
         else if (encode == ENCODE_SKIP)
-            move_on(cursor);
+            move_on(cursor_in_use(bus));
         else
-            end_early(unit, SUPPLY_REFUSED);
+            refuse(bus);
     }
 }
 
 static void start_job(struct unit *unit, const struct supply_request *request)
 {
-    static const struct exchange nothing[] = {{0}};
+
     const struct exchange *table = unit->bus->protocol->operations[request->operation];
     struct supply_answer *answer = &unit->job.answer;
     unit->job.request = *request;
     answer->status = SUPPLY_DONE;
     answer->retries = 0;
+    answer->wrong_unit = false;
     answer->identity = &unit->job.identity;
     answer->reading = reading_unknown();
     answer->value = NAN;
     answer->text[0] = answer->problem.text[0] = '\0';
-    unit->cursor = (struct cursor){.row = table ? table : nothing};
+    unit->cursor = (struct cursor){.row = table ? table : no_rows};
     unit->busy = true;
     unit->over = unit->addressed = unit->has_moved = false;
     unit->stalled_at = NEVER;
+    // Requests that give up early carry on with each other's check, or a noisy line would never see
+    // one end.
+    if (!request->fail_fast)
+        unit->check.cursor.row = NULL;
     if (!table && request->operation != SUPPLY_RELEASE) {
         problem_set(&answer->problem, "%s supplies cannot do that.", unit->job.config->driver);
         end_early(unit, SUPPLY_REFUSED);
@@ -374,7 +561,7 @@ static void submit(struct supply *supply, const struct supply_request *request)
     struct bus *bus = unit->bus;
     const bool replaces = unit->busy && unit == bus->unit;
     start_job(unit, request);
-    if (replaces || (request->urgent && is_off(unit))) {
+    if (replaces || request->hurried) {
         const bool idle = link_make_way(&bus->link);
         if (replaces)
             bus->task = idle ? TASK_NONE : TASK_ORPHAN;
@@ -395,8 +582,9 @@ struct bus *bus_new(struct clock *clock, const struct protocol *protocol, struct
     struct bus *bus = memory_new(1, sizeof *bus);
     bus->clock = clock;
     bus->protocol = protocol;
-    link_init(&bus->link, clock, protocol, port,
-              (struct link_listener){link_heard, link_failed, link_attention, proceed, bus});
+    link_init(
+        &bus->link, clock, protocol, port,
+        (struct link_listener){link_heard, link_failed, link_attention, link_closed, proceed, bus});
     timer_init(&bus->wake, clock, proceed, bus);
     return bus;
 }
@@ -405,9 +593,11 @@ void bus_free(struct bus *bus)
 {
     timer_stop(&bus->wake);
     link_destroy(&bus->link);
+    port_search_destroy(&bus->search);
     for (struct unit *unit = bus->unit, *next = NULL; unit; unit = next) {
         next = unit->next == bus->unit ? NULL : unit->next;
         free(unit->job.state);
+        free(unit->check.job.state);
         if (unit != bus->unit)
             free(unit);
     }
@@ -427,11 +617,18 @@ struct supply *bus_attach(struct bus *bus, const struct supply_config *config)
     unit->bus = bus;
     unit->job.config = config;
     unit->job.state = memory_new(1, bus->protocol->state_size);
+    unit->check.job.state = memory_new(1, bus->protocol->state_size);
     unit->next = bus->unit ? bus->unit->next : unit;
     if (bus->unit)
         bus->unit->next = unit;
     bus->unit = unit;
     return &unit->supply;
+}
+
+void bus_set_station(struct bus *bus, const struct supply_config *supplies, size_t count,
+                     size_t own)
+{
+    port_search_init(&bus->search, &bus->link, supplies, count, own);
 }
 
 void bus_take_over(struct bus *bus)

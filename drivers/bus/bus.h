@@ -4,6 +4,9 @@
 // An urgent off goes first, waiting only for the exchange on the wire. Otherwise units take turns,
 // and one that has fallen silent gets fewer. A failed exchange is retried until the unit's link
 // timeout, after the bus has made sure that no late reply is still on its way.
+//
+// After the port has closed, or a long silence, a unit is identified again before it gets anything
+// but an off. Another unit in its place gets no setpoint, and its readings are not passed on.
 #pragma once
 
 #include "drivers/bus/link.h"
@@ -19,6 +22,10 @@ bool bus_open(struct bus *bus, struct problem *problem);
 
 // The config is complete (registry_complete), and outlives the bus, which owns the supply.
 struct supply *bus_attach(struct bus *bus, const struct supply_config *config);
+// Lets the bus look for its units on the other ports of a station's supplies, of which `own` is on
+// this bus. They outlive it.
+void bus_set_station(struct bus *bus, const struct supply_config *supplies, size_t count,
+                     size_t own);
 // For the guardian, once the units are attached: the port was someone else's a moment ago.
 void bus_take_over(struct bus *bus);
 void bus_set_tap(struct bus *bus, struct link_tap tap);

@@ -6,6 +6,8 @@
 #define REOPEN_PAUSE MILLISECONDS(50)
 // What a USB adapter or a device server may add to a healthy exchange.
 #define ADAPTER_LATENCY MILLISECONDS(20)
+// A slow reply is remembered for about this many later ones.
+#define LATENCY_MEMORY 16
 // On joining a line, we listen for a request of this length to be answered, but not for ever.
 enum {
     USUAL_REQUEST_BYTES = 10
@@ -28,6 +30,13 @@ static void tap(const struct link *link, bool sent, const uint8_t *bytes, size_t
         link->tap.saw(link->tap.context, clock_now(link->clock), sent, bytes, length);
 }
 
+// When a healthy unit would have answered, judged by the protocol and by recent replies.
+static nanos usual_end(const struct link *link)
+{
+    return link->earliest_end +
+           later(link->protocol->turnaround + ADAPTER_LATENCY, link->latency * 3 / 2);
+}
+
 static void end_exchange(struct link *link)
 {
     timer_stop(&link->timer);
@@ -48,6 +57,7 @@ static void port_lost(void *context, const struct problem *problem)
     struct link *link = context;
     link->open = false;
     link->paused_until = clock_now(link->clock) + REOPEN_PAUSE;
+    link->listener.closed(link->listener.context);
     if (link->state != LINK_IDLE)
         fail(link, problem);
 }
@@ -56,8 +66,12 @@ static void offer(struct link *link, const struct frame *reply)
 {
     if (link->state != LINK_WAITING_FOR_REPLY || link->request.reply_length == 0)
         return;
-    if (link->listener.heard(link->listener.context, reply))
-        end_exchange(link);
+    if (!link->listener.heard(link->listener.context, reply))
+        return;
+    if (link->request.extra_timeout == 0)
+        link->latency = later(clock_now(link->clock) - link->earliest_end,
+                              link->latency - link->latency / LATENCY_MEMORY);
+    end_exchange(link);
 }
 
 static void receive_stream(struct link *link, const uint8_t *bytes, size_t length)
@@ -119,11 +133,12 @@ static void write_request(struct link *link, nanos now)
     receiver_sent(&link->receiver, request);
 
     link->last_traffic = now + wire_time(link, request->frame.length);
-    nanos deadline = link->last_traffic + wire_time(link, request->reply_length);
-    link->usual_end = deadline + link->protocol->turnaround + ADAPTER_LATENCY;
+    nanos deadline = link->earliest_end =
+        link->last_traffic + wire_time(link, request->reply_length);
     if (request->reply_length > 0)
-        deadline = link->hurried ? link->usual_end
-                                 : deadline + link->config->reply_timeout + request->extra_timeout;
+        deadline += link->config->reply_timeout + request->extra_timeout;
+    if (link->hurried && usual_end(link) < deadline)
+        deadline = usual_end(link);
     link->joined = -NEVER;
     link->state = LINK_WAITING_FOR_REPLY;
     timer_start_at(&link->timer, deadline);
@@ -186,6 +201,14 @@ void link_destroy(struct link *link)
     link->port->methods->destroy(link->port);
 }
 
+void link_move(struct link *link, const char *name)
+{
+    link->port->methods->move(link->port, name);
+    link->open = false;
+    link->receiver = (struct receiver){0};
+    link->listener.closed(link->listener.context);
+}
+
 void link_join(struct link *link)
 {
     link->joined = link->last_traffic = clock_now(link->clock);
@@ -218,8 +241,8 @@ bool link_make_way(struct link *link)
     if (link->state == LINK_WAITING_TO_SEND) {
         timer_stop(&link->timer);
         link->state = LINK_IDLE;
-    } else if (link->state == LINK_WAITING_FOR_REPLY && link->usual_end < link->timer.due) {
-        timer_start_at(&link->timer, link->usual_end);
+    } else if (link->state == LINK_WAITING_FOR_REPLY && usual_end(link) < link->timer.due) {
+        timer_start_at(&link->timer, usual_end(link));
     }
     return link->state == LINK_IDLE;
 }

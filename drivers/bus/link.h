@@ -12,6 +12,8 @@ struct link_listener {
     // No reply was accepted in time (`problem` is NULL), or the port failed.
     void (*failed)(void *context, const struct problem *problem);
     void (*attention)(void *context, uint32_t addresses);
+    // The port has closed, so other units may be behind it when it opens again.
+    void (*closed)(void *context);
     // The link has nothing in hand, after either of the first two.
     void (*idle)(void *context);
     void *context;
@@ -45,7 +47,8 @@ struct link {
     unsigned long *sent_count;
     bool hurried;
     nanos gap;
-    nanos usual_end;    // when a healthy unit would have answered
+    nanos earliest_end; // of the exchange in hand, by its wire time
+    nanos latency;      // how much later than that the slowest recent reply came
     nanos last_traffic; // in either direction
     nanos paused_until;
     nanos joined; // when we took over a line that someone else may have been using
@@ -56,6 +59,8 @@ void link_init(struct link *link, struct clock *clock, const struct protocol *pr
                struct port *port, struct link_listener listener);
 void link_destroy(struct link *link);
 bool link_open(struct link *link, struct problem *problem);
+// Closes the port, which is next opened by `name`. The link must be idle, and the port movable.
+void link_move(struct link *link, const char *name);
 // Makes the next request wait out an exchange that may be on the wire.
 void link_join(struct link *link);
 
@@ -66,7 +71,7 @@ struct request *link_new_request(struct link *link);
 void link_send(struct link *link, const struct supply_config *config, nanos gap,
                unsigned long *sent_count);
 // Clears the way for an off: withdraws a request that has not gone out, or else waits for its
-// reply no longer than a healthy unit needs. Returns whether the link is idle now.
+// reply no longer than replies usually take. Returns whether the link is idle now.
 bool link_make_way(struct link *link);
-// The next request waits for its reply no longer than a healthy unit needs.
+// The next request waits for its reply no longer than replies usually take.
 void link_hurry(struct link *link);

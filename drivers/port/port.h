@@ -60,7 +60,7 @@ struct port_methods {
     bool (*open)(struct port *port, struct problem *problem);
     // Writes all of it, or closes the port and fails.
     bool (*write)(struct port *port, const uint8_t *bytes, size_t length, struct problem *problem);
-    // The open descriptor, for the guardian to inherit, or -1.
+    // The open descriptor, for the guardian and for modem lines. It is -1 under another name.
     int (*descriptor)(const struct port *port);
     // Closes and frees it, perhaps only when the loop next runs. The listener hears no more.
     void (*destroy)(struct port *port);

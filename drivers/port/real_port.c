@@ -135,7 +135,7 @@ static bool write_port(struct port *base, const uint8_t *bytes, size_t length,
 static int port_descriptor(const struct port *base)
 {
     const struct real_port *port = (const struct real_port *)base;
-    return port->is_open ? port->fd : -1;
+    return port->is_open && !port->is_away ? port->fd : -1;
 }
 
 static void destroy_port(struct port *base)
@@ -143,6 +143,21 @@ static void destroy_port(struct port *base)
     struct real_port *port = CONTAINER_OF(base, struct real_port, port);
     close_port(port);
     free(port);
+}
+
+static void move_port(struct port *base, const char *name)
+{
+    struct real_port *port = CONTAINER_OF(base, struct real_port, port);
+    close_port(port);
+    TEXT_COPY(port->config.port, name);
+    port->is_away = strcmp(name, port->home) != 0;
+}
+
+static void identify_adapter(const struct port *base, char id[NAME_SIZE])
+{
+    char path[32];
+    TEXT_FORMAT(path, "/proc/self/fd/%d", ((const struct real_port *)base)->fd);
+    real_port_identify_adapter(path, id);
 }
 
 static const struct transport *choose_transport(enum medium medium, const char *name)
@@ -160,13 +175,16 @@ struct port *real_port_new(uv_loop_t *loop, enum medium medium, const struct sup
     static const struct port_methods methods = {.open = open_port,
                                                 .write = write_port,
                                                 .descriptor = port_descriptor,
-                                                .destroy = destroy_port};
+                                                .destroy = destroy_port,
+                                                .move = move_port,
+                                                .adapter = identify_adapter};
     const struct transport *transport = choose_transport(medium, config->port);
     struct real_port *port = memory_new(1, transport->size);
     port->port.methods = &methods;
     port->transport = transport;
     port->loop = loop;
     port->config = *config;
+    TEXT_COPY(port->home, config->port);
     port->fd = inherited_fd;
     if (inherited_fd >= 0) {
         (void)fcntl(inherited_fd, F_SETFD, FD_CLOEXEC);

@@ -29,13 +29,24 @@ bool real_port_is_connecting(const struct port *port);
 // Whether two names lead to the same port, as a symlink and its target do.
 bool real_port_is_same(const char *one, const char *other);
 
+#define PORTS_BY_PATH "/dev/serial/by-path/"
+
+// Gives a USB serial adapter a name that survives replugging: its link in /dev/serial/by-id if it
+// has a serial number of its own, and otherwise that of its USB socket, in PORTS_BY_PATH. Any other
+// port keeps its name, and so does a link of the user's own.
+void real_port_make_name_stable(char name[PATH_SIZE]);
+
+// What tells a USB serial adapter from others: its serial number, or else its USB socket. It is
+// empty for any other port.
+void real_port_identify_adapter(const char *name, char id[NAME_SIZE]);
+
 enum {
     PORT_LIST_LIMIT = 64
 };
 
 struct port_list {
     struct {
-        char name[256];                  // under /dev/serial/by-id, where it has such a name
+        char name[256];                  // after real_port_make_name_stable()
         char description[2 * NAME_SIZE]; // of the adapter, or empty
     } items[PORT_LIST_LIMIT];
     size_t count;

@@ -9,8 +9,10 @@ struct real_port {
     const struct transport *transport;
     uv_loop_t *loop;
     struct supply_config config;
-    bool shared;    // it makes no claim
-    bool was_tried; // only the first try comes before its loop has a charge to watch
+    char home[PATH_SIZE]; // the name that it had at first
+    bool is_away;         // it has been moved to another
+    bool shared;          // it makes no claim
+    bool was_tried;       // only the first try comes before its loop has a charge to watch
     bool is_open;
     bool is_connecting;
     int fd; // or -1; while the port is not open, the inherited one

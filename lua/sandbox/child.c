@@ -17,11 +17,13 @@
 #include "core/base/text.h"
 
 // Well past what the sandbox allows, so only a child that no longer polices itself gets here.
-#define RUNAWAY_TIME SECONDS(5)
+#define RUNAWAY_TIME SECONDS(3)
 #define NOT_LOOKED (-1)
 
 enum {
-    ENVIRONMENT_LIMIT = 4
+    ENVIRONMENT_LIMIT = 4,
+    ASLEEP_LOOK_LIMIT = 1000 / CHILD_LOOK_INTERVAL_MS,
+    IDLE_LOOK_LIMIT = 30000 / CHILD_LOOK_INTERVAL_MS
 };
 
 __attribute__((weak)) const char child_program[] = "/proc/self/exe";
@@ -101,6 +103,22 @@ void child_expect(struct child *child)
     child->first_look = child->last_look = NOT_LOOKED;
 }
 
+// False while it waits for a processor (R) or the disk (D), or if that cannot be told. Reading
+// /proc/PID/stat instead would wait for a child that is in the middle of its exec().
+static bool is_asleep(pid_t pid)
+{
+    static const char label[] = "\nState:\t";
+    char path[32];
+    TEXT_FORMAT(path, "/proc/%d/status", pid);
+    const int file = open(path, O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return false;
+    char text[256] = "";
+    const char *line = read(file, text, sizeof text - 1) > 0 ? strstr(text, label) : NULL;
+    close(file);
+    return line && !strchr("RD", line[strlen(label)]);
+}
+
 bool child_is_stuck(struct child *child)
 {
     clockid_t clock = 0;
@@ -112,7 +130,10 @@ bool child_is_stuck(struct child *child)
     if (child->first_look == NOT_LOOKED)
         child->first_look = used;
     child->last_look = used;
-    return idle || used - child->first_look > RUNAWAY_TIME;
+    child->idle_looks = idle ? child->idle_looks + 1 : 0;
+    child->asleep_looks = idle && is_asleep(child->pid) ? child->asleep_looks + 1 : 0;
+    return child->asleep_looks >= ASLEEP_LOOK_LIMIT || child->idle_looks >= IDLE_LOOK_LIMIT ||
+           used - child->first_look > RUNAWAY_TIME;
 }
 
 static bool reap(struct child *child, int options)

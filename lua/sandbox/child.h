@@ -44,15 +44,20 @@ struct child {
     // The processor time used when the present silence was first and last looked at.
     nanos first_look;
     nanos last_look;
+    // Looks in a row at which it had not run; and of those, at which it did not want to.
+    unsigned idle_looks;
+    unsigned asleep_looks;
 };
 
 enum {
-    CHILD_LOOK_INTERVAL_MS = 15000
+    CHILD_LOOK_INTERVAL_MS = 200
 };
 
 bool child_spawn(struct child *child, const char *command, struct problem *problem);
 // Call child_expect() when the child has been given work, and child_is_stuck() after each interval
-// of silence. A child that is only slow, on a busy machine, is not stuck.
+// of silence. A child that is stopped, frozen or asleep is stuck after 1.2 s. One that waits for a
+// processor or the disk, on a busy machine, is stuck only after 30 s without running at all. Looks
+// are counted, and not time, so a suspension that the parent shares does not count.
 void child_expect(struct child *child);
 bool child_is_stuck(struct child *child);
 // Kills the child, without waiting. Call it until it returns true: then nothing is left of it.

@@ -80,6 +80,9 @@ static void on_lost(void *context, const char *cause)
     struct host *host = context;
     struct problem problem;
     problem_set(&problem, "%s: %s", host->profile.name, cause);
+    if (host->loading.busy)
+        TEXT_APPEND(problem.text, " It was waiting for the module \"%s\". Check the disk.",
+                    host->loading.name);
     fail(host, &problem);
 }
 
@@ -136,6 +139,7 @@ static bool take_require(struct host *host, const struct message *message)
     struct loading *loading = &host->loading;
     TEXT_COPY(loading->name, (const char *)message->data);
     text_make_printable(loading->name);
+    child_link_expect(host->link); // so that a disk that hangs cannot hold the script for ever
     loading->busy = uv_queue_work(host->loop, &loading->work, read_module, on_module_read) == 0;
     return loading->busy;
 }

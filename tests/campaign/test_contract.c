@@ -10,7 +10,6 @@
 #include "drivers/registry.h"
 #include "tests/campaign/suite.h"
 #include "tests/support/rig.h"
-#include "tests/support/scratch_log.h"
 
 #define MID_CHARGE_S 10.0
 
@@ -133,6 +132,8 @@ TRIAL_TEST(a_lost_link_trips_and_the_session_waits_for_it_to_confirm_off)
 struct scene_of_death {
     struct rig rig;
     nanos off_at;
+    char states[32];
+    bool is_done;
 };
 
 static void note_off(void *context)
@@ -143,7 +144,7 @@ static void note_off(void *context)
 }
 
 // A controller is charging, and dies `into_poll` after it began a reading.
-static void charge_and_die(struct rig *rig, const struct pair *pair, nanos into_poll)
+static struct unit_id charge_and_die(struct rig *rig, const struct pair *pair, nanos into_poll)
 {
     const struct pack pack = rig_pack(6, 60, 20);
     struct supply_config config = rig_config(pair->model, pair->protocol ? pair->protocol : "");
@@ -157,84 +158,85 @@ static void charge_and_die(struct rig *rig, const struct pair *pair, nanos into_
     assert_near(rig_poll(rig).current_a, 10, 0.1);
     rig->supply->submit(rig->supply, &(struct supply_request){.operation = SUPPLY_POLL});
     clock_advance(rig->clock, into_poll);
+    const struct unit_id id = rig->supply->id;
     bus_free(rig->bus);
+    return id;
 }
 
-static void run_failsafe(struct rig *rig, const char *log_path)
+static struct port *new_port(void *context, size_t supply)
 {
-    struct plan *plan = memory_new(1, sizeof *plan + sizeof *plan->entries);
-    plan->controller = getpid();
-    plan->count = 1;
-    plan->entries[0] =
-        (struct plan_entry){.kind = PLAN_SUPPLY, .armed = true, .supply = rig->config};
-    TEXT_COPY(plan->log_path, log_path);
-    uv_loop_t loop;
-    assert_int_equal(uv_loop_init(&loop), 0);
-    struct problem problem;
-    struct port *port = wire_port(rig->output->wire);
+    const struct scene_of_death *death = context;
+    assert_int_equal(supply, 0);
+    return wire_port(death->rig.output->wire);
+}
+
+static void note_state(void *context, size_t channel, enum failsafe_state state, const char *detail)
+{
+    struct scene_of_death *death = context;
+    (void)channel;
+    (void)detail;
+    TEXT_APPEND(death->states, state == FAILSAFE_OFF ? "off" : "overdue ");
+    if (state == FAILSAFE_OFF)
+        assert_false(stage_drive(death->rig.output->stage).on);
+}
+
+static void note_done(void *context)
+{
+    ((struct scene_of_death *)context)->is_done = true;
+}
+
+static void run_failsafe(struct scene_of_death *death, const struct unit_id *id)
+{
+    struct channel_config channel = station_default_channel();
+    channel.supply = 0;
+    const struct station_config station = {.supplies = &death->rig.config,
+                                           .supply_count = 1,
+                                           .channels = &channel,
+                                           .channel_count = 1};
+    struct plan plan;
+    close(plan_create(&plan, &station, ""));
+    plan.supplies[0].bus = 0;
+    plan_arm(&plan, 0, id);
     struct failsafe *failsafe =
-        failsafe_new(&loop, plan, &(struct failsafe_sim){rig->clock, &port}, &problem);
-    assert_non_null(failsafe);
-    failsafe_begin(failsafe, "died");
-    uv_run(&loop, UV_RUN_DEFAULT);
+        failsafe_new(death->rig.clock, &plan,
+                     (struct failsafe_listener){new_port, NULL, note_state, note_done, death});
+    failsafe_begin(failsafe);
+    for (int i = 0; i < 1000 && !death->is_done; i++)
+        clock_advance(death->rig.clock, MILLISECONDS(10));
+    assert_true(death->is_done);
     failsafe_free(failsafe);
-    assert_int_equal(uv_loop_close(&loop), 0);
-    free(plan);
+    plan_close(&plan);
 }
 
 // Returns how long the output stayed on. `fault` may be NULL.
 static double failsafe_s(const struct pair *pair, nanos into_poll, const char *fault,
-                         const char *log_path)
+                         const char *states)
 {
     struct scene_of_death death = {.off_at = NEVER};
     struct rig *rig = &death.rig;
-    charge_and_die(rig, pair, into_poll);
+    const struct unit_id id = charge_and_die(rig, pair, into_poll);
     const nanos died_at = clock_now(rig->clock);
     stage_watch(rig->output->stage, note_off, &death);
     if (fault)
         rig_fault(rig, fault);
-    run_failsafe(rig, log_path);
-    assert_false(stage_drive(rig->output->stage).on);
+    run_failsafe(&death, &id);
+    assert_string_equal(death.states, states);
     rig->bus = bus_new(rig->clock, registry_protocol(&rig->config), wire_port(rig->output->wire));
     rig_close(rig);
     return nanos_to_seconds(death.off_at - died_at);
 }
 
-static struct scratch_log log_of_open_session(void)
-{
-    const struct scratch_log log = scratch_log_new();
-    struct writer *writer = scratch_log_open(&log, (struct writer_settings){0});
-    scratch_log_read(scratch_log_begin(writer, "bay"), 1, 3);
-    scratch_log_close(writer);
-    return log;
-}
-
 TEST(the_guardian_switches_off_wherever_in_an_exchange_the_controller_dies)
 {
-    FOR_EACH_PAIR (pair) {
-        const struct scratch_log log = log_of_open_session();
-        for (nanos into_poll = 0; into_poll < MILLISECONDS(200);
-             into_poll = 2 * into_poll + 400000) {
-            const double took_s = failsafe_s(pair, into_poll, NULL, log.path);
-            assert_near(took_s, 0, 0.1);
-        }
-        assert_rows(&log, "SELECT outcome, charge_ah, reason LIKE '%switched off%' FROM sessions",
-                    "interrupted|3.0|1");
-        scratch_log_remove(&log);
-    }
+    FOR_EACH_PAIR (pair)
+        for (nanos into_poll = 0; into_poll < MILLISECONDS(200); into_poll = 2 * into_poll + 400000)
+            assert_near(failsafe_s(pair, into_poll, NULL, "off"), 0, 0.1);
 }
 
 TEST(the_guardian_keeps_trying_until_a_lost_link_is_back)
 {
-    FOR_EACH_PAIR (pair) {
-        const struct scratch_log log = log_of_open_session();
-        assert_near(failsafe_s(pair, 0, "unplugged+4", log.path), 4.5, 0.5);
-        assert_rows(&log,
-                    "SELECT message LIKE '%NOT CONFIRMED%', message LIKE '%switched off%' "
-                    "FROM events WHERE kind = 'guardian'",
-                    "1|0 0|1");
-        scratch_log_remove(&log);
-    }
+    FOR_EACH_PAIR (pair)
+        assert_near(failsafe_s(pair, 0, "unplugged+4", "overdue off"), 4.5, 0.5);
 }
 
 int main(void)

@@ -26,13 +26,15 @@ static enum medium medium_of(const char *port)
 static bool search_named_port(struct search *search, const char *port, struct problem *problem)
 {
     const enum medium medium = medium_of(port);
-    // The station file may be saved anywhere, so a relative path is made absolute. Links stay.
+    // The station file may be saved anywhere, so a relative path is made absolute.
     char name[PATH_MAX] = "";
     if (medium != MEDIUM_CAN && port[0] != '/' && !strstr(port, "://") && getcwd(name, sizeof name))
         TEXT_APPEND(name, "/");
     TEXT_APPEND(name, "%s", port);
     if (strlen(name) >= PATH_SIZE)
         return problem_set(problem, "the port's name is longer than %d bytes.", PATH_SIZE - 1);
+    if (medium == MEDIUM_SERIAL)
+        real_port_make_name_stable(name);
     for (enum pass pass = PASS_FACTORY; pass <= PASS_EVERYTHING && !search->count; pass++)
         if (!search_port(search, name, medium, pass, problem))
             return false;
@@ -107,6 +109,8 @@ static void print_supply(const struct found_supply *finding)
     print_string_key("driver", config->driver);
     if (registry_family(config->driver)->protocols[1])
         print_string_key("protocol", config->protocol);
+    if (strncmp(config->port, PORTS_BY_PATH, strlen(PORTS_BY_PATH)) == 0)
+        puts("      -- This names a USB socket, so keep the adapter plugged in there.");
     print_string_key("port", config->port);
     if (protocol->medium != MEDIUM_I2C)
         printf("      baud = %u,\n", config->baud);

@@ -73,9 +73,10 @@ export function updateBar({ link: state, station, heardAt }) {
   part("link").dataset.link = state;
   refill(part("link"), state, () => [element("span", LINK_WORDS[state])]);
   part("power").textContent = powerOf(station);
-  // A confirmation must not outlive the stop that it confirmed.
+  // A confirmation must not outlive the stop that it confirmed, nor stand beside a live output.
   const confirmation = part("alarm").querySelector(".good");
-  if (confirmation && wasLatched && !latch) confirmation.remove();
+  const mayBeLive = station && station.channels.some((channel) => channel.may_be_live);
+  if (confirmation && (mayBeLive || (wasLatched && !latch))) confirmation.remove();
   wasLatched = Boolean(latch);
   refill(part("banners"), [state, latch, isGuest], () => [
     state === "lost" ? lostBanner(heardAt) : null,

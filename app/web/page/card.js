@@ -3,6 +3,7 @@ import { element, facts } from "../../../db/report/elements.js";
 import { duration, quantity } from "../../../db/report/format.js";
 import { badge } from "../../../db/report/tables.js";
 import { post } from "./api.js";
+import { ADVICE, MAY_BE_LIVE } from "./may_be_live.js";
 import { Trend } from "./trend.js";
 import { action, dotted, fill, link, notice, refill } from "./widgets.js";
 
@@ -38,8 +39,8 @@ const STEP_KINDS = {
  */
 function unknownChannel(last) {
   const blank = Object.fromEntries(Object.keys(last).map((key) => [key, null]));
-  const { channel, model, simulated } = last;
-  return { ...last, ...blank, channel, model, simulated, state: "unknown" };
+  const { channel, model, simulated, may_be_live } = last;
+  return { ...last, ...blank, channel, model, simulated, may_be_live, state: "unknown" };
 }
 
 /** @param {Channel} channel */
@@ -103,10 +104,11 @@ function noticesOf(channel) {
   const { latch, outcome, problem, plugged, mode, reading_age_s: age } = channel;
   /** @type {Parameters<typeof notice>[]} */
   const notices = [];
+  if (channel.may_be_live) notices.push(["bad", "", ADVICE]);
   if (latch) {
     const heading = latch.code === "estop" ? "Emergency stop" : "Tripped";
     notices.push(["bad", heading, latch.cause, latch.remedy]);
-  } else if (outcome && !isUnderWay(channel)) {
+  } else if (outcome && !isUnderWay(channel) && !channel.may_be_live) {
     const tone = outcome === "completed" ? "good" : outcome === "stopped" ? "plain" : "warning";
     const after = channel.duration_s ? ` after ${duration(channel.duration_s)}` : "";
     notices.push([tone, `Last charge: ${outcome}${after}`, tone === "good" ? "" : channel.reason]);
@@ -143,13 +145,14 @@ export class Card {
     const channel = known || unknownChannel(this.last);
     const { heading, readings, stage, notices, bms, answer, controls } = this.parts;
     const { state, model, pack, profile, session, resumable } = channel;
+    const word = channel.may_be_live ? MAY_BE_LIVE : state;
     if (state !== this.last.state) fill(answer);
     this.last = channel;
-    this.root.dataset.state = state;
+    this.root.dataset.state = word;
 
-    refill(heading, [state, model, pack, profile], () => [
+    refill(heading, [word, model, pack, profile], () => [
       element("h2", channel.channel),
-      badge(state),
+      badge(word),
       element("span.aside", dotted(model, channel.simulated && "simulated")),
       element("p", pack && element("b", pack), profile && ` · ${profile.split("/").pop()}`),
     ]);
@@ -161,7 +164,7 @@ export class Card {
     refill(notices, said, () => said.map((each) => notice(...each)));
     const told = channel.bms ? bmsFactsOf(channel.bms) : [];
     refill(bms, told, () => [facts("told", told)]);
-    refill(controls, [state, session, resumable], () => this.controlsOf(channel));
+    refill(controls, [state, word, session, resumable], () => this.controlsOf(channel));
     if (known) this.trend.update(known);
     else this.trend.interrupt();
   }
@@ -174,12 +177,14 @@ export class Card {
   }
 
   /** @param {Channel} channel */
-  controlsOf({ channel, state, session, resumable }) {
-    const labels = COMMANDS[state] || (state === "idle" && resumable ? ["Resume"] : []);
+  controlsOf({ channel, state, session, resumable, may_be_live: mayBeLive }) {
+    const usual = COMMANDS[state] || (state === "idle" && resumable ? ["Resume"] : []);
+    const labels = usual.filter((label) => !mayBeLive || label === "Stop");
+    const isFree = state === "idle" && !mayBeLive;
     const send = (/** @type {string} */ label) => () =>
       post(`channels/${channel}/${label.toLowerCase()}`);
     return [
-      state === "idle" ? link("a.button.primary", "Start a charge", `#/start/${channel}`) : null,
+      isFree ? link("a.button.primary", "Start a charge", `#/start/${channel}`) : null,
       ...labels.map((label) => action(label, this.parts.answer, send(label), label === "Reset")),
       session === null ? null : link("a.report", "Report", `#/sessions/${session}`),
     ];

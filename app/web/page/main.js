@@ -6,6 +6,7 @@ import { openBar, updateBar } from "./bar.js";
 import { showChannels } from "./channels.js";
 import { Feed } from "./feed.js";
 import { showLogin } from "./login.js";
+import { openMayBeLive, updateMayBeLive } from "./may_be_live.js";
 import { showReport, showSessions } from "./sessions.js";
 import { showStart } from "./start.js";
 import { failure, fill } from "./widgets.js";
@@ -23,6 +24,7 @@ const VIEWS = [
 let view = {};
 
 const feed = new Feed(() => {
+  updateMayBeLive(feed.station);
   updateBar(feed);
   if (feed.link === "unauthorized") location.hash = "#/login";
   if (view.update) view.update(feed.station);
@@ -73,5 +75,6 @@ function navigate() {
 }
 
 openBar();
+openMayBeLive();
 window.addEventListener("hashchange", navigate);
 navigate();

@@ -11,6 +11,7 @@ interface Channel {
   /** The page adds "unknown", for when it has no connection. */
   state: string;
   simulated: boolean;
+  may_be_live: boolean;
   model: string | null;
   problem: string | null;
   voltage_v: number | null;

@@ -1,4 +1,4 @@
-// The station file's `mqtt` and `on_end`.
+// The station file's `mqtt`, `on_end` and `on_alert`.
 #include <string.h>
 
 #include "core/base/memory.h"
@@ -118,6 +118,8 @@ bool station_read_integrations(const struct entry *root, struct station_config *
 {
     const struct entry mqtt = entry_field(root, "mqtt");
     const struct entry on_end = entry_field(root, "on_end");
+    const struct entry on_alert = entry_field(root, "on_alert");
     return (!mqtt.node || read_mqtt(&mqtt, station)) &&
-           (!on_end.node || read_command(&on_end, &station->on_end));
+           (!on_end.node || read_command(&on_end, &station->on_end)) &&
+           (!on_alert.node || read_command(&on_alert, &station->on_alert));
 }

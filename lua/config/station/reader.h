@@ -53,5 +53,5 @@ bool station_read_interlock(struct station_reader *reader, size_t index);
 bool station_read_sensor(struct station_reader *reader, size_t index);
 bool station_read_channel(struct station_reader *reader, size_t index);
 
-// `mqtt` and `on_end`.
+// `mqtt`, `on_end` and `on_alert`.
 bool station_read_integrations(const struct entry *root, struct station_config *station);

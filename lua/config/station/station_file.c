@@ -23,6 +23,7 @@ static const struct field station_fields[] = {
     {"lines", .type = FIELD_OTHER},
     {"mqtt", .type = FIELD_OTHER},
     {"on_end", .type = FIELD_OTHER},
+    {"on_alert", .type = FIELD_OTHER},
     {"channels", FIELD_OTHER, .required = "{ bay1 = { supply = \"psu\" } }"},
     {"estop", .type = FIELD_OTHER},
     {"power_budget", FIELD_QUANTITY, MEMBER(struct station_config, power_budget_w), QUANTITY_POWER,

@@ -173,3 +173,61 @@ def test_a_phone_logs_in_shows_text_as_text_and_knows_when_the_connection_is_gon
             station.process.kill()
             station.process.wait()
     assert [entry for entry in browser.get_log("browser") if entry["source"] != "network"] == []
+
+
+LIVE = '#may-be-live[role="alert"]'
+
+
+def test_an_output_that_may_be_live_is_on_every_page_and_outlasts_the_connection(browser):
+    with Served("--sim") as station:
+        browser.resize(360, 740)
+        browser.get(f"{station.url}/#token={station.token}")
+        browser.sees(BAY, "Idle")
+        assert browser.text_of(LIVE) == "" and browser.title == "Chargehand"
+        station.leave_stuck_on()
+        for address, text in [
+            ("#/sessions/1", "SN-001"), ("#/start/cart", "Dry run"), ("#/sessions", "SN-001"),
+            ("#/login", "logged in"), ("#/", "cart"),
+        ]:
+            browser.execute_script("location.hash = arguments[0]", address)
+            browser.sees("main", text)
+            browser.sees(LIVE, "bay1: MAY BE LIVE", "Switch it off by hand")
+            assert browser.title.count("MAY BE LIVE: bay1") == 1
+            assert browser.fits_with_the_stop_in_view(), address
+        browser.sees(BAY, "MAY BE LIVE")
+        assert "Stopping" not in browser.text_of(BAY) and "LIVE" not in browser.text_of(CART)
+    browser.sees("#top", "No connection to the station", "bay1: MAY BE LIVE")
+    assert "MAY BE LIVE" in browser.title and "MAY BE LIVE" in browser.text_of(BAY)
+    browser.press("Made safe")
+    browser.press("Yes, it is off")
+    browser.sees(LIVE, "bay1: MAY BE LIVE", "The station did not answer")
+
+
+def test_made_safe_needs_a_confirmation_and_is_for_one_channel(browser):
+    with Served("--sim") as station:
+        browser.get(f"{station.url}/#token={station.token}")
+        station.leave_stuck_on("bay1")
+        station.leave_stuck_on("cart")
+        browser.sees(LIVE, "bay1, cart: MAY BE LIVE")
+        browser.press("Made safe: cart")
+        browser.press("Cancel")
+        for body in ({}, {"made_safe": False}, {"made_safe": "true"}, "made_safe"):
+            station.ask("POST", "channels/cart/reset", body)
+        assert station.get("channels/cart")["may_be_live"]
+        browser.press("Made safe: cart")
+        browser.press("Yes, it is off")
+        browser.sees(LIVE, "bay1: MAY BE LIVE")
+        browser.press("Made safe")
+        browser.press("Yes, it is off")
+        wait_until(lambda: browser.text_of(LIVE) == "" and browser.title == "Chargehand")
+
+
+def test_a_hidden_tab_warns_in_its_title(browser):
+    with Served("--sim") as station:
+        browser.get(station.url)
+        browser.sees(BAY, "Idle")
+        browser.execute_script("""
+            Object.defineProperty(document, "hidden", { value: true });
+            document.dispatchEvent(new Event("visibilitychange"));""")
+        station.leave_stuck_on()
+        wait_until(lambda: "MAY BE LIVE: bay1" in browser.title)

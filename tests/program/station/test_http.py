@@ -191,6 +191,14 @@ def test_promtool_accepts_the_metrics_and_unknown_values_have_no_sample(station)
     assert f"pack={json.dumps(ODD_ID, ensure_ascii=False)}," in metrics
 
 
+def test_an_output_that_may_be_live_has_a_metric(station):
+    assert 'chargehand_may_be_live{channel="bay1"} 0\n' in station.ask("GET", "/metrics").text
+    station.leave_stuck_on()
+    metrics = station.ask("GET", "/metrics").text
+    assert 'chargehand_may_be_live{channel="bay1"} 1\n' in metrics
+    assert 'chargehand_may_be_live{channel="cart"} 0\n' in metrics
+
+
 def test_the_manual_names_every_key_of_a_channel(station):
     manual = (ROOT / "docs/http.md").read_text(encoding="utf-8")
     assert not [key for key in station.get("channels/bay1") if f"`{key}`" not in manual]

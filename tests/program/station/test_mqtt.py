@@ -10,6 +10,8 @@ import subprocess
 import pytest
 from conftest import chargehand, query, wait_until
 from logged import HOSTILE, lua_text
+from served import STUCK_ON
+from station import until
 
 PACK = f"""return {{
   id = "{lua_text(HOSTILE[:30])}/#", chemistry = "lfp", series = 7, capacity = 10, max_current = 10,
@@ -291,3 +293,19 @@ def test_a_file_that_cannot_be_read_refuses_the_start(broker, keys, words):
     write_files(broker, keys)
     refusal = chargehand("serve", *SERVE, "--listen", "127.0.0.1:0", status=2).stderr
     assert "station.lua:6: " in refusal and words in refusal
+
+
+def test_the_state_says_when_an_output_may_be_live(broker, serving):
+    def may_be_live():
+        states = broker.received("lab/channels/bay1/state")
+        return states and json.loads(states[-1])["may_be_live"]
+
+    write_files(broker, profile="cc { current = 1, till = { time = 300 } }")
+    broker.start()
+    serving(*SERVE)
+    wait_until(lambda: may_be_live() is False)
+    chargehand("start", *CHARGE, "--no-check", *(f"--fault={fault}" for fault in STUCK_ON))
+    until("bay1", lambda now: (now["reading_age_s"] or 0) > 2)
+    chargehand("stop", status=None)
+    wait_until(may_be_live, 10)
+    assert json.loads(broker.retained("lab/channels/bay1/state"))["may_be_live"] is True

@@ -1,13 +1,15 @@
 """The station's `on_end` command."""
 
+import fcntl
 import json
 import os
 import pathlib
 import re
 import signal
+import termios
 
 import pytest
-from conftest import PROGRAM, chargehand, query, wait_until
+from conftest import PROGRAM, Controller, chargehand, query, status_of, wait_until
 from logged import lua_text
 
 HOSTILE = "$(touch pwned) `touch pwned`; touch pwned \"' é"
@@ -118,3 +120,62 @@ def test_serve_goes_on_while_it_runs_and_waits_for_it_at_the_end(serving):
     assert station.wait(timeout=60) == 0
     assert len(warnings()) == 2 and station.messages.count("\n0\n1\n2\n") == 2
     assert "\n2\n3\n" not in station.messages
+
+
+def test_all_that_it_prints_is_shown_and_what_it_leaves_running_may_print_later():
+    write_files("'seq 100000; (sleep 1; echo late; touch survived) &'")
+    printed = chargehand("run", *FILES, *FAST).stderr
+    assert "".join(f"{number}\n" for number in range(1, 100001)) in printed
+    assert "late\n" in printed and pathlib.Path("site/survived").exists()
+
+
+# When nobody reads the messages.
+
+TALKATIVE = "'seq 100000 && seq 100000 >&2 && echo $CHARGEHAND_OUTCOME >> runs; exit 3'"
+
+
+@pytest.fixture(params=["full pipe", "paused terminal"])
+def unread(request):
+    """A descriptor on which any write blocks."""
+    if request.param == "full pipe":
+        ours, theirs = os.pipe()
+        os.write(theirs, bytes(fcntl.fcntl(theirs, fcntl.F_GETPIPE_SZ)))
+    else:
+        ours, theirs = os.openpty()
+        termios.tcflow(theirs, termios.TCOOFF)
+    yield theirs
+    os.close(ours)
+    os.close(theirs)
+
+
+@pytest.mark.parametrize(
+    "on_end, words",
+    [(TALKATIVE, "it exited with 3"), ("{ 'yes', timeout = 0.2 }", "and was killed")],
+    ids=["ends", "times out"],
+)
+def test_run_needs_no_reader_for_it(unread, on_end, words, request):
+    write_files(on_end)
+    run = Controller("run", *FILES, *FAST, stdout=unread, stderr=unread)
+    request.addfinalizer(run.clear_away)
+    assert words in wait_until(warnings, 20)[0]
+
+
+def test_serve_needs_no_reader_for_it(unread, request):
+    write_files(TALKATIVE)
+    options = ["--station", "site/station.lua", "--listen", "127.0.0.1:0"]
+    station = Controller("serve", *options, stdout=unread, stderr=unread)
+    request.addfinalizer(station.clear_away)
+    wait_until(lambda: chargehand("status", status=None).returncode == 0, 20)
+    chargehand("start", *FILES[:3])
+    assert "it exited with 3" in wait_until(warnings, 20)[0]
+    assert pathlib.Path("site/runs").read_text() == "completed\n"
+
+
+def test_the_guardian_needs_no_reader_for_it(bench, unread):
+    bench.serve()
+    bench.write_station(sections=f"on_end = {TALKATIVE}")
+    controller = bench.charging(stdout=unread, stderr=unread)
+    guardian = controller.guardian()
+    controller.kill()
+    wait_until(lambda: not status_of(guardian), 20)
+    assert pathlib.Path("runs").read_text() == "interrupted\n"

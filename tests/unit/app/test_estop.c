@@ -29,7 +29,7 @@ TEST(what_was_asked_before_an_emergency_stop_is_never_done_after_it)
     for (size_t i = 0; i < COUNT_OF(verbs); i++)
         command_queue_submit(queue, json_pack("{ss}", "command", verbs[i]), note_answer, answers);
     uv_run(&loop, UV_RUN_NOWAIT);
-    command_queue_close(queue);
+    command_queue_close(queue, true);
     command_queue_submit(queue, json_pack("{ss}", "command", "stop"), note_answer, answers);
     assert_string_equal(
         answers, "an emergency stop overtook it.|estop|estop|pause|the controller is closing.|");
@@ -86,7 +86,7 @@ TEST(a_global_off_goes_ahead_of_the_offs_of_a_bus_and_reaches_all_of_its_units_a
     }
     assert_int_equal(count_on(hardware, UNITS), UNITS);
 
-    hardware_broadcast_off(hardware);
+    hardware_broadcast_off(hardware, true);
     tell_all(hardware, UNITS, (struct supply_request){.operation = SUPPLY_OFF, .urgent = true});
     clock_advance(clock, MILLISECONDS(20));
     assert_int_equal(count_on(hardware, UNITS), 0);

@@ -42,9 +42,10 @@ TEST(the_guardian_ends_only_its_own_controllers_sessions)
                                 " owner_pid, owner_boot, owner_namespace, owner_start)"
                                 " SELECT '', '', 0, owner_pid, owner_boot, owner_namespace, 1"
                                 " FROM sessions LIMIT 1");
-    assert_true(recovery_interrupt(
-        scratch.path, pid, (struct interruption){"live", "trying", "unanswered"}, &problem));
-    assert_true(recovery_interrupt(scratch.path, pid,
+    assert_true(recovery_interrupt(scratch.path, pid, "open",
+                                   (struct interruption){"live", "trying", "unanswered"},
+                                   &problem));
+    assert_true(recovery_interrupt(scratch.path, pid, "open",
                                    (struct interruption){"killed", "confirmed", "ok"}, &problem));
     assert_interrupted(&scratch);
     assert_rows(&scratch, "SELECT id, reason FROM sessions", "1|done 2|killed 3|");
@@ -63,8 +64,8 @@ TEST(opening_marks_the_sessions_of_a_dead_owner_and_the_guardian_may_still_expla
     const pid_t pid = crash_a_controller(&scratch);
     scratch_log_close(scratch_log_open(&scratch, usual));
     assert_interrupted(&scratch);
-    assert_true(
-        recovery_interrupt(scratch.path, pid, (struct interruption){.reason = "killed"}, &problem));
+    assert_true(recovery_interrupt(scratch.path, pid, "open",
+                                   (struct interruption){.reason = "killed"}, &problem));
     assert_rows(&scratch, "SELECT reason FROM sessions", "done killed");
     waitpid(pid, NULL, 0);
     scratch_log_remove(&scratch);

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <ftw.h>
 #include <math.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -116,24 +117,72 @@ TEST(a_process_that_dies_is_a_failure_whoevers_turn_it_is)
     }
 }
 
-TEST(a_stopped_process_is_stuck_at_the_second_look)
+static bool stop_child(struct script_rig *rig, const struct script_call *call,
+                       struct script_answer *answer)
 {
-    struct child child;
-    struct problem problem;
-    assert_true(child_spawn(&child, SCRIPT_COMMAND, &problem));
-    assert_int_equal(kill(child.pid, SIGSTOP), 0);
-    assert_int_equal(waitpid(child.pid, NULL, WUNTRACED), child.pid);
-    assert_false(child_is_stuck(&child));
-    // The last of its time may be counted just after it has stopped.
-    bool stuck = false;
-    for (int look = 0; look < 1000 && !stuck; look++)
-        stuck = usleep(1000) == 0 && child_is_stuck(&child);
-    assert_true(stuck);
+    (void)rig, (void)call, (void)answer;
+    const pid_t pid = find_child();
+    assert_int_equal(kill(pid, SIGSTOP), 0);
+    assert_int_equal(waitpid(pid, NULL, WUNTRACED), pid);
+    *(nanos *)rig->context = clock_real_now();
+    return true;
+}
+
+TEST(a_stopped_process_is_a_failure_within_2_s)
+{
+    nanos stopped_at = 0;
+    struct script_rig *rig = rig_new();
+    rig->respond = stop_child;
+    rig->context = &stopped_at;
+    rig_run(rig, "rest(1)");
+    assert_contains(rig->last.text, "test.lua: the script's process stopped answering");
+    assert_true(clock_real_now() - stopped_at < SECONDS(2));
+}
+
+static void occupy_thread(uv_work_t *work)
+{
+    (void)work;
+    sleep(2);
+}
+
+static bool occupy_threads(struct script_rig *rig, const struct script_call *call,
+                           struct script_answer *answer)
+{
+    (void)answer;
+    static uv_work_t works[4]; // the size of libuv's pool
+    for (size_t i = 0; call->kind == CALL_STEP && i < COUNT_OF(works); i++)
+        uv_queue_work(&rig->loop, &works[i], occupy_thread, NULL);
+    return true;
+}
+
+TEST(a_module_whose_reading_hangs_is_a_failure)
+{
+    struct script_rig *rig = rig_new();
+    rig->respond = occupy_threads;
+    rig_run(rig, "rest(1) require 'slow'");
+    assert_contains(rig->last.text, "It was waiting for the module \"slow\"");
+}
+
+// Sharing our processor at the lowest priority, it does not run between most of these looks.
+TEST(a_process_that_waits_for_a_processor_is_not_stuck)
+{
+    cpu_set_t before;
+    cpu_set_t one = {0};
+    CPU_SET((size_t)sched_getcpu(), &one);
+    assert_int_equal(sched_getaffinity(0, sizeof before, &before), 0);
+    assert_int_equal(sched_setaffinity(0, sizeof one, &one), 0);
+    struct child child = {.pid = fork()};
+    while (child.pid == 0)
+        continue;
+    setpriority(PRIO_PROCESS, (id_t)child.pid, 19);
     child_expect(&child);
-    assert_false(child_is_stuck(&child));
-    close(child.socket);
+    bool stuck = false;
+    for (int look = 0; look < 10000 / CHILD_LOOK_INTERVAL_MS; look++)
+        stuck |= child_is_stuck(&child);
     while (!child_kill(&child))
         usleep(1000);
+    assert_int_equal(sched_setaffinity(0, sizeof before, &before), 0);
+    assert_false(stuck);
 }
 
 // Gives a reading without a voltage once the script has computed for 3 s in all.

@@ -1,0 +1,102 @@
+#include "drivers/bus/port_search.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/base/memory.h"
+
+// A port that has been tried in vain is left to others for a time that doubles.
+#define SHORTEST_REST MILLISECONDS(500)
+#define LONGEST_REST SECONDS(8)
+
+enum {
+    MOST_OPENS_AT_ONCE = 4 // so that a large station does not hold up the loop
+};
+
+struct port_rest {
+    nanos length;
+    nanos until;
+};
+
+static bool is_other_port(const struct port_search *search, size_t index)
+{
+    const struct supply_config *supply = &search->supplies[index];
+    return supply->on_local_serial &&
+           strcmp(supply->port, search->supplies[search->home].port) != 0;
+}
+
+static bool is_resting(const struct port_search *search, size_t index)
+{
+    return search->rests && clock_now(search->link->clock) < search->rests[index].until;
+}
+
+static void go_to(struct port_search *search, size_t index)
+{
+    search->at = index;
+    link_move(search->link, search->supplies[index].port);
+}
+
+static bool open_other_port(struct port_search *search)
+{
+    struct problem ignored;
+    for (size_t i = 0, opens = 0; i < search->count && opens < MOST_OPENS_AT_ONCE; i++) {
+        search->next = (search->next + 1) % search->count;
+        if (!is_other_port(search, search->next) || is_resting(search, search->next))
+            continue;
+        opens++;
+        go_to(search, search->next);
+        if (link_open(search->link, &ignored))
+            return true;
+    }
+    return false;
+}
+
+// Chance keeps two buses from each holding, time after time, the port that the other is trying.
+bool port_search_choose(struct port_search *search, bool may_leave_home)
+{
+    const bool home_rests = is_resting(search, search->home);
+    if (may_leave_home && (home_rests || random_below(&search->random, 2)) &&
+        open_other_port(search))
+        return true;
+    if (port_search_is_away(search))
+        go_to(search, search->home);
+    return !home_rests;
+}
+
+void port_search_leave(struct port_search *search, bool has_other_unit)
+{
+    bool is_wanted = has_other_unit && search->count > 0;
+    for (size_t i = 0; i < search->count && !is_wanted; i++)
+        is_wanted = is_other_port(search, i);
+    if (!is_wanted || !search->link->open)
+        return;
+    if (has_other_unit || port_search_is_away(search)) {
+        if (!search->rests)
+            search->rests = memory_new(search->count, sizeof *search->rests);
+        struct port_rest *rest = &search->rests[search->at];
+        const nanos now = clock_now(search->link->clock);
+        const bool is_again = rest->length > 0 && now - rest->until < LONGEST_REST;
+        rest->length = !is_again                     ? SHORTEST_REST
+                       : rest->length < LONGEST_REST ? 2 * rest->length
+                                                     : LONGEST_REST;
+        rest->until = now + rest->length;
+    }
+    go_to(search, search->home);
+}
+
+bool port_search_is_away(const struct port_search *search)
+{
+    return search->at != search->home;
+}
+
+void port_search_init(struct port_search *search, struct link *link,
+                      const struct supply_config *supplies, size_t count, size_t home)
+{
+    if (supplies[home].on_local_serial && link->port->methods->move)
+        *search = (struct port_search){link, supplies, count, home, home, home, NULL, {home}};
+}
+
+void port_search_destroy(struct port_search *search)
+{
+    free(search->rests);
+}
