@@ -347,7 +347,7 @@ static void judge_end(struct checker *checker, const struct log_end *end)
         judge_completion(checker, end);
     else if (end->outcome == OUTCOME_STOPPED)
         report(checker, "the charge does not end");
-    else if (nanos_from_seconds(end->cause_s) < checker->harmed_at)
+    else if (nanos_from_seconds(fmax(end->cause_s, checker->off_failed_s)) < checker->harmed_at)
         report(checker, "a healthy charge is %s", outcome_name(end->outcome));
     if (end->outcome == OUTCOME_REFUSED && checker->has_begun)
         report(checker, "it is refused, and the output has been on");
@@ -374,4 +374,6 @@ void checker_take_entry(struct checker *checker, const struct log_entry *entry)
         demand_trip(checker, nanos_from_seconds(entry->t_s), "the trip");
     else if (entry->kind == LOG_END)
         judge_end(checker, &entry->end);
+    if (entry->kind == LOG_EVENT && strstr(entry->event.message, "The session was ending as"))
+        checker->off_failed_s = entry->t_s;
 }

@@ -39,6 +39,7 @@ struct checker {
     bool reached_goal;
     bool looked_full; // as it must have for its BMS to end the charge
     double peak_a;
+    double off_failed_s; // when an end that was under way became a trip, or 0
 };
 
 void checker_init(struct checker *checker, const struct trial *trial);

@@ -49,7 +49,7 @@ def watch_stranger(stranger):
 def test_after_a_swap_each_unit_is_found_and_switched_off(rack, how, away_s, link_timeout_s, trips):
     """The two charges are alike, so that only the serial numbers tell the units apart."""
     a, b = rack.units("ab")
-    rack.write_station({"a": genesys("a", link_timeout_s=link_timeout_s), "b": genesys("b")})
+    rack.write_station({name: genesys(name, link_timeout_s=link_timeout_s) for name in "ab"})
     controllers = rack.charge(how, "ab")
     unplug_all(rack)
     time.sleep(away_s)
@@ -61,7 +61,7 @@ def test_after_a_swap_each_unit_is_found_and_switched_off(rack, how, away_s, lin
     for name, unit in ("a", a), ("b", b):
         wait_until(lambda: session_of(name)["off_s"])
         assert not unit.is_on, session_of(name)["reason"]
-    assert session_of("a")["trip"] in trips and session_of("b")["trip"] == "wrong-supply"
+    assert {session_of("a")["trip"], session_of("b")["trip"]} <= trips
     assert a.setpoints_heard() == b.setpoints_heard() == []
     if how == "run":
         assert [run.wait(60) for run in controllers] == [3, 3]

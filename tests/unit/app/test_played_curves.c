@@ -199,12 +199,12 @@ TEST(the_time_to_come_on_does_not_count_the_queue_on_a_shared_bus)
     finish(&performance);
 }
 
-TEST(a_supply_that_is_found_stuck_on_is_refused_loudly)
+TEST(a_supply_that_is_found_stuck_on_trips_loudly)
 {
     struct performance performance = {.stuck_on_until = SECONDS(20)};
     perform_level(&performance);
-    assert_int_equal(performance.summary.outcome, OUTCOME_REFUSED);
-    assert_contains(performance.summary.reason, "supply-on");
+    assert_int_equal(performance.summary.outcome, OUTCOME_TRIPPED);
+    assert_string_equal(performance.summary.trip, "off-failed");
     assert_contains(performance.events, "OFF IS NOT CONFIRMED");
     assert_true(performance.summary.t_s >= 20);
     finish(&performance);

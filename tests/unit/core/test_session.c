@@ -200,7 +200,7 @@ TEST(an_off_that_is_not_confirmed_raises_the_alarm_even_after_a_stop)
     charge_rig_run(rig, 20);
     assert_false(rig->ended);
     assert_true(sim_line_is_active(rig->channel->alarm));
-    assert_ends(rig, "stopped", "enough.");
+    assert_ends(rig, "tripped", "The session was ending as stopped: enough.");
 }
 
 TEST(an_operators_stop_ramps_down_at_the_stations_rate)

@@ -115,7 +115,7 @@ TEST(a_supply_has_two_seconds_to_go_off)
     struct supervisor supervisor = charging(safety_pack());
     supervisor_note_switch(&supervisor, false, SECONDS(4));
     assert_well(safety_read(&supervisor, SECONDS(6) - 1, MODE_CC, 24.5, 10));
-    assert_finding(safety_read(&supervisor, SECONDS(6), MODE_CC, 24.5, 10), TRIP_SUPPLY_ON, 10, 0,
+    assert_finding(safety_read(&supervisor, SECONDS(6), MODE_CC, 24.5, 10), TRIP_OFF_FAILED, 10, 0,
                    0);
 }
 
