@@ -165,6 +165,18 @@ static enum mark_state report_overdue(struct interrupted_channel *channel)
     return mark;
 }
 
+// `on_end` comes only after off has been confirmed, or made safe, whoever sees to that.
+static bool await_release(const struct interrupted_channel *channel)
+{
+    enum mark_state state = live_mark_state(channel->mark_fd);
+    while (channel->reporter->plan->station.on_end.words &&
+           (state == MARK_HELD || state == MARK_ORPHAN)) {
+        wait_a_moment(channel->reporter);
+        state = live_mark_state(channel->mark_fd);
+    }
+    return state == MARK_RELEASED;
+}
+
 static void report_armed(struct interrupted_channel *channel)
 {
     struct reporter *reporter = channel->reporter;
@@ -181,7 +193,8 @@ static void report_armed(struct interrupted_channel *channel)
     if (is_off)
         release_mark(channel);
     record(channel, is_off ? "ok" : NULL);
-    start_hook(channel, NULL);
+    if (is_off || await_release(channel))
+        start_hook(channel, NULL);
     say(channel, channel->summary.reason);
 }
 

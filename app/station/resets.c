@@ -62,7 +62,9 @@ bool resets_tick(struct reset **list, struct estop *estop, bool is_storing, nano
     struct reset *const *first = list;
     for (struct reset *reset; (reset = *list);) {
         struct problem problem;
+        const size_t cleared_before = reset->cleared;
         const struct channel *held = reset_channels(reset, estop, &problem);
+        is_storing |= reset->cleared > cleared_before;
         const char *name = reset->command->channel;
         if ((held || is_storing) && now < reset->command->deadline)
             list = &reset->next;

@@ -150,6 +150,9 @@ static void answered(void *context, const struct supply_answer *answer)
         switch_off(idle);
     } else if (answer->status != SUPPLY_DONE) {
         note_problem(idle, answer->problem.text);
+        if (answer->wrong_unit)
+            TEXT_APPEND(idle->problem.text,
+                        " If you have replaced the unit, `chargehand reset` accepts it.");
         lose_supply(idle);
     } else if (idle->operation == SUPPLY_IDENTIFY) {
         take_identity(idle, answer->identity);

@@ -27,7 +27,7 @@ struct cursor {
 };
 
 // Asks who is there. It has its own job, so that another unit's answers leave no trace in ours.
-struct check {
+struct identity_check {
     struct job job;
     struct cursor cursor; // its row is NULL unless it is under way
     bool has_passed;      // since the port was last opened
@@ -40,7 +40,7 @@ struct unit {
     struct unit *next; // in a ring
     struct job job;
     struct cursor cursor;
-    struct check check;
+    struct identity_check check;
     bool busy;
     bool over;         // the job has ended before the end of its table
     bool addressed;    // in this job
@@ -406,7 +406,7 @@ static void take_identity(struct bus *bus, struct unit *unit)
 
 static void end_check(struct bus *bus, struct unit *unit)
 {
-    struct check *check = &unit->check;
+    struct identity_check *check = &unit->check;
     struct unit_id *id = &unit->supply.id;
     const struct unit_id found = unit_id_of(&check->job.identity, bus->link.port);
     const bool is_away = port_search_is_away(&bus->search);

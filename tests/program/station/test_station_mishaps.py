@@ -56,7 +56,10 @@ def test_a_guardian_that_cannot_confirm_one_supply_lets_go_of_the_others(two_liv
     wait_until(lambda: query("SELECT DISTINCT outcome FROM sessions") == [("interrupted",)])
     serving(*options)
     until("b", lambda now: now["mode"] == "off")
-    assert status_of(guardian) and ends() == []
+    until("a", lambda now: now["may_be_live"])
+    assert len(wait_until(ends)) == 1 and status_of(guardian)
+    chargehand("reset", "--made-safe", "--channel", "a")
+    wait_until(lambda: len(ends()) == 2 and not status_of(guardian))
 
 
 def test_a_station_that_loses_its_guardian_trips_every_charge_and_exits(two_live):
