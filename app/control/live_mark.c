@@ -85,6 +85,7 @@ enum mark_state live_mark_load(const struct control_folder *folder, struct live_
         TEXT_COPY(mark->units[i].model, result_text_at(unit, "model"));
         TEXT_COPY(mark->units[i].serial, result_text_at(unit, "serial"));
         TEXT_COPY(mark->units[i].adapter, result_text_at(unit, "adapter"));
+        mark->units[i].learned_unix_s = json_number_value(json_object_get(unit, "learned"));
     }
     json_decref(stored);
     close_mark(&fd);
@@ -96,9 +97,10 @@ bool live_mark_store(const struct control_folder *folder, const struct live_mark
 {
     json_t *units = json_array();
     for (const struct unit_id *unit = mark->units; unit < mark->units + mark->count; unit++)
-        json_array_append_new(units, json_pack("{so so so}", "model", result_text(unit->model),
+        json_array_append_new(units, json_pack("{so so so sf}", "model", result_text(unit->model),
                                                "serial", result_text(unit->serial), "adapter",
-                                               result_text(unit->adapter)));
+                                               result_text(unit->adapter), "learned",
+                                               unit->learned_unix_s));
     json_t *content = json_pack("{sb sb so}", "simulated", mark->simulated, "overdue",
                                 mark->is_overdue, "units", units);
     if (*fd >= 0 && live_mark_state(*fd) != MARK_ORPHAN)

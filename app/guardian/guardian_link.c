@@ -181,7 +181,8 @@ void guardian_link_close(struct guardian_link *link)
     uv_close((uv_handle_t *)&link->heartbeat, free_link);
 }
 
-void guardian_link_arm(struct guardian_link *link, size_t channel, const struct unit_id *units)
+void guardian_link_arm(struct guardian_link *link, size_t channel, bool armed,
+                       const struct unit_id *units)
 {
-    plan_arm(&link->plan, channel, units);
+    plan_arm(&link->plan, channel, armed, units);
 }

@@ -23,4 +23,5 @@ struct guardian_link *guardian_link_open(uv_loop_t *loop, const struct hardware 
 void guardian_link_close(struct guardian_link *link);
 
 // As plan_arm().
-void guardian_link_arm(struct guardian_link *link, size_t channel, const struct unit_id *units);
+void guardian_link_arm(struct guardian_link *link, size_t channel, bool armed,
+                       const struct unit_id *units);

@@ -125,10 +125,10 @@ void plan_close(struct plan *plan)
     munmap(plan->header, plan->size);
 }
 
-void plan_arm(struct plan *plan, size_t channel, const struct unit_id *units)
+void plan_arm(struct plan *plan, size_t channel, bool armed, const struct unit_id *units)
 {
     const struct supply_list supplies = station_channel_supplies(&plan->station.channels[channel]);
-    for (size_t i = 0; units && i < supplies.count; i++)
+    for (size_t i = 0; i < supplies.count; i++)
         plan->supplies[supplies.items[i]].id = units[i];
-    plan->armed[channel] = units != NULL;
+    plan->armed[channel] = armed;
 }

@@ -46,6 +46,5 @@ int plan_create(struct plan *plan, const struct station_config *station, const c
 bool plan_open(struct plan *plan, int fd);
 void plan_close(struct plan *plan);
 
-// Says that the guardian must make this channel safe, and which units its supplies are. NULL
-// disarms it.
-void plan_arm(struct plan *plan, size_t channel, const struct unit_id *units);
+// Says whether the guardian must make this channel safe, and which units its supplies are.
+void plan_arm(struct plan *plan, size_t channel, bool armed, const struct unit_id *units);

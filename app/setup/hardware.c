@@ -28,6 +28,7 @@ struct hardware {
     struct hardware_setup setup;
     struct bench *bench;
     struct slot *slots;
+    const struct unit_id **ids; // of the supplies
     struct channel_hardware *channels;
     struct problem *problems; // of the channels
     // The real ones, by their place in the station, since channels may share an input.
@@ -94,7 +95,7 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
                          : real_port_new(hardware->setup.loop, protocol->medium, config, -1);
         slot->bus = bus_new(hardware->setup.clock, protocol, slot->port);
         slot->owns_bus = true;
-        bus_set_station(slot->bus, hardware->setup.station->supplies,
+        bus_set_station(slot->bus, hardware->setup.station->supplies, hardware->ids,
                         hardware->setup.station->supply_count, index);
     }
     if (slot->owns_bus && hardware->setup.trace) {
@@ -103,6 +104,7 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
         slot->trace.stream = hardware->setup.trace;
     }
     slot->supply = bus_attach(slot->bus, config);
+    hardware->ids[index] = &slot->supply->id;
     if (neighbour && !neighbour->broadcast && !hardware->setup.only_spec &&
         protocol->operations[SUPPLY_OFF_ALL])
         neighbour->broadcast = bus_attach(slot->bus, config);
@@ -225,6 +227,7 @@ struct hardware *hardware_open(const struct hardware_setup *setup, struct proble
     *hardware = (struct hardware){
         .setup = *setup,
         .slots = memory_new(station->supply_count, sizeof(struct slot)),
+        .ids = memory_new(station->supply_count, sizeof(void *)),
         .channels = memory_new(station->channel_count, sizeof(struct channel_hardware)),
         .problems = memory_new(station->channel_count, sizeof(struct problem)),
         .interlocks = memory_new(station->interlock_count, sizeof(void *)),
@@ -279,6 +282,7 @@ void hardware_close(struct hardware *hardware)
     free(hardware->lines);
     free(hardware->problems);
     free(hardware->channels);
+    free(hardware->ids);
     free(hardware->slots);
     free(hardware);
 }

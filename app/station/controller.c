@@ -73,14 +73,12 @@ static void channel_changed(void *context, size_t index, struct channel *channel
     const bool is_armed = channel_needs_guardian(channel);
     const bool is_marked = (is_armed && !hardware->simulated) || channel_may_be_live(channel);
     struct live_mark mark;
-    if (is_armed || is_marked) {
-        live_mark_init(&mark, hardware->station, hardware->config, hardware->simulated);
-        mark.is_overdue = channel_may_be_live(channel);
-        for (size_t i = 0; i < mark.count; i++)
-            mark.units[i] = hardware->supplies[i]->id;
-    }
+    live_mark_init(&mark, hardware->station, hardware->config, hardware->simulated);
+    mark.is_overdue = channel_may_be_live(channel);
+    for (size_t i = 0; i < mark.count; i++)
+        mark.units[i] = hardware->supplies[i]->id;
     if (controller->guardian)
-        guardian_link_arm(controller->guardian, index, is_armed ? mark.units : NULL);
+        guardian_link_arm(controller->guardian, index, is_armed, mark.units);
     if (controller->writer)
         state_writer_store_mark(controller->writer, index, is_marked ? &mark : NULL);
     struct channel_status status;

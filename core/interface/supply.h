@@ -61,7 +61,8 @@ struct supply_identity {
 struct unit_id {
     char model[NAME_SIZE];
     char serial[NAME_SIZE];
-    char adapter[NAME_SIZE]; // of its port; only for a unit without a serial number
+    char adapter[NAME_SIZE]; // of its port
+    double learned_unix_s;
 };
 
 enum supply_status {

@@ -65,6 +65,7 @@ struct bus {
     const struct protocol *protocol;
     struct link link;
     struct port_search search;
+    const struct unit_id *const *station_ids;
     bool was_closed; // since a unit last passed its check on the bus's own port
     struct timer wake;
     struct unit *unit; // whose turn it is
@@ -404,6 +405,18 @@ static void take_identity(struct bus *bus, struct unit *unit)
     end_early(unit, check->answer.status);
 }
 
+// It has no serial number, or a unit on another port gives the same one.
+static bool is_known_by_adapter(const struct bus *bus, const struct unit *unit)
+{
+    for (size_t i = 0; i < bus->search.count && unit->supply.id.serial[0]; i++) {
+        const struct unit_id *other = bus->station_ids[i];
+        if (other && strcmp(bus->search.supplies[i].port, unit->job.config->port) != 0 &&
+            unit_id_equals(other, &unit->supply.id, false))
+            return true;
+    }
+    return !unit->supply.id.serial[0];
+}
+
 static void end_check(struct bus *bus, struct unit *unit)
 {
     struct identity_check *check = &unit->check;
@@ -417,7 +430,7 @@ static void end_check(struct bus *bus, struct unit *unit)
         if (!unit->job.answer.wrong_unit)
             *id = found;
     }
-    if (!unit_id_is_known(id) || unit_id_equals(id, &found)) {
+    if (!unit_id_is_known(id) || unit_id_equals(id, &found, is_known_by_adapter(bus, unit))) {
         check->has_passed = unit_id_is_known(id);
         check->mismatches = 0;
         bus->was_closed = is_away;
@@ -436,13 +449,15 @@ static void end_check(struct bus *bus, struct unit *unit)
 static bool choose_port(struct bus *bus, struct unit *unit)
 {
     const struct supply_request *request = &unit->job.request;
-    const bool searches =
-        request->searches && bus->was_closed && unit_id_is_unique(&unit->supply.id);
-    const bool may_be_away = (request->fail_fast || request->operation == SUPPLY_RELEASE) &&
-                             unit_id_is_unique(&unit->supply.id);
+    const bool is_unique =
+        bus->was_closed && (unit->supply.id.adapter[0] || !is_known_by_adapter(bus, unit));
+    const bool searches = request->searches && is_unique;
+    const bool may_be_away =
+        (request->fail_fast || request->operation == SUPPLY_RELEASE) && is_unique;
     if (port_search_is_away(&bus->search) && !searches && !is_any_checked(bus))
         port_search_leave(&bus->search, false);
-    if (!bus->link.open && !port_search_choose(&bus->search, searches) && request->fail_fast) {
+    if (!bus->link.open && !port_search_choose(&bus->search, searches ? &unit->supply.id : NULL) &&
+        request->fail_fast) {
         end_as_wrong_unit(unit);
     } else if (port_search_is_away(&bus->search) && !may_be_away) {
         problem_set(&unit->supply.problem, "its adapter is now %s, and not %s.",
@@ -625,10 +640,11 @@ struct supply *bus_attach(struct bus *bus, const struct supply_config *config)
     return &unit->supply;
 }
 
-void bus_set_station(struct bus *bus, const struct supply_config *supplies, size_t count,
-                     size_t own)
+void bus_set_station(struct bus *bus, const struct supply_config *configs,
+                     const struct unit_id *const *ids, size_t count, size_t own)
 {
-    port_search_init(&bus->search, &bus->link, supplies, count, own);
+    bus->station_ids = ids;
+    port_search_init(&bus->search, &bus->link, configs, count, own);
 }
 
 void bus_take_over(struct bus *bus)

@@ -23,9 +23,9 @@ bool bus_open(struct bus *bus, struct problem *problem);
 // The config is complete (registry_complete), and outlives the bus, which owns the supply.
 struct supply *bus_attach(struct bus *bus, const struct supply_config *config);
 // Lets the bus look for its units on the other ports of a station's supplies, of which `own` is on
-// this bus. They outlive it.
-void bus_set_station(struct bus *bus, const struct supply_config *supplies, size_t count,
-                     size_t own);
+// this bus. Both arrays outlive it, and the id of a supply that is not in use is NULL.
+void bus_set_station(struct bus *bus, const struct supply_config *configs,
+                     const struct unit_id *const *ids, size_t count, size_t own);
 // For the guardian, once the units are attached: the port was someone else's a moment ago.
 void bus_take_over(struct bus *bus);
 void bus_set_tap(struct bus *bus, struct link_tap tap);

@@ -36,8 +36,10 @@ static void go_to(struct port_search *search, size_t index)
     link_move(search->link, search->supplies[index].port);
 }
 
-static bool open_other_port(struct port_search *search)
+// A port that was there before the unit was first seen has always been some other unit's.
+static bool open_other_port(struct port_search *search, const struct unit_id *sought)
 {
+    const struct port *port = search->link->port;
     struct problem ignored;
     for (size_t i = 0, opens = 0; i < search->count && opens < MOST_OPENS_AT_ONCE; i++) {
         search->next = (search->next + 1) % search->count;
@@ -45,18 +47,19 @@ static bool open_other_port(struct port_search *search)
             continue;
         opens++;
         go_to(search, search->next);
-        if (link_open(search->link, &ignored))
+        if ((!port->methods->is_newer || port->methods->is_newer(port, sought->learned_unix_s)) &&
+            link_open(search->link, &ignored))
             return true;
     }
     return false;
 }
 
 // Chance keeps two buses from each holding, time after time, the port that the other is trying.
-bool port_search_choose(struct port_search *search, bool may_leave_home)
+bool port_search_choose(struct port_search *search, const struct unit_id *sought)
 {
     const bool home_rests = is_resting(search, search->home);
-    if (may_leave_home && (home_rests || random_below(&search->random, 2)) &&
-        open_other_port(search))
+    if (sought && (home_rests || random_below(&search->random, 2)) &&
+        open_other_port(search, sought))
         return true;
     if (port_search_is_away(search))
         go_to(search, search->home);

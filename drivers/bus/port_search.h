@@ -25,8 +25,8 @@ void port_search_init(struct port_search *search, struct link *link,
 void port_search_destroy(struct port_search *search);
 bool port_search_is_away(const struct port_search *search);
 
-// While the link is closed: goes to the port to try next, which is the bus's own unless it
-// `may_leave_home`. False if that one is resting, after another unit was found on it.
-bool port_search_choose(struct port_search *search, bool may_leave_home);
+// While the link is closed: goes to the port to try next, which is the bus's own unless a unit
+// is `sought`. False if that one is resting, after another unit was found on it.
+bool port_search_choose(struct port_search *search, const struct unit_id *sought);
 // Closes a port on which none of the bus's units was found, and goes back to its own.
 void port_search_leave(struct port_search *search, bool has_other_unit);

@@ -65,11 +65,13 @@ struct port_methods {
     // Closes and frees it, perhaps only when the loop next runs. The listener hears no more.
     void (*destroy)(struct port *port);
 
-    // These two may be NULL. They are for adapters that come back under each other's names.
+    // These three may be NULL. They are for adapters that come back under each other's names.
     // Closes the port, without telling the listener. The next open() goes by `name`.
     void (*move)(struct port *port, const char *name);
     // What tells the open port's adapter from any other, such as its USB serial number; or empty.
     void (*adapter)(const struct port *port, char id[NAME_SIZE]);
+    // Whether its name has been given to an adapter since that time. It may be closed.
+    bool (*is_newer)(const struct port *port, double unix_s);
 };
 
 struct port {

@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "core/base/memory.h"
@@ -160,6 +161,20 @@ static void identify_adapter(const struct port *base, char id[NAME_SIZE])
     real_port_identify_adapter(path, id);
 }
 
+static bool has_changed_since(const struct stat *status, double unix_s)
+{
+    return (double)status->st_ctim.tv_sec + (double)status->st_ctim.tv_nsec / 1e9 > unix_s;
+}
+
+static bool is_newer(const struct port *base, double unix_s)
+{
+    const char *name = ((const struct real_port *)base)->config.port;
+    struct stat link;
+    struct stat device;
+    return lstat(name, &link) == 0 && stat(name, &device) == 0 &&
+           (has_changed_since(&link, unix_s) || has_changed_since(&device, unix_s));
+}
+
 static const struct transport *choose_transport(enum medium medium, const char *name)
 {
     if (medium == MEDIUM_CAN)
@@ -177,7 +192,8 @@ struct port *real_port_new(uv_loop_t *loop, enum medium medium, const struct sup
                                                 .descriptor = port_descriptor,
                                                 .destroy = destroy_port,
                                                 .move = move_port,
-                                                .adapter = identify_adapter};
+                                                .adapter = identify_adapter,
+                                                .is_newer = is_newer};
     const struct transport *transport = choose_transport(medium, config->port);
     struct real_port *port = memory_new(1, transport->size);
     port->port.methods = &methods;

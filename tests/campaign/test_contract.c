@@ -196,7 +196,7 @@ static void run_failsafe(struct scene_of_death *death, const struct unit_id *id)
     struct plan plan;
     close(plan_create(&plan, &station, ""));
     plan.supplies[0].bus = 0;
-    plan_arm(&plan, 0, id);
+    plan_arm(&plan, 0, true, id);
     struct failsafe *failsafe =
         failsafe_new(death->rig.clock, &plan,
                      (struct failsafe_listener){new_port, NULL, note_state, note_done, death});

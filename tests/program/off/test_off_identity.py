@@ -129,3 +129,21 @@ def test_the_guardian_does_not_take_the_next_unit_on_its_port_for_its_own(rack):
     wait_until(lambda: not status_of(guardian))
     assert not ours.is_on and off_results("a")[-1] == "ok"
     assert stranger.setpoints_heard() == [] and may_be_live() == []
+
+
+@pytest.mark.parametrize("replugged", [False, True], ids=["stays", "is-replugged"])
+def test_a_neighbour_with_the_same_serial_number_confirms_nothing(rack, replugged):
+    """A `run` never sees the neighbour, but its port is old. A station has seen both."""
+    ours, twin = rack.units("ab")
+    twin.serial = ours.serial
+    [controller] = rack.charge("serve" if replugged else "run", "a")
+    rack.adapters["a"].unplug()
+    if replugged:
+        rack.adapters["b"].unplug()
+        rack.kill(controller)
+        rack.adapters["b"].plug_in("b")
+    else:
+        controller.terminate()
+    wait_until(lambda: may_be_live() == ["a"])
+    time.sleep(3)
+    assert ours.is_on and may_be_live() == ["a"] and "ok" not in off_results("a")[-1:]

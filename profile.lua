@@ -1,0 +1,1 @@
+cc { current = 8, till = { time = 100 } }
