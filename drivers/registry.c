@@ -13,11 +13,12 @@
 #include "drivers/supply/hpx/driver.h"
 #include "drivers/supply/hpx/emulator/emulator.h"
 
+// Only the Genesys's manual states an accuracy: 0.15 % of the voltage, setting and meter together.
 static const struct family families[] = {
-    {"genesys", &genesys_emulator, {&genesys_protocol}},
-    {"cotek", &cotek_emulator, {&cotek_uart, &cotek_i2c}},
-    {"hpx", &hpx_emulator, {&hpx_modbus, &hpx_scpi, &hpx_canopen, &hpx_pmbus}},
-    {"ae", &ae_emulator, {&ae_protocol}},
+    {"genesys", &genesys_emulator, {&genesys_protocol}, {0.004, 0.03}},
+    {"cotek", &cotek_emulator, {&cotek_uart, &cotek_i2c}, {0.015, 0.03}},
+    {"hpx", &hpx_emulator, {&hpx_modbus, &hpx_scpi, &hpx_canopen, &hpx_pmbus}, {0.01, 0.03}},
+    {"ae", &ae_emulator, {&ae_protocol}, {0.01, 0.03}},
     {0},
 };
 
@@ -142,6 +143,11 @@ bool registry_complete(struct supply_config *config, const char **key, struct pr
     TEXT_COPY(config->protocol, protocol->name);
     config->on_local_serial = protocol->medium == MEDIUM_SERIAL && !strstr(config->port, "://") &&
                               !supply_is_emulated(config);
+    const struct accuracy usual = registry_family(config->driver)->accuracy;
+    if (config->accuracy.voltage == 0)
+        config->accuracy.voltage = usual.voltage;
+    if (config->accuracy.current == 0)
+        config->accuracy.current = usual.current;
     if (!config->parity)
         config->parity = protocol->parity;
     if (!config->stop_bits)

@@ -12,6 +12,7 @@ struct family {
     const char *driver;
     const struct emulator_family *emulator;
     const struct protocol *protocols[FAMILY_PROTOCOL_LIMIT + 1]; // the default first; NULL ends it
+    struct accuracy accuracy; // unless the station file says otherwise
 };
 
 // NULL past the last, or where there is none such.

@@ -12,6 +12,9 @@
 ---@field max_heating Quantity
 ---@field charge_factor number The default max_charge, in capacities.
 ---@field finish_time Quantity What the default max_time allows beyond the bulk of the charge.
+---@field max_resistance Quantity Of a cold, old cell of 1 Ah.
+---@field min_capacitance number In farads for that cell: the fastest that a current moves its voltage.
+---@field full_voltage? Quantity A full cell rests above this, or else above 98 % of charge_voltage.
 ---@field hints table<string, number> Figures for profiles, as `pack.NAME`: V, or V/°C.
 ---@field plausible table<string, Quantity[]> The lowest and highest that a pack file may say.
 
@@ -25,6 +28,8 @@ local function lithium(cell)
   cell.max_heating = "3 °C/min"
   cell.charge_factor = 1.2
   cell.finish_time = "4 h"
+  cell.max_resistance = 0.8
+  cell.min_capacitance = 9
   cell.plausible.max_current = { 0, "20C" }
   return cell
 end
@@ -40,6 +45,9 @@ local function lead(cell)
   cell.max_heating = "2 °C/min"
   cell.charge_factor = 1.6
   cell.finish_time = "20 h"
+  cell.max_resistance = 0.8
+  cell.min_capacitance = 0.3
+  cell.full_voltage = 2.12
   cell.hints.nominal_voltage = 2.0
   cell.hints.precharge_voltage = 1.75
   cell.hints.temperature_coefficient = -0.004
@@ -53,6 +61,7 @@ return {
   lfp = lithium {
     aliases = { "LiFePO4", "LiFePO₄", "LiFePo", "LiFe", "Li-LFP", "lithium iron phosphate", "IFR" },
     charge_voltage = 3.65,
+    full_voltage = 3.36,
     min_voltage = 2.0,
     hints = { nominal_voltage = 3.2, precharge_voltage = 2.8, storage_voltage = 3.3 },
     plausible = {
@@ -89,6 +98,7 @@ return {
   lto = lithium {
     aliases = { "Li4Ti5O12", "Li-LTO", "lithium titanate", "titanate" },
     charge_voltage = 2.7,
+    full_voltage = 2.55,
     min_voltage = 1.3,
     hints = { nominal_voltage = 2.3, precharge_voltage = 1.8, storage_voltage = 2.25 },
     plausible = {
@@ -127,6 +137,9 @@ return {
     max_heating = "5 °C/min",
     charge_factor = 1.7,
     finish_time = "3 h",
+    max_resistance = 0.8,
+    min_capacitance = 2,
+    full_voltage = 1.4,
     hints = { nominal_voltage = 1.2, precharge_voltage = 1.0 },
     plausible = {
       charge_voltage = { 1.35, 1.85 },

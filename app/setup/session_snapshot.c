@@ -39,7 +39,8 @@ static json_t *describe_pack(const struct pack *pack)
                   limits->temperature_required ? "true" : "false");
     set_number(values, "series", pack->series);
     for (size_t i = 0; i < LIMIT_FIELD_COUNT; i++)
-        set_number(values, limit_fields[i].key, limit_value(limits, &limit_fields[i]));
+        if (!(limit_fields[i].uses & LIMIT_MAY_CHANGE))
+            set_number(values, limit_fields[i].key, limit_value(limits, &limit_fields[i]));
     for (unsigned i = 0; i < pack->hint_count; i++)
         set_number(values, pack->hints[i].name, pack->hints[i].value);
     return values;

@@ -48,6 +48,7 @@ struct bms_config {
     // For each role, a DBC's signal names or patterns, with a space between; empty if not mapped.
     char signals[BMS_ROLE_COUNT][BMS_NAMES_SIZE];
     nanos max_age[BMS_ROLE_COUNT];
+    nanos max_pause;        // how long a charge may wait while the BMS allows none
     double voltage_scale_v; // for each count of a Pylontech pack's voltage
     struct bms_heartbeat heartbeats[BMS_HEARTBEAT_LIMIT];
     size_t heartbeat_count;

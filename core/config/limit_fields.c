@@ -20,6 +20,9 @@ const struct limit_field limit_fields[] = {
     {"max_heating", MEMBER(max_heating_c_per_min), QUANTITY_HEATING, LIMIT_IN_FILE | LIMIT_IN_LOG},
     {"max_time", MEMBER(max_time_s), QUANTITY_TIME, ALL},
     {"max_charge", MEMBER(max_charge_ah), QUANTITY_CHARGE, ALL},
+    {"max_load", MEMBER(max_load_a), QUANTITY_CURRENT, ALL | LIMIT_MAY_CHANGE},
+    {"max_resistance", MEMBER(max_resistance_ohm), QUANTITY_RESISTANCE,
+     LIMIT_IN_FILE | LIMIT_IN_LOG | LIMIT_MAY_CHANGE},
 };
 
 const struct limits limits_none = {.max_voltage_v = INFINITY,
@@ -29,4 +32,5 @@ const struct limits limits_none = {.max_voltage_v = INFINITY,
                                    .max_temperature_c = INFINITY,
                                    .max_heating_c_per_min = INFINITY,
                                    .max_time_s = INFINITY,
-                                   .max_charge_ah = INFINITY};
+                                   .max_charge_ah = INFINITY,
+                                   .max_resistance_ohm = INFINITY};

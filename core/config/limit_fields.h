@@ -9,7 +9,8 @@
 enum limit_use {
     LIMIT_IN_FILE = 1,   // a pack file may set it; the others follow from those
     LIMIT_IN_SCRIPT = 2, // a field of `pack`
-    LIMIT_IN_LOG = 4     // a row of `limits`
+    LIMIT_IN_LOG = 4,    // a row of `limits`
+    LIMIT_MAY_CHANGE = 8 // between a session and its resume
 };
 
 struct limit_field {
@@ -21,7 +22,7 @@ struct limit_field {
 };
 
 enum {
-    LIMIT_FIELD_COUNT = 13
+    LIMIT_FIELD_COUNT = 15
 };
 
 // A limit comes before those that are worked out from it.

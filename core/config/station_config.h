@@ -6,6 +6,7 @@
 
 #include "core/config/pack.h"
 #include "core/safety/nanos.h"
+#include "core/safety/reading.h"
 
 enum {
     NO_INDEX = -1,
@@ -36,6 +37,7 @@ struct supply_config {
     nanos gap;           // between commands to this unit
     nanos reply_timeout; // beyond the wire time
     nanos link_timeout;  // without a reading, before the link counts as lost
+    struct accuracy accuracy;
     bool hardened;
     bool multidrop;
     bool foldback;

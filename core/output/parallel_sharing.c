@@ -55,6 +55,10 @@ struct ratings sharing_ratings(const struct parallel_unit *units, size_t count)
     for (int i = 0; i <= SETPOINT_CURRENT_SLEW; i++)
         ratings.ranges[i] = common_range(units, count, (enum setpoint)i);
     for (size_t i = 0; i < count; i++) {
+        ratings.accuracy.voltage =
+            fmax(ratings.accuracy.voltage, units[i].ratings.accuracy.voltage);
+        ratings.accuracy.current =
+            fmax(ratings.accuracy.current, units[i].ratings.accuracy.current);
         ratings.ovp_ratio = fmax(ratings.ovp_ratio, units[i].ratings.ovp_ratio);
         ratings.ovp_margin_v = fmax(ratings.ovp_margin_v, units[i].ratings.ovp_margin_v);
     }
@@ -135,8 +139,8 @@ struct reading sharing_reading(const struct parallel_unit *units, size_t count)
 bool sharing_disagree(const struct parallel_unit *one, const struct parallel_unit *other)
 {
     const double voltage_v = fmax(one->reading.voltage_v, other->reading.voltage_v);
-    double margin_v = 2 * (tolerance_v(voltage_v, rated(one, SETPOINT_VOLTAGE)) +
-                           tolerance_v(voltage_v, rated(other, SETPOINT_VOLTAGE)));
+    double margin_v =
+        2 * (tolerance_v(&one->ratings, voltage_v) + tolerance_v(&other->ratings, voltage_v));
     if (!sharing_is_off(one) || !sharing_is_off(other))
         margin_v += lead_drop_share * voltage_v;
     return !(fabs(one->reading.voltage_v - other->reading.voltage_v) <= margin_v);

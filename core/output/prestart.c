@@ -92,8 +92,8 @@ void prestart_log_identity(const struct output_setup *setup, const char *name,
                            const struct supply_identity *identity)
 {
     const struct limits *limits = setup->limits;
-    const double rated_v = identity->ratings.ranges[SETPOINT_VOLTAGE].highest;
-    const double error_v = tolerance_v(limits->allowed_voltage_v, rated_v);
+
+    const double error_v = tolerance_v(&identity->ratings, limits->allowed_voltage_v);
     recorder_write(setup->recorder,
                    &(struct log_entry){.kind = LOG_IDENTITY, .identity = identity});
     if (limits->battery && limits->allowed_voltage_v + error_v > limits->max_voltage_v)

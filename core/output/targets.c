@@ -96,8 +96,9 @@ double target_ramp_start(const struct output_state *state, enum setpoint setpoin
         return is_pack ? fmax(supervisor->presence.known_v - drop_v, 0) : 0;
     }
     const double readback = supervisor->readback[setpoint];
-    const double rated = supervisor->ratings.ranges[setpoint].highest;
+
     const double measured = is_voltage ? state->reading.voltage_v : state->reading.current_a;
-    const double margin = is_voltage ? tolerance_v(readback, rated) : tolerance_a(readback, rated);
+    const double margin = is_voltage ? tolerance_v(&supervisor->ratings, readback)
+                                     : tolerance_a(&supervisor->ratings, readback);
     return fmax((measured < readback - margin ? measured : readback) - drop_v, 0);
 }

@@ -112,7 +112,7 @@ enum permission gate_permits_on(const struct supervisor *supervisor)
     if (!supervisor->pack_seen && supervisor->diode_drop_v == 0)
         return PERMISSION_DENIED;
     const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
-    const double margin_v = tolerance_v(set_v, range(supervisor, SETPOINT_VOLTAGE)->highest);
+    const double margin_v = tolerance_v(&supervisor->ratings, set_v);
     return supervisor->pack_v > set_v + margin_v / 2 ? PERMISSION_PACK_IS_HIGHER
                                                      : PERMISSION_GRANTED;
 }

@@ -19,5 +19,10 @@ struct limits {
     double max_heating_c_per_min;
     double max_time_s;
     double max_charge_ah;
+    double max_load_a; // what something wired to the pack may draw
+    // At worst, a sound pack acts as this resistance in series with this capacitance.
+    double max_resistance_ohm;
+    double min_capacitance_f;
+    double full_voltage_v; // a pack that rests at this or more is full
     bool temperature_required;
 };

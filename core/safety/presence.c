@@ -41,18 +41,18 @@ bool presence_is_flowing(const struct presence *presence, double current_a, doub
 static bool is_at_ceiling(const struct presence_input *input)
 {
     return input->voltage_v >=
-           input->set_voltage_v - tolerance_v(input->set_voltage_v, input->rated_v);
+           input->set_voltage_v - tolerance_v(input->ratings, input->set_voltage_v);
 }
 
 static bool asks_measurable_current(const struct presence_input *input)
 {
-    return input->set_current_a > 2 * tolerance_noise_a(input->rated_a);
+    return input->set_current_a > 2 * tolerance_noise_a(rated_current(input->ratings));
 }
 
 // Whether it is where it was last seen, by one and the same meter, with next to no current.
 static bool is_unmoved(const struct presence *presence, const struct presence_input *input)
 {
-    const double margin_v = tolerance_v(input->set_voltage_v, input->rated_v) / 4;
+    const double margin_v = tolerance_jitter_v(input->ratings, input->set_voltage_v) / 2;
     return presence->known_a <= presence->small_a &&
            input->voltage_v <= presence->known_v + margin_v;
 }
@@ -72,7 +72,7 @@ static bool is_current_due(const struct presence *presence, const struct presenc
     const bool is_lowered = presence->has_flowed && input->set_voltage_v < presence->known_set_v;
     return asks_measurable_current(input) && !is_lowered &&
            input->set_voltage_v >
-               presence->known_v - tolerance_v(input->set_voltage_v, input->rated_v);
+               presence->known_v - tolerance_v(input->ratings, input->set_voltage_v);
 }
 
 // The current that this reading should be near, if the pack is there.
@@ -92,8 +92,8 @@ static double expected_current(struct presence *presence, const struct presence_
 // current that may be too small to measure.
 static void follow_setpoint(struct presence *presence, const struct presence_input *input)
 {
-    const double margin_v = tolerance_v(input->set_voltage_v, input->rated_v);
-    if (presence_is_flowing(presence, input->current_a, input->rated_a))
+    const double margin_v = tolerance_jitter_v(input->ratings, input->set_voltage_v);
+    if (presence_is_flowing(presence, input->current_a, rated_current(input->ratings)))
         presence->was_tapering =
             is_at_ceiling(input) && input->current_a < input->set_current_a / 2;
     else if (presence->was_tapering && input->voltage_v <= presence->known_v + margin_v)
@@ -103,10 +103,11 @@ static void follow_setpoint(struct presence *presence, const struct presence_inp
 struct finding presence_judge_on(struct presence *presence, const struct presence_input *input)
 {
     follow_setpoint(presence, input);
-    const double noise_a = tolerance_noise_a(input->rated_a);
+    const double noise_a = tolerance_noise_a(rated_current(input->ratings));
     const double current_a = input->current_a - presence->zero_a;
     const double expected_a = expected_current(presence, input);
-    const bool flowing = presence_is_flowing(presence, input->current_a, input->rated_a);
+    const bool flowing =
+        presence_is_flowing(presence, input->current_a, rated_current(input->ratings));
     const bool at_ceiling = is_at_ceiling(input);
     const bool idle = !flowing && at_ceiling;
     const bool held = presence_holds_voltage(presence, input);

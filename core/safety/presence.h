@@ -9,6 +9,7 @@
 
 #include "core/safety/debounce.h"
 #include "core/safety/finding.h"
+#include "core/safety/reading.h"
 
 // One reading, at the supply's terminals, with the setpoints that were in force.
 struct presence_input {
@@ -17,8 +18,7 @@ struct presence_input {
     double current_a;
     double set_voltage_v;
     double set_current_a;
-    double rated_v;
-    double rated_a;
+    const struct ratings *ratings;
 };
 
 // All zeros is a pack that has not been seen.

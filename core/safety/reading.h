@@ -46,7 +46,14 @@ struct setpoint_range {
     double step; // of its encoding, at its coarsest
 };
 
+// How far setting and meter together may be out, as shares of the value.
+struct accuracy {
+    double voltage;
+    double current;
+};
+
 struct ratings {
+    struct accuracy accuracy;
     bool negative;
     struct setpoint_range ranges[SETPOINT_COUNT];
     // The supply takes an OVP only if it is at least `ovp_ratio` times the voltage setpoint, and at

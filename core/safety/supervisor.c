@@ -88,8 +88,7 @@ static struct presence_input presence_input_of(const struct supervisor *supervis
                                    .current_a = reading->current_a,
                                    .set_voltage_v = supervisor->readback[SETPOINT_VOLTAGE],
                                    .set_current_a = supervisor->readback[SETPOINT_CURRENT],
-                                   .rated_v = rated(supervisor, SETPOINT_VOLTAGE),
-                                   .rated_a = rated(supervisor, SETPOINT_CURRENT)};
+                                   .ratings = &supervisor->ratings};
 }
 
 double supervisor_pack_voltage(const struct supervisor *supervisor, const struct reading *reading)
@@ -112,11 +111,10 @@ static struct finding judge_limits(struct supervisor *supervisor, const struct r
     const double voltage_v = reading->voltage_v - supervisor->diode_drop_v;
     // A load that is no battery may be held at its limit, where a meter can read a little above.
     const double margin_v =
-        limits->battery ? 0
-                        : tolerance_v(limits->max_voltage_v, rated(supervisor, SETPOINT_VOLTAGE));
+        limits->battery ? 0 : tolerance_v(&supervisor->ratings, limits->max_voltage_v);
     if (!(voltage_v <= limits->max_voltage_v + margin_v))
         return finding_of(TRIP_OVER_VOLTAGE, voltage_v, limits->max_voltage_v);
-    const double margin_a = tolerance_a(limits->max_current_a, rated(supervisor, SETPOINT_CURRENT));
+    const double margin_a = tolerance_a(&supervisor->ratings, limits->max_current_a);
     if (!(fabs(reading->current_a) <= limits->max_current_a + margin_a))
         return finding_of(TRIP_OVER_CURRENT, reading->current_a, limits->max_current_a);
     return FINDING_NONE;
@@ -192,7 +190,7 @@ static struct finding judge_regulation(struct supervisor *supervisor, const stru
     const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
     const double set_a = supervisor->readback[SETPOINT_CURRENT];
     const double rated_a = rated(supervisor, SETPOINT_CURRENT);
-    const double margin_v = 2 * tolerance_v(set_v, rated(supervisor, SETPOINT_VOLTAGE));
+    const double margin_v = 2 * tolerance_v(&supervisor->ratings, set_v);
     const double gone_a = tolerance_gone_a(rated_a);
 
     // A meter lags all the way down a ramp, but it does get below where the setpoint was.
@@ -201,7 +199,8 @@ static struct finding judge_regulation(struct supervisor *supervisor, const stru
         supervisor->former_set_a = set_a;
     }
     const double most_v = fmax(set_v, supervisor->former_set_v) + margin_v;
-    const double most_a = fmax(set_a, supervisor->former_set_a) + 2 * tolerance_a(set_a, rated_a);
+    const double most_a =
+        fmax(set_a, supervisor->former_set_a) + 2 * tolerance_a(&supervisor->ratings, set_a);
     const bool past_voltage = reading->voltage_v > most_v && reading->current_a > gone_a;
     const bool past_current = reading->current_a > most_a;
     if (debounce_lasted(&supervisor->too_much, past_voltage || past_current, reading->time,

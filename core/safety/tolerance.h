@@ -1,17 +1,34 @@
-// How far a supply's meters and regulation may be out. The figures are a little wider than the
-// Genesys's, whose voltage is good to 0.15 % plus 0.15 % of its rating, setting and meter together.
+// How far a supply's meters and regulation may be out.
 #pragma once
 
-// How far from `target_v` a supply that is holding it may read.
-static inline double tolerance_v(double target_v, double rated_v)
+#include "core/safety/reading.h"
+
+static inline double rated_voltage(const struct ratings *ratings)
 {
-    return 0.004 * target_v + 0.0015 * rated_v;
+    return ratings->ranges[SETPOINT_VOLTAGE].highest;
+}
+
+static inline double rated_current(const struct ratings *ratings)
+{
+    return ratings->ranges[SETPOINT_CURRENT].highest;
+}
+
+// How far from `target_v` a supply that is holding it may read.
+static inline double tolerance_v(const struct ratings *ratings, double target_v)
+{
+    return ratings->accuracy.voltage * target_v + 0.0015 * rated_voltage(ratings);
+}
+
+// How far two readings of one voltage may differ. An inaccurate meter is as steady as a good one.
+static inline double tolerance_jitter_v(const struct ratings *ratings, double voltage_v)
+{
+    return 0.004 * voltage_v + 0.0015 * rated_voltage(ratings);
 }
 
 // How far above `target_a` a supply that is holding it may read.
-static inline double tolerance_a(double target_a, double rated_a)
+static inline double tolerance_a(const struct ratings *ratings, double target_a)
 {
-    return 0.03 * target_a + 0.005 * rated_a;
+    return ratings->accuracy.current * target_a + 0.005 * rated_current(ratings);
 }
 
 // A current below this cannot be told from none.

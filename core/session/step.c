@@ -181,8 +181,7 @@ static bool is_at_ceiling(const struct output_state *output)
 {
     const struct supervisor *supervisor = &output->supervisor;
     const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
-    const double rated_v = supervisor->ratings.ranges[SETPOINT_VOLTAGE].highest;
-    return output->reading.voltage_v >= set_v - tolerance_v(set_v, rated_v);
+    return output->reading.voltage_v >= set_v - tolerance_v(&supervisor->ratings, set_v);
 }
 
 static bool reached_voltage(const struct step *step, const struct output_state *output)
@@ -196,7 +195,7 @@ static bool reached_voltage(const struct step *step, const struct output_state *
     // there when it has stopped giving all the current that it may. Its CV flag alone proves
     // nothing.
     const double set_a = supervisor->readback[SETPOINT_CURRENT];
-    const double rated_v = supervisor->ratings.ranges[SETPOINT_VOLTAGE].highest;
+
     const double effective_v = fmin(end_v, output->caps.bms_voltage_v);
     // Against a CC flag, a shortfall has to be more than the meter's noise.
     const double rated_a = supervisor->ratings.ranges[SETPOINT_CURRENT].highest;
@@ -204,7 +203,7 @@ static bool reached_voltage(const struct step *step, const struct output_state *
         0.97 * set_a - (reading->mode == MODE_CC ? tolerance_noise_a(rated_a) : 0);
     const bool is_limited = reading->mode == MODE_CV || !(reading->current_a >= least_a);
     return reading->voltage_v - supervisor->diode_drop_v >=
-               effective_v - tolerance_v(effective_v, rated_v) &&
+               effective_v - tolerance_v(&supervisor->ratings, effective_v) &&
            is_at_ceiling(output) && is_limited;
 }
 

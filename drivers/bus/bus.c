@@ -401,6 +401,7 @@ static void take_identity(struct bus *bus, struct unit *unit)
     const struct job *check = &unit->check.job;
     memcpy(unit->job.state, check->state, bus->protocol->state_size);
     unit->job.identity = check->identity;
+    unit->job.identity.ratings.accuracy = unit->job.config->accuracy;
     unit->job.answer.problem = check->answer.problem;
     end_early(unit, check->answer.status);
 }

@@ -58,7 +58,7 @@ static bool open_other_port(struct port_search *search, const struct unit_id *so
 bool port_search_choose(struct port_search *search, const struct unit_id *sought)
 {
     const bool home_rests = is_resting(search, search->home);
-    if (sought && (home_rests || random_below(&search->random, 2)) &&
+    if (sought && search->count > 0 && (home_rests || random_below(&search->random, 2)) &&
         open_other_port(search, sought))
         return true;
     if (port_search_is_away(search))

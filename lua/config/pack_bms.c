@@ -19,6 +19,7 @@ static const struct field bms_fields[] = {
     {"max_age", .type = FIELD_OTHER},
     {"voltage_scale", FIELD_QUANTITY, MEMBER(struct bms_config, voltage_scale_v), QUANTITY_VOLTAGE,
      0.001, 1},
+    {"max_pause", FIELD_SPAN, MEMBER(struct bms_config, max_pause), .highest = 24 * 3600},
     {"heartbeat", .type = FIELD_OTHER},
     {"identity", .type = FIELD_OTHER},
     {0},

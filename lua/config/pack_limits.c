@@ -9,6 +9,10 @@
 // The default max_time allows for a charge as slow as this, or as max_current if that is slower.
 #define SLOW_RATE_C 0.1
 #define CUSTOM_MAX_HEATING_C_PER_MIN 3
+// For a cell of 1 Ah, as in profiles/chemistries.lua.
+#define CUSTOM_MAX_RESISTANCE_OHM 1.5
+#define CUSTOM_MIN_CAPACITANCE_F 0.3
+#define FULL_SHARE 0.98 // of the charge voltage
 // What is plausible for every chemistry with a preset.
 #define COLDEST_C (-40)
 #define HOTTEST_C 60
@@ -59,6 +63,8 @@ static const struct rule {
     {NULL, "max_heating", BELOW, "any warming would trip"},
     {NULL, "max_time", BELOW, "it would trip at once"},
     {NULL, "max_charge", BELOW, "it would trip at once"},
+    {NULL, "max_load", AT_MOST, "it is the size of the current that a load draws"},
+    {NULL, "max_resistance", BELOW, "every pack has some"},
     {"charge_voltage", "max_voltage", BELOW_FOR_BATTERY, "a normal charge would trip"},
     {"min_voltage", "charge_voltage", BELOW, "only a full pack could start"},
     {"min_temperature", "max_temperature", BELOW, "every temperature would trip"},
@@ -160,6 +166,24 @@ static bool check_plausible(const struct entry *table, const struct chemistry *c
     return true;
 }
 
+// Turns the figures of a cell of 1 Ah into the pack's.
+static void scale_cell(const struct entry *table, struct limits *limits)
+{
+    const double series = table->file->basis.series;
+    limits->charge_voltage_v *= series;
+    limits->min_voltage_v *= series;
+    limits->full_voltage_v *= series;
+    limits->max_resistance_ohm *= series / limits->capacity_ah;
+    limits->min_capacitance_f *= limits->capacity_ah / series;
+}
+
+static void derive_full_voltage(struct limits *limits)
+{
+    const double share_v = FULL_SHARE * limits->charge_voltage_v;
+    limits->full_voltage_v =
+        limits->full_voltage_v > 0 ? fmin(limits->full_voltage_v, share_v) : share_v;
+}
+
 static bool read_custom(const struct entry *table, struct limits *limits)
 {
     char missing[MESSAGE_SIZE / 2] = "";
@@ -170,9 +194,13 @@ static bool read_custom(const struct entry *table, struct limits *limits)
         return entry_fail_at(table, "chemistry", "\"custom\" has no default limits. Add %s.",
                              missing);
     limits->max_heating_c_per_min = CUSTOM_MAX_HEATING_C_PER_MIN;
+    limits->max_resistance_ohm = CUSTOM_MAX_RESISTANCE_OHM;
+    limits->min_capacitance_f = CUSTOM_MIN_CAPACITANCE_F;
+    scale_cell(table, limits);
     if (!fields_store(table, pack_limit_keys().fields, limits))
         return false;
     limits->allowed_voltage_v = limits->charge_voltage_v;
+    derive_full_voltage(limits);
     return check_rules(table, limits);
 }
 
@@ -200,11 +228,11 @@ bool pack_limits_read(const struct entry *table, const struct chemistry *chemist
     limits->capacity_ah = table->file->basis.capacity_ah;
     if (strcmp(chemistry->name, "custom") == 0)
         return read_custom(table, limits);
-    limits->charge_voltage_v *= table->file->basis.series;
-    limits->min_voltage_v *= table->file->basis.series;
+    scale_cell(table, limits);
     if (!fields_store(table, pack_limit_keys().fields, limits))
         return false;
     derive_defaults(table, chemistry, limits);
+    derive_full_voltage(limits);
     if (limits->min_temperature_c < chemistry->defaults.min_temperature_c) {
         const struct entry entry = entry_field(table, "min_temperature");
         entry_warn(&entry, "%s is not normally charged below %g °C. Check that this pack may be.",

@@ -105,6 +105,7 @@
 ---@field max_temperature number °C
 ---@field max_time number s
 ---@field max_charge number Ah
+---@field max_load number A
 ---@field nominal_voltage number? V
 ---@field precharge_voltage number? V
 ---@field storage_voltage number? V

@@ -31,7 +31,10 @@ struct limits safety_pack(void)
                            .max_temperature_c = 45,
                            .max_heating_c_per_min = 3,
                            .max_time_s = 3600,
-                           .max_charge_ah = 70};
+                           .max_charge_ah = 70,
+                           .max_resistance_ohm = INFINITY,
+                           .min_capacitance_f = 1,
+                           .full_voltage_v = 23.5};
 }
 
 struct limits safety_non_battery(void)
@@ -42,14 +45,13 @@ struct limits safety_non_battery(void)
     return limits;
 }
 
-struct ratings safety_ratings(void)
-{
-    return (struct ratings){.ranges = {[SETPOINT_VOLTAGE] = {true, 0, RATED_V, SETPOINT_STEP},
-                                       [SETPOINT_CURRENT] = {true, 0, RATED_A, SETPOINT_STEP},
-                                       [SETPOINT_OVP] = {true, 0, 36, SETPOINT_STEP},
-                                       [SETPOINT_UVL] = {true, 0, 30, SETPOINT_STEP}},
-                            .ovp_ratio = 1};
-}
+const struct ratings safety_supply = {
+    .ranges = {[SETPOINT_VOLTAGE] = {true, 0, RATED_V, SETPOINT_STEP},
+               [SETPOINT_CURRENT] = {true, 0, RATED_A, SETPOINT_STEP},
+               [SETPOINT_OVP] = {true, 0, 36, SETPOINT_STEP},
+               [SETPOINT_UVL] = {true, 0, 30, SETPOINT_STEP}},
+    .accuracy = {0.004, 0.03},
+    .ovp_ratio = 1};
 
 struct reading safety_reading(nanos time, enum mode mode, double voltage_v, double current_a)
 {
@@ -74,7 +76,7 @@ void safety_set(struct supervisor *supervisor, enum setpoint setpoint, double va
 
 struct supervisor safety_prepared(struct limits limits, double diode_drop_v)
 {
-    const struct ratings ratings = safety_ratings();
+    const struct ratings ratings = safety_supply;
     struct supervisor supervisor;
     supervisor_init(&supervisor, &limits, &ratings, diode_drop_v, false);
     safety_set(&supervisor, SETPOINT_VOLTAGE, 25, 0);

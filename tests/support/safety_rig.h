@@ -28,7 +28,7 @@ struct limits safety_pack(void);
 // The same limits, on a load that is no battery.
 struct limits safety_non_battery(void);
 // Has a voltage, a current, an OVP up to 36 V and a UVL, all from zero.
-struct ratings safety_ratings(void);
+extern const struct ratings safety_supply;
 
 struct reading safety_reading(nanos time, enum mode mode, double voltage_v, double current_a);
 struct finding safety_read(struct supervisor *supervisor, nanos time, enum mode mode,

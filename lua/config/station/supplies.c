@@ -25,11 +25,25 @@ static const struct field supply_fields[] = {
     {"gap", FIELD_SPAN, SUPPLY(gap), .highest = 1},
     {"reply_timeout", FIELD_SPAN, SUPPLY(reply_timeout), .lowest = 0.001, .highest = 15},
     {"link_timeout", FIELD_SPAN, SUPPLY(link_timeout), .lowest = 0.1, .highest = 30},
+    {"accuracy", .type = FIELD_OTHER},
     {"hardened", FIELD_FLAG, SUPPLY(hardened)},
     {"multidrop", FIELD_FLAG, SUPPLY(multidrop)},
     {"foldback", FIELD_FLAG, SUPPLY(foldback)},
     {0},
 };
+
+static bool read_accuracy(const struct entry *table, struct supply_config *supply)
+{
+    static const struct field fields[] = {
+        {"voltage", FIELD_QUANTITY, MEMBER(struct accuracy, voltage), QUANTITY_PERCENT, 0.1, 5},
+        {"current", FIELD_QUANTITY, MEMBER(struct accuracy, current), QUANTITY_PERCENT, 0.1, 10},
+        {0}};
+    const struct entry entry = entry_field(table, "accuracy");
+    const bool good = fields_read(&entry, fields, &supply->accuracy);
+    supply->accuracy.voltage /= 100;
+    supply->accuracy.current /= 100;
+    return good;
+}
 
 static bool read_parity(const struct entry *table, struct supply_config *supply)
 {
@@ -134,7 +148,8 @@ bool station_read_supply(struct station_reader *reader, size_t index)
     *supply = station_default_supply();
     const struct entry table = section_entry(&reader->supplies, index, &supply->label);
     if (!fields_read(&table, supply_fields, supply) || !read_parity(&table, supply) ||
-        !read_poll(&table, supply) || !check_timing(&table, supply) || !place_port(&table, supply))
+        !read_poll(&table, supply) || !read_accuracy(&table, supply) ||
+        !check_timing(&table, supply) || !place_port(&table, supply))
         return false;
     const char *key = "driver";
     struct problem cause;

@@ -111,7 +111,7 @@ def test_the_safety_page_has_every_trip_and_names_real_faults():
     page = (ROOT / "docs/safety.md").read_text()
     causes = (ROOT / "core/interface/cause.c").read_text()
     codes = re.findall(r'\[TRIP_\w+\] =\s*{"([a-z-]+)"', causes)
-    rows = [line.split("|") for line in page.splitlines() if line.startswith("| ")][1:]
+    rows = [line.split("|") for line in page.splitlines() if line.count("|") == 7][2:]
     assert len(codes) >= 30
     assert set(codes) <= {code for row in rows for code in re.findall("`(.*?)`", row[2])}
     faults = chargehand("check", "--fault", "list").stdout.split()

@@ -183,7 +183,7 @@ TEST(on_waits_for_the_sight_of_a_pack_unless_a_diode_hides_it)
 
 TEST(on_is_withheld_from_a_pack_above_the_voltage_setpoint)
 {
-    const double edge_v = 25 + tolerance_v(25, RATED_V) / 2;
+    const double edge_v = 25 + tolerance_v(&safety_supply, 25) / 2;
     const struct supervisor level = having_seen(edge_v);
     const struct supervisor higher = having_seen(ABOVE(edge_v));
     assert_int_equal(gate_permits_on(&level), PERMISSION_GRANTED);

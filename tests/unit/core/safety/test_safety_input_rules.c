@@ -36,8 +36,8 @@ TEST(times_convert_to_the_nearest_nanosecond_and_saturate_at_never)
 
 TEST(tolerances_are_a_share_of_the_target_and_a_share_of_the_rating)
 {
-    assert_near(tolerance_v(25, 30), 0.145, 1e-12);
-    assert_near(tolerance_a(10, 25), 0.425, 1e-12);
+    assert_near(tolerance_v(&safety_supply, 25), 0.145, 1e-12);
+    assert_near(tolerance_a(&safety_supply, 10), 0.425, 1e-12);
     assert_near(tolerance_noise_a(25), 0.05, 1e-12);
     assert_near(tolerance_gone_a(25), 0.25, 1e-12);
 }

@@ -7,8 +7,8 @@
 static struct finding on_at(struct presence *presence, nanos time, double voltage_v,
                             double current_a, double set_a)
 {
-    return presence_judge_on(presence, &(struct presence_input){time, voltage_v, current_a, 25,
-                                                                set_a, RATED_V, RATED_A});
+    return presence_judge_on(
+        presence, &(struct presence_input){time, voltage_v, current_a, 25, set_a, &safety_supply});
 }
 
 static struct finding on(struct presence *presence, nanos time, double voltage_v, double current_a)
@@ -20,7 +20,7 @@ static struct finding off(struct presence *presence, nanos time, double voltage_
                           bool visible)
 {
     return presence_judge_off(
-        presence, &(struct presence_input){time, voltage_v, current_a, 25, 20, RATED_V, RATED_A},
+        presence, &(struct presence_input){time, voltage_v, current_a, 25, 20, &safety_supply},
         visible);
 }
 
@@ -96,7 +96,7 @@ TEST(a_cliff_that_the_meter_smears_over_two_readings_is_one)
 
 TEST(a_cliff_short_of_the_voltage_setpoint_blames_the_supply)
 {
-    const double edge_v = 25 - tolerance_v(25, RATED_V);
+    const double edge_v = 25 - tolerance_v(&safety_supply, 25);
     assert_trips(staying(taking(10), edge_v, 0, 20), TRIP_PACK_DISCONNECTED);
     assert_finding(staying(taking(10), BELOW(edge_v), 0, 20), TRIP_NOT_REGULATING, 0, 10, 0);
 }
@@ -148,7 +148,7 @@ TEST(a_voltage_that_rises_with_no_current_is_no_pack)
 
 TEST(a_pack_that_was_tapering_may_follow_its_setpoint_by_the_tolerance)
 {
-    const double edge_v = 24.9 + tolerance_v(25, RATED_V);
+    const double edge_v = 24.9 + tolerance_v(&safety_supply, 25);
     struct presence presence = {.behind_diode = true, .small_a = 1};
     assert_well(on_at(&presence, SECONDS(9), 24.9, BELOW(0.25), 0.5));
     assert_well(staying(presence, edge_v, 0, 0.5));
@@ -249,7 +249,7 @@ static struct presence behind_diode(double voltage_v, double current_a)
 
 TEST(behind_a_diode_a_pack_that_was_full_need_take_no_current)
 {
-    const double edge_v = 24.9 + tolerance_v(25, RATED_V) / 4;
+    const double edge_v = 24.9 + tolerance_v(&safety_supply, 25) / 2;
     struct presence presence = behind_diode(24.9, 1);
     assert_trips(staying(presence, ABOVE(edge_v), 0, 20), TRIP_PACK_DISCONNECTED);
     assert_trips(staying(presence, ABOVE(edge_v), 0, NOISE_A), TRIP_PACK_DISCONNECTED);
@@ -264,7 +264,7 @@ TEST(behind_a_diode_a_pack_that_was_full_need_take_no_current)
 
 TEST(behind_a_diode_a_pack_that_took_a_large_current_must_take_one_again)
 {
-    const double edge_v = 25 + tolerance_v(25, RATED_V);
+    const double edge_v = 25 + tolerance_v(&safety_supply, 25);
     assert_trips(staying(behind_diode(25, ABOVE(1.0)), 25, 0, 20), TRIP_PACK_DISCONNECTED);
     assert_trips(staying(behind_diode(edge_v - 1e-9, 5), 25, 0, 20), TRIP_PACK_DISCONNECTED);
     struct presence presence = behind_diode(edge_v, 5);

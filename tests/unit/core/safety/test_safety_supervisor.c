@@ -27,7 +27,7 @@ static struct finding held(double set_a, double voltage_v, double current_a, nan
 TEST(a_new_supervisor_knows_nothing_but_that_the_output_is_off)
 {
     const struct limits limits = safety_pack();
-    const struct ratings ratings = safety_ratings();
+    const struct ratings ratings = safety_supply;
     struct supervisor supervisor;
     supervisor_init(&supervisor, &limits, &ratings, 0, true);
     assert_true(isnan(supervisor.pack_v));
@@ -58,7 +58,7 @@ TEST(over_voltage_is_judged_at_the_pack_behind_a_diode)
 TEST(a_load_at_its_limit_may_read_above_it_by_the_tolerance)
 {
     const struct supervisor supervisor = charging(safety_non_battery());
-    const double edge_v = 27 + tolerance_v(27, RATED_V);
+    const double edge_v = 27 + tolerance_v(&safety_supply, 27);
     assert_well(next_reading(supervisor, MODE_CV, edge_v, 1));
     assert_trips(next_reading(supervisor, MODE_CV, ABOVE(edge_v), 1), TRIP_OVER_VOLTAGE);
 }
@@ -66,7 +66,7 @@ TEST(a_load_at_its_limit_may_read_above_it_by_the_tolerance)
 TEST(over_current_trips_on_the_first_reading_in_either_direction)
 {
     const struct supervisor supervisor = charging(safety_pack());
-    const double edge_a = 20 + tolerance_a(20, RATED_A);
+    const double edge_a = 20 + tolerance_a(&safety_supply, 20);
     assert_well(next_reading(supervisor, MODE_CC, 24.5, edge_a));
     const double values[] = {ABOVE(edge_a), BELOW(-edge_a), INFINITY, -INFINITY, NAN};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)
@@ -286,7 +286,7 @@ TEST(the_uvl_of_a_load_rests_while_it_is_brought_down_or_has_none)
 
 TEST(a_supply_past_its_current_setpoint_for_a_second_is_not_regulating)
 {
-    const double edge_a = 10 + 2 * tolerance_a(10, RATED_A);
+    const double edge_a = 10 + 2 * tolerance_a(&safety_supply, 10);
     assert_well(held(10, 24.5, edge_a, SECONDS(9)));
     assert_well(held(10, 24.5, ABOVE(edge_a), SECONDS(1) - 1));
     assert_finding(held(10, 24.5, ABOVE(edge_a), SECONDS(1)), TRIP_NOT_REGULATING, ABOVE(edge_a),
@@ -295,7 +295,7 @@ TEST(a_supply_past_its_current_setpoint_for_a_second_is_not_regulating)
 
 TEST(a_supply_that_drives_past_its_voltage_setpoint_is_not_regulating)
 {
-    const double edge_v = 25 + 2 * tolerance_v(25, RATED_V);
+    const double edge_v = 25 + 2 * tolerance_v(&safety_supply, 25);
     assert_well(held(10, edge_v, 5, SECONDS(9)));
     assert_well(held(10, ABOVE(edge_v), 0.5, SECONDS(9)));
     assert_finding(held(10, ABOVE(edge_v), ABOVE(0.5), SECONDS(1)), TRIP_NOT_REGULATING,
@@ -304,11 +304,11 @@ TEST(a_supply_that_drives_past_its_voltage_setpoint_is_not_regulating)
 
 TEST(a_supply_short_of_both_setpoints_for_three_seconds_is_not_regulating)
 {
-    const double edge_v = 25 - 2 * tolerance_v(25, RATED_V);
+    const double edge_v = 25 - 2 * tolerance_v(&safety_supply, 25);
     assert_well(held(10, edge_v, 1, SECONDS(9)));
     assert_well(held(10, BELOW(edge_v), 2, SECONDS(9)));
     assert_well(held(0.5, BELOW(edge_v), 0, SECONDS(9)));
-    const double idle_edge_v = 25 - tolerance_v(25, RATED_V);
+    const double idle_edge_v = 25 - tolerance_v(&safety_supply, 25);
     assert_well(held(3, BELOW(idle_edge_v), 0.5, SECONDS(9)));
     assert_well(held(3, idle_edge_v, BELOW(0.5), SECONDS(9)));
     assert_trips(held(3, BELOW(idle_edge_v), BELOW(0.5), SECONDS(3)), TRIP_NOT_REGULATING);
