@@ -113,6 +113,7 @@ struct charge *charge_start(const struct charge_setup *setup, struct problem *pr
         .profile = spec->profile.name,
         .script = charge->script,
         .log = &charge->log,
+        .wake = spec->wake,
         .resumption = spec->resume ? &spec->resume->stored.resumption : NULL};
     charge->session = session_start(&session, setup->listener);
     if (setup->station->config.power_budget_w > 0)

@@ -19,6 +19,8 @@ struct charge_options {
     struct preparation charge;
 };
 
+#define WAKE_HELP "Wake a protection board that shows no voltage, with a small current"
+
 // The rows of the common options.
 #define CHARGE_OPTIONS(given)                                                      \
     {"--pack", "FILE", "The pack file", .value = &(given).pack},                   \
@@ -30,6 +32,7 @@ struct charge_options {
         {"--fault", "NAME@TIME",                                                   \
          "A fault to simulate; may be repeated; `--fault list` names them",        \
          .list = &(given).charge.faults},                                          \
+        {"--wake", NULL, WAKE_HELP, .flag = &(given).charge.spec.wake},            \
         {"--trace", NULL, "Show the traffic on the wire", .flag = &(given).trace}, \
     {                                                                              \
         "--json", NULL, "Print the result as JSON", .flag = &(given).json          \

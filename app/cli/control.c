@@ -2,6 +2,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "app/cli/charge_options.h"
 #include "app/cli/commands.h"
 #include "app/cli/status.h"
 #include "app/common/json_values.h"
@@ -198,11 +199,13 @@ int cli_start(int argc, char **argv)
     struct word_list settings = {0};
     struct word_list faults = {0};
     bool no_check = false;
+    bool wake = false;
     const struct option_row options[] = {
         {"--pack", "FILE", "The pack file", .value = &pack},
         CHANNEL_OPTION(call),
         {"--set", "KEY=VALUE", "A parameter of the profile; may be repeated", .list = &settings},
         {"--no-check", NULL, "Skip the dry run", .flag = &no_check},
+        {"--wake", NULL, WAKE_HELP, .flag = &wake},
         {"--fault", "NAME@TIME", "A fault for a simulated channel; may be repeated",
          .list = &faults},
         CALL_OPTIONS(call),
@@ -214,7 +217,7 @@ int cli_start(int argc, char **argv)
         options, 0, 1};
     const struct word_list operands = options_parse(&usage, argc, argv);
     struct problem problem = {"no pack is given. Name its file with --pack FILE."};
-    json_t *command = json_pack("{sb}", "no_check", no_check);
+    json_t *command = json_pack("{sb sb}", "no_check", no_check, "wake", wake);
     if (pack && add_path(command, "pack", pack, &problem) &&
         (operands.count == 0 || add_profile(command, operands.words[0], &problem)) &&
         add_words(command, "set", &settings, &problem) &&

@@ -42,6 +42,8 @@ static bool read_member(struct command *command, const char *key, const json_t *
     if (strcmp(key, "command") == 0 || json_is_null(value))
         return true;
     bool *flag = has_spec && strcmp(key, "no_check") == 0 ? &command->no_check : NULL;
+    if (has_spec && strcmp(key, "wake") == 0)
+        flag = &command->wake;
     if (command->kind == COMMAND_RESET && strcmp(key, "made_safe") == 0)
         flag = &command->made_safe;
     if (flag) {

@@ -26,6 +26,7 @@ struct command {
     struct word_list settings;
     struct word_list faults;
     bool no_check;
+    bool wake;
     bool made_safe;
 
     void (*replied)(void *context, json_t *reply);

@@ -3,10 +3,10 @@
 // A command is an object with `command`, and with `channel` unless the station has only one:
 //
 //   start   `pack` (a file's path), and optionally `profile` (a stock name or a path; else the
-//           pack's usual one), `set` (["KEY=VALUE", ...]), `no_check` (true) and, on a simulated
-//           channel, `faults` (["NAME@TIME", ...]). It is answered after the dry run and the
-//           pre-start checks, or once those have waited for 15 s, as for a BMS's permit. The reply
-//           has the `session` where that is known, and may have a `warning`.
+//           pack's usual one), `set` (["KEY=VALUE", ...]), `no_check` and `wake` (true) and, on a
+//           simulated channel, `faults` (["NAME@TIME", ...]). It is answered after the dry run and
+//           the pre-start checks, or once those have waited for 15 s, as for a BMS's permit. The
+//           reply has the `session` where that is known, and may have a `warning`.
 //   check   The same keys. Only the dry run, whose result is the reply's `result`, as
 //           `chargehand check --json` prints it, whatever its outcome.
 //   pause, resume, stop

@@ -14,7 +14,8 @@ struct charge_spec {
     struct bms_layout *bms; // NULL for a pack without one
     struct profile profile;
     struct word_list settings; // as given to --set; the words are the caller's
-    struct resume *resume;     // the session to carry on with (app/setup/resume.h), or NULL
+    bool wake;
+    struct resume *resume; // the session to carry on with (app/setup/resume.h), or NULL
 };
 
 // `profile` may be NULL, for the pack's usual one. This blocks, so it is not for a running loop.

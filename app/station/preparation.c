@@ -38,6 +38,7 @@ static bool prepare(struct preparation *preparation, struct problem *problem)
         return resume_load(spec, query, problem);
     }
     spec->settings = command->settings;
+    spec->wake = command->wake;
     if (!charge_spec_load(spec, command->pack, command->profile, problem))
         return false;
     if (command->kind == COMMAND_CHECK)

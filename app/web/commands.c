@@ -95,27 +95,18 @@ static bool take_parameters(struct translation *to, json_t *parameters)
     return true;
 }
 
-static bool take_no_check(struct translation *to, json_t *value)
-{
-    return json_object_set(to->command, "no_check", value) == 0;
-}
-
-static bool take_faults(struct translation *to, json_t *faults)
-{
-    return json_object_set(to->command, "faults", faults) == 0;
-}
-
 static const struct {
     const char *key;
     const char *shape; // as json_unpack() writes it
     const char *wanted;
-    bool (*take)(struct translation *to, json_t *value);
+    bool (*take)(struct translation *to, json_t *value); // NULL passes it on as it is
 } keys[] = {
     {"pack", "s", "a pack's name", take_pack},
     {"profile", "s", "a profile's name", take_profile},
     {"parameters", "{}", "an object, such as {\"rate\": \"0.3C\"}", take_parameters},
-    {"no_check", "b", "true or false", take_no_check},
-    {"faults", "[]", "a list, such as [\"too-hot@30s\"]", take_faults},
+    {"no_check", "b", "true or false", NULL},
+    {"wake", "b", "true or false", NULL},
+    {"faults", "[]", "a list, such as [\"too-hot@30s\"]", NULL},
 };
 
 static bool take(struct translation *to, const char *key, json_t *value)
@@ -124,7 +115,8 @@ static bool take(struct translation *to, const char *key, json_t *value)
         if (strcmp(key, keys[i].key) != 0)
             continue;
         if (json_unpack_ex(value, NULL, JSON_VALIDATE_ONLY, keys[i].shape) == 0)
-            return keys[i].take(to, value);
+            return keys[i].take ? keys[i].take(to, value)
+                                : json_object_set(to->command, key, value) == 0;
         return json_is_null(value) ||
                problem_set(&to->problem, "%s: must be %s.", key, keys[i].wanted);
     }

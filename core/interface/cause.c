@@ -44,8 +44,9 @@ static const struct {
     [TRIP_SETPOINT_REFUSED] = {"setpoint-refused", "See `chargehand supply NAME status`."},
     [TRIP_NOT_REGULATING] = {"not-regulating",
                              "Check the power and sense leads, then have the supply checked."},
-    [TRIP_PACK_DISCONNECTED] = {"pack-disconnected",
-                                "Check the leads, the fuse, and whether a BMS has opened."},
+    [TRIP_PACK_DISCONNECTED] =
+        {"pack-disconnected", "Check the leads, the fuse, and whether a BMS has opened. If a load "
+                              "on the pack has switched off, give its current as max_load in @."},
     [TRIP_LOG_FULL] = {"log-full", "Free the log or its disk, or choose another with --db."},
     [TRIP_LINE_FAULT] = {"line-fault", "Check the line and its entry in the station file."},
     [TRIP_GUARDIAN_LOST] = {"guardian-lost", "Find what is killing it, such as a lack of memory."},
@@ -53,7 +54,9 @@ static const struct {
     [TRIP_BMS_STALE] =
         {"bms-stale",
          "Check the CAN cable and its bit rate, and the mapping with `chargehand bms`."},
-    [TRIP_BMS_STOP] = {"bms-stop", "See what it says with `chargehand bms`."},
+    [TRIP_BMS_STOP] =
+        {"bms-stop",
+         "See what it says with `chargehand bms`. If it pauses by design, set bms.max_pause in @."},
     [TRIP_BMS_DISAGREES] = {"bms-disagrees",
                             "Check that this BMS is this pack's, its scale in @, and the leads."},
     [TRIP_CELL_OVER_VOLTAGE] = {"cell-over-voltage",
@@ -63,6 +66,10 @@ static const struct {
     [TRIP_WRONG_SUPPLY] =
         {"wrong-supply",
          "Adapters may have swapped names. Name each port by its link in /dev/serial/by-id/."},
+    [TRIP_BAD_CONTACT] =
+        {"bad-contact",
+         "A loose or corroded contact can start a fire. Check each lead, connector and fuse. If "
+         "the pack itself has this resistance, raise max_resistance in @."},
     [TRIP_OFF_FAILED] = {"off-failed", "Disconnect the pack, and have the supply checked."},
 };
 
@@ -136,6 +143,12 @@ static bool word_limits(struct problem *what, struct finding finding, struct sub
         return true;
     case TRIP_OVER_CURRENT:
         word_limit(what, finding, subject, "A");
+        return true;
+    case TRIP_BAD_CONTACT:
+        problem_set(what,
+                    "the pack and its leads have a resistance of %.3g ohm or more, and the limit "
+                    "is %.3g ohm",
+                    finding.value, finding.limit);
         return true;
     case TRIP_TOO_MUCH_CHARGE:
         word_limit(what, finding, subject, "Ah");

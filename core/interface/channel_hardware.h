@@ -38,4 +38,5 @@ struct session_setup {
     struct script *script;
     struct log *log;
     const struct resumption *resumption; // or NULL
+    bool wake;
 };

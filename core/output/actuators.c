@@ -175,6 +175,7 @@ void actuators_init(struct actuators *actuators, const struct session_setup *set
                                     .series = setup->pack->series,
                                     .diode_drop_v = config->diode_drop_v,
                                     .has_contactor = channel->contactor,
+                                    .may_wake = setup->wake && setup->pack->limits.battery,
                                     .recorder = recorder};
     if (config->partners.count > 0)
         actuators->parallel = parallel_new(channel, &charging);

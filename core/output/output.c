@@ -23,7 +23,8 @@ struct output {
     enum prestart_stage stage;
 
     bool requested_on;
-    bool paused;
+    bool paused;               // by the operator
+    bool held;                 // by the BMS
     const char *origin;        // of the owner's latest request
     const char *register_name; // to be read
 
@@ -118,14 +119,11 @@ static bool may_switch_on(struct output *output)
     const struct supervisor *supervisor = &state->supervisor;
     if (supervisor->commanded_on)
         return false;
-    const bool due = output->requested_on && !output->paused;
+    const bool due = output_is_wanted(output) && !output->held;
     const enum permission permission = due ? gate_permits_on(supervisor) : PERMISSION_DENIED;
     const bool pack_is_higher = permission == PERMISSION_PACK_IS_HIGHER;
     if (pack_is_higher && state->delivery != DELIVERY_PACK_IS_HIGHER)
-        recorder_event(state->setup.recorder, "info",
-                       "%s stays off while the pack, at %.2f V, is above the %.2f V asked for.",
-                       state->setup.config->label.name, supervisor->pack_v,
-                       supervisor->readback[SETPOINT_VOLTAGE]);
+        output_report_pack_is_higher(state);
     state->delivery = pack_is_higher ? DELIVERY_PACK_IS_HIGHER : DELIVERY_NONE;
     return permission == PERMISSION_GRANTED;
 }
@@ -138,6 +136,8 @@ static void switch_on(struct output *output, bool is_read_back)
         submit(output, (struct supply_request){.operation = SUPPLY_POLL, .thorough = true}, NULL);
         return;
     }
+    if (output->state.history != HISTORY_SWITCHED_ON)
+        output_report_zero(&output->state);
     output->state.history = HISTORY_SWITCHED_ON;
     output->poll_due = now(output);
     supervisor_note_switch(&output->state.supervisor, true, output->poll_due);
@@ -154,7 +154,7 @@ static void advance(struct output *output, bool is_read_back)
     const bool poll_is_due = time >= output->poll_due;
     const bool may_change = !poll_is_due || output->submission.request.operation == SUPPLY_POLL;
     const enum setpoint change = target_next_change(state);
-    if (state->supervisor.commanded_on && (!output->requested_on || output->paused)) {
+    if (state->supervisor.commanded_on && !output_is_wanted(output)) {
         begin_off(output, output->paused ? "operator" : output->origin);
     } else if (may_change && change != SETPOINT_COUNT) {
         submit(output,
@@ -195,6 +195,7 @@ static void finish_stage(struct output *output, const struct supply_answer *answ
         state->identity = *answer->identity;
         supervisor_init(&state->supervisor, setup->limits, &state->identity.ratings,
                         setup->diode_drop_v, setup->has_contactor);
+        supervisor_note_waking(&state->supervisor, setup->may_wake);
         if (!setup->name[0] && !setup->is_parallel)
             prestart_log_identity(setup, setup->config->label.name, &state->identity);
     } else if (output->stage == PRESTART_LOOK && state->reading.mode != MODE_OFF) {
@@ -517,6 +518,24 @@ void output_pause(struct output *output, bool paused)
     reconsider(output);
 }
 
+void output_hold(struct output *output, bool held)
+{
+    output->held = held;
+    if (held && output->state.phase == OUTPUT_READY && output->state.supervisor.commanded_on)
+        begin_off(output, "supervisor");
+    reconsider(output);
+}
+
+bool output_is_wanted(const struct output *output)
+{
+    return output->requested_on && !output->paused;
+}
+
+void output_end_waking(struct output *output)
+{
+    supervisor_note_waking(&output->state.supervisor, false);
+}
+
 void output_set_caps(struct output *output, struct output_caps caps)
 {
     output->state.caps = caps;
@@ -539,7 +558,7 @@ bool output_is_settled(const struct output *output)
     const struct output_state *state = &output->state;
     const bool is_setting =
         state->activity == ACTIVITY_REQUEST && output->submission.request.operation == SUPPLY_SET;
-    if (state->phase != OUTPUT_READY || output->paused || is_setting ||
+    if (state->phase != OUTPUT_READY || output->paused || output->held || is_setting ||
         state->activity == ACTIVITY_SWITCHING_OFF || target_next_change(state) != SETPOINT_COUNT)
         return false;
     if (!output->requested_on)
@@ -554,7 +573,7 @@ struct sample output_sample(const struct output *output)
     struct sample sample = sample_unknown();
     sample.time_s = recorder_active_s(state->setup.recorder, reading->time);
     sample.voltage_v = output_signed(state, supervisor_pack_voltage(&state->supervisor, reading));
-    sample.current_a = output_signed(state, reading->current_a);
+    sample.current_a = output_signed(state, reading->current_a - state->supervisor.presence.zero_a);
     sample.mode = reading->mode;
     return sample;
 }

@@ -31,6 +31,12 @@ void output_set(struct output *output, enum setpoint setpoint, double value, con
 void output_set_on(struct output *output, bool on, const char *origin);
 // Keeps the output off, whatever is requested.
 void output_pause(struct output *output, bool paused);
+// Like a pause, but the off overtakes everything, and the output still counts as wanted.
+void output_hold(struct output *output, bool held);
+// Whether it has been asked to be on, and is not paused.
+bool output_is_wanted(const struct output *output);
+// From now on the pack has to show its voltage, as any other does.
+void output_end_waking(struct output *output);
 void output_set_caps(struct output *output, struct output_caps caps);
 void output_note_contactor(struct output *output, bool open);
 // `name` lasts until the listener has the answer.

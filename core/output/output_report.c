@@ -4,8 +4,11 @@
 
 #include "core/base/memory.h"
 #include "core/output/targets.h"
+#include "core/safety/tolerance.h"
 
 #define CAP_REPORT_INTERVAL SECONDS(10)
+// Of the charge voltage. A pack above this more likely has more cells than its file says.
+#define MOST_OVERCHARGE 1.07
 
 void output_report_request(const struct output_state *state, const struct submission *submission,
                            const struct supply_answer *answer)
@@ -71,6 +74,47 @@ void output_report_cap(const struct output_state *state, bool is_on, struct cap_
                    tightest->value, tightest->unit, tightest->name);
 }
 
+void output_report_zero(const struct output_state *state)
+{
+    const double zero_a = state->supervisor.presence.zero_a;
+    if (fabs(zero_a) > tolerance_noise_a(rated_current(&state->identity.ratings)) / 2)
+        recorder_event(state->setup.recorder, "info",
+                       "%s reads %.3g A with its output off. That is subtracted from its readings.",
+                       state->setup.config->label.name, zero_a);
+}
+
+void output_report_pack_is_higher(const struct output_state *state)
+{
+    const double pack_v = state->supervisor.pack_v;
+    const double set_v = state->supervisor.readback[SETPOINT_VOLTAGE];
+    // A charge that is already done is one thing, and a step that was meant to discharge another.
+    const bool is_far = pack_v > 1.02 * set_v && state->history != HISTORY_SWITCHED_ON;
+    recorder_event(state->setup.recorder, is_far ? "warning" : "info",
+                   "%s stays off while the pack, at %.2f V, is above the %.2f V asked for.%s",
+                   state->setup.config->label.name, pack_v, set_v,
+                   is_far ? " A supply cannot discharge a pack." : "");
+}
+
+// Before a pack has been charged, its voltage may have a likelier cause than the usual remedy
+// names.
+static void explain_first_voltage(const struct output_state *state, struct finding finding,
+                                  struct cause *cause)
+{
+    const struct output_setup *setup = &state->setup;
+    const double charge_v = setup->limits->charge_voltage_v;
+    if (!setup->limits->battery || state->history == HISTORY_SWITCHED_ON)
+        return;
+    if (finding.trip == TRIP_UNDER_VOLTAGE &&
+        supervisor_shows_no_voltage(&state->supervisor, finding.value))
+        TEXT_COPY(cause->remedy, "The pack shows no voltage. Check the leads and the fuse. If its "
+                                 "protection board is asleep, --wake gives it a small current.");
+    else if (finding.trip == TRIP_OVER_VOLTAGE && finding.value < MOST_OVERCHARGE * charge_v)
+        TEXT_FORMAT(cause->remedy,
+                    "The pack is already above its charge voltage of %.2f V, and needs no charge. "
+                    "If it may go higher, raise charge_voltage in %s.",
+                    charge_v, setup->limits_file);
+}
+
 struct cause output_report_trip(const struct output_state *state, struct finding finding,
                                 const char *name, const char *detail)
 {
@@ -83,5 +127,7 @@ struct cause output_report_trip(const struct output_state *state, struct finding
     if (finding.trip == TRIP_LINK_LOST)
         subject = (struct subject){.name = setup->config->label.name,
                                    .detail = supply_problem(setup->supply)};
-    return cause_of_finding(finding, subject);
+    struct cause cause = cause_of_finding(finding, subject);
+    explain_first_voltage(state, finding, &cause);
+    return cause;
 }

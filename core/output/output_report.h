@@ -26,3 +26,7 @@ void output_report_cap(const struct output_state *state, bool is_on, struct cap_
 // `name` is the supply's, and `detail` its own words for the problem, or NULL.
 struct cause output_report_trip(const struct output_state *state, struct finding finding,
                                 const char *name, const char *detail);
+// The ammeter's offset, if it is large enough to matter.
+void output_report_zero(const struct output_state *state);
+// That the output stays off, since the pack is above the voltage setpoint.
+void output_report_pack_is_higher(const struct output_state *state);

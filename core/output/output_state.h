@@ -16,6 +16,7 @@ struct output_setup {
     unsigned series;
     double diode_drop_v;
     bool has_contactor;
+    bool may_wake;    // a protection board that is asleep
     bool is_parallel; // the supply stands for several, which log their own identities
     struct recorder *recorder;
 };

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "core/safety/bms_rules.h"
 #include "core/safety/gate.h"
 #include "core/safety/tolerance.h"
 
@@ -101,4 +102,11 @@ double target_ramp_start(const struct output_state *state, enum setpoint setpoin
     const double margin = is_voltage ? tolerance_v(&supervisor->ratings, readback)
                                      : tolerance_a(&supervisor->ratings, readback);
     return fmax((measured < readback - margin ? measured : readback) - drop_v, 0);
+}
+
+bool target_is_held_short(const struct output_state *state)
+{
+    const double limit_v = state->caps.bms_voltage_v;
+    return limit_v < 0.995 * state->requested[SETPOINT_VOLTAGE] &&
+           bms_rules_limit_is_short(state->setup.limits, limit_v);
 }

@@ -14,3 +14,5 @@ double target_budget_current(const struct output_state *state);
 bool target_keeps_power_cap(const struct output_state *state);
 // Where a ramp starts from: the setpoint if the output is holding it, or else what is measured.
 double target_ramp_start(const struct output_state *state, enum setpoint setpoint);
+// Whether the BMS holds the voltage below what is asked for, and too low for a pack to be full.
+bool target_is_held_short(const struct output_state *state);

@@ -1,15 +1,16 @@
 #include "core/safety/bms_rules.h"
+#include "core/safety/contact.h"
 
 #include <math.h>
 
 // A BMS reports about once a second, so it lags a step in the current.
 #define DISAGREEMENT_BEFORE_TRIP SECONDS(5)
 
-static const double agreement_share = 0.03; // leaves room for the drop in the leads
+static const double agreement_share = 0.03;
 static const double agreement_floor_v = 0.5;
-static const double full_soc_percent = 98;
-static const double top_share = 0.99; // of the charge voltage
-static const double tapered_c = 0.2;
+// Of the charge voltage.
+static const double lowest_limit_share = 0.95;
+static const double top_share = 0.98;
 
 static double value(const struct bms_values *values, enum bms_role role)
 {
@@ -47,7 +48,7 @@ static struct finding judge_temperatures(struct bms_memory *memory, const struct
 
 // A role that the BMS does not give is NaN, which passes every comparison here.
 struct finding bms_rules_judge(struct bms_memory *memory, const struct limits *limits,
-                               const struct bms_values *values, double pack_v, nanos now)
+                               const struct bms_values *values, struct pack_reading pack, nanos now)
 {
     const double highest_v = value(values, BMS_CELL_VOLTAGE);
     const double lowest_v = value(values, BMS_MIN_CELL_VOLTAGE);
@@ -65,10 +66,18 @@ struct finding bms_rules_judge(struct bms_memory *memory, const struct limits *l
     if (role < BMS_ROLE_COUNT)
         return (struct finding){TRIP_BMS_STALE, 0, nanos_to_seconds(values->roles[role].max_age),
                                 role};
-    const bool disagree = fabs(bms_v - pack_v) > fmax(agreement_share * pack_v, agreement_floor_v);
+    const double margin_v = fmax(agreement_share * pack.voltage_v, agreement_floor_v);
+    const double drop_v = pack.voltage_v - bms_v;
+    const bool disagree =
+        drop_v < -margin_v || drop_v > margin_v + contact_lead_drop_v(fmax(pack.current_a, 0));
     if (debounce_lasted(&memory->disagreement, disagree, now, DISAGREEMENT_BEFORE_TRIP))
-        return finding_of(TRIP_BMS_DISAGREES, bms_v, pack_v);
+        return finding_of(TRIP_BMS_DISAGREES, bms_v, pack.voltage_v);
     return FINDING_NONE;
+}
+
+double bms_rules_coldest_c(const struct bms_values *values)
+{
+    return fmin(value(values, BMS_TEMPERATURE), value(values, BMS_MIN_TEMPERATURE));
 }
 
 bool bms_rules_permit(const struct limits *limits, const struct bms_values *values)
@@ -77,12 +86,35 @@ bool bms_rules_permit(const struct limits *limits, const struct bms_values *valu
              value(values, BMS_VOLTAGE_LIMIT) <= limits->min_voltage_v);
 }
 
-bool bms_rules_full(const struct limits *limits, const struct bms_values *values, double pack_v,
-                    double current_a)
+bool bms_rules_limit_is_short(const struct limits *limits, double limit_v)
 {
-    const double cell_share = limits->max_cell_voltage_v / limits->max_voltage_v;
-    const double top_v = top_share * limits->charge_voltage_v;
-    const bool at_top = pack_v >= top_v || value(values, BMS_CELL_VOLTAGE) >= cell_share * top_v;
-    return value(values, BMS_SOC) >= full_soc_percent ||
-           (at_top && current_a <= tapered_c * limits->capacity_ah);
+    return limit_v < fmin(limits->full_voltage_v, lowest_limit_share * limits->charge_voltage_v);
+}
+
+// The voltage that the charge aims at.
+static double top_v(const struct limits *limits, const struct bms_values *values)
+{
+    const double limit_v = value(values, BMS_VOLTAGE_LIMIT);
+    return bms_rules_limit_is_short(limits, limit_v) ? limits->charge_voltage_v
+                                                     : fmin(limits->charge_voltage_v, limit_v);
+}
+
+double bms_rules_fullest_v(const struct limits *limits, const struct bms_values *values,
+                           double pack_v)
+{
+    const double series = limits->max_voltage_v / limits->max_cell_voltage_v;
+    return fmax(fmin(pack_v, value(values, BMS_VOLTAGE)), series * value(values, BMS_CELL_VOLTAGE));
+}
+
+bool bms_rules_is_near_top(const struct limits *limits, const struct bms_values *values,
+                           double fullest_v)
+{
+    return fullest_v >= top_share * top_v(limits, values);
+}
+
+bool bms_rules_is_full(const struct limits *limits, const struct bms_values *values,
+                       struct pack_reading fullest)
+{
+    const double own_v = fullest.voltage_v - fullest.current_a * limits->max_resistance_ohm / 2;
+    return own_v >= limits->full_voltage_v || bms_rules_is_near_top(limits, values, own_v);
 }

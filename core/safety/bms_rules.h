@@ -11,14 +11,31 @@ struct bms_memory {
     struct debounce disagreement;
 };
 
+// As the supply measures it. The voltage is NaN where the pack cannot be seen.
+struct pack_reading {
+    double voltage_v;
+    double current_a;
+};
+
 // Whether every signal that a charge needs has been heard, and is fresh.
 bool bms_rules_heard(const struct bms_values *values, nanos now);
-// `pack_v` is the supply's measure of the pack, or NaN. A BMS that says stop is not judged here.
+// Neither cold nor a BMS that says stop is judged here.
 struct finding bms_rules_judge(struct bms_memory *memory, const struct limits *limits,
-                               const struct bms_values *values, double pack_v, nanos now);
+                               const struct bms_values *values, struct pack_reading pack,
+                               nanos now);
 
+double bms_rules_coldest_c(const struct bms_values *values);
 // False when it has withdrawn its permit, or allows no current, or no voltage that could charge.
 bool bms_rules_permit(const struct limits *limits, const struct bms_values *values);
-// Whether a BMS that says stop evidently means full, given the last reading under charge.
-bool bms_rules_full(const struct limits *limits, const struct bms_values *values, double pack_v,
-                    double current_a);
+// Whether a voltage limit is too low for a charge to be complete there.
+bool bms_rules_limit_is_short(const struct limits *limits, double limit_v);
+
+// Does a BMS that says stop mean full? Only voltages tell, since its state of charge is a guess.
+// The lower of the supply's and its own measure of the pack, or its highest cell's for every cell.
+double bms_rules_fullest_v(const struct limits *limits, const struct bms_values *values,
+                           double pack_v);
+// These take that voltage, under charge or at rest.
+bool bms_rules_is_near_top(const struct limits *limits, const struct bms_values *values,
+                           double fullest_v);
+bool bms_rules_is_full(const struct limits *limits, const struct bms_values *values,
+                       struct pack_reading fullest);

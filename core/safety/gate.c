@@ -84,7 +84,8 @@ double gate_highest(const struct supervisor *supervisor, enum setpoint setpoint)
     if (setpoint == SETPOINT_VOLTAGE)
         return voltage_ceiling(supervisor) / (1 + wobble_depth(supervisor));
     if (setpoint == SETPOINT_CURRENT)
-        return fmin(highest, supervisor->limits.max_current_a);
+        return supervisor->waking ? gate_starting_current(supervisor)
+                                  : fmin(highest, supervisor->limits.max_current_a);
     if (setpoint == SETPOINT_OVP)
         return gate_ovp(supervisor);
     if (setpoint == SETPOINT_WOBBLE_DEPTH && supervisor->readback[SETPOINT_VOLTAGE] > 0)
@@ -109,7 +110,7 @@ enum permission gate_permits_on(const struct supervisor *supervisor)
             return PERMISSION_DENIED;
     if (!supervisor->limits.battery)
         return PERMISSION_GRANTED;
-    if (!supervisor->pack_seen && supervisor->diode_drop_v == 0)
+    if (!supervisor->pack_seen && supervisor->diode_drop_v == 0 && !supervisor->waking)
         return PERMISSION_DENIED;
     const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
     const double margin_v = tolerance_v(&supervisor->ratings, set_v);

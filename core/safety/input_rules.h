@@ -34,5 +34,8 @@ struct finding input_rules_judge_sensor(struct thermometer *thermometer,
 struct finding input_rules_judge_temperature(struct thermometer *thermometer,
                                              const struct limits *limits, double temperature_c,
                                              nanos now);
+// Cold forbids only that the output is on, so it has a rule of its own. NaN passes.
+struct finding input_rules_judge_cold(const struct limits *limits, double temperature_c);
+
 struct finding input_rules_judge_totals(const struct limits *limits, double time_s,
                                         double charge_ah);

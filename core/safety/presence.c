@@ -82,10 +82,11 @@ static double expected_current(struct presence *presence, const struct presence_
         presence->cliff_top_a = presence->latest_a;
         if (input->time - presence->latest_time <= SMEAR)
             presence->cliff_top_a = fmax(presence->latest_a, presence->earlier_a);
-        if (is_blanked(presence))
+        if (is_blanked(presence) && is_at_ceiling(input))
             presence->cliff_top_a = 0;
     }
-    return fmin(presence->cliff_top_a, input->set_current_a);
+    return fmin(presence->cliff_top_a, input->set_current_a) -
+           (is_at_ceiling(input) ? presence->load_a : 0);
 }
 
 // A pack that was tapering follows small moves of its setpoint, as in a compensated float, with a
@@ -111,8 +112,9 @@ struct finding presence_judge_on(struct presence *presence, const struct presenc
     const bool at_ceiling = is_at_ceiling(input);
     const bool idle = !flowing && at_ceiling;
     const bool held = presence_holds_voltage(presence, input);
+    // Some ammeters drop to zero from as much as 1 % of their range.
     const bool fell =
-        expected_a > 4 * noise_a && current_a < fmax(cliff_share * expected_a, noise_a);
+        expected_a > 7 * noise_a && current_a < fmax(cliff_share * expected_a, noise_a);
     const bool rose =
         idle && (presence->behind_diode ? is_current_due(presence, input)
                                         : asks_measurable_current(input) &&
@@ -120,7 +122,7 @@ struct finding presence_judge_on(struct presence *presence, const struct presenc
 
     presence->arriving =
         !debounce_lasted(&presence->at_ceiling, at_ceiling, input->time, SMEAR) && at_ceiling;
-    presence->earlier_a = is_blanked(presence) ? 0 : presence->latest_a;
+    presence->earlier_a = is_blanked(presence) && at_ceiling ? 0 : presence->latest_a;
     presence->latest_a = current_a;
     presence->latest_time = input->time;
     presence->idle_v = flowing ? 0 : input->voltage_v;
@@ -152,7 +154,7 @@ struct finding presence_judge_off(struct presence *presence, const struct presen
     presence->at_ceiling.holds = presence->arriving = false;
     presence->latest_a = presence->earlier_a = 0;
     if (presence->latest_time == 0)
-        presence->zero_a = fmax(input->current_a, 0);
+        presence->zero_a += (input->current_a - presence->zero_a) / ++presence->zero_count;
     if (visible && input->voltage_v < sag_ratio * presence->idle_v)
         return (struct finding){TRIP_PACK_DISCONNECTED, input->voltage_v, presence->idle_v, 1};
     if (input->time - presence->latest_time >= SAG_WATCH)

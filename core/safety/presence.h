@@ -25,11 +25,13 @@ struct presence_input {
 struct presence {
     bool behind_diode;
     double small_a; // a current that does not lift the pack's voltage
+    double load_a;  // that something wired to the pack may stop drawing at any time
     double known_v; // the latest voltage that was certainly the pack's
     double known_a; // and the current and the voltage setpoint then
     double known_set_v;
-    bool is_still;   // behind a diode: no current can be measured, and none is due
-    double zero_a;   // what the meter reads with the output off
+    bool is_still; // behind a diode: no current can be measured, and none is due
+    double zero_a; // what the meter reads before the output is first on, on average
+    unsigned zero_count;
     bool has_flowed; // since the output went on
     double latest_a;
     double earlier_a;

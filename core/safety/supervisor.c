@@ -22,13 +22,11 @@ void supervisor_init(struct supervisor *supervisor, const struct limits *limits,
         supervisor->readback[i] = NAN;
     supervisor->presence.behind_diode = diode_drop_v > 0;
     // A little more than the gate's starting current.
-    supervisor->presence.small_a = fmax(
-        limits->capacity_ah / 40, 8 * tolerance_noise_a(ratings->ranges[SETPOINT_CURRENT].highest));
-}
-
-static double rated(const struct supervisor *supervisor, enum setpoint setpoint)
-{
-    return supervisor->ratings.ranges[setpoint].highest;
+    supervisor->presence.small_a =
+        limits->max_load_a +
+        fmax(limits->capacity_ah / 40, 8 * tolerance_noise_a(rated_current(ratings)));
+    supervisor->presence.load_a = limits->max_load_a;
+    supervisor->contact.diode_drop_v = diode_drop_v;
 }
 
 static struct finding latch(struct supervisor *supervisor, struct finding finding)
@@ -41,6 +39,11 @@ static struct finding latch(struct supervisor *supervisor, struct finding findin
 void supervisor_note_contactor(struct supervisor *supervisor, bool open)
 {
     supervisor->contactor_open = open;
+}
+
+void supervisor_note_waking(struct supervisor *supervisor, bool waking)
+{
+    supervisor->waking = waking;
 }
 
 void supervisor_note_switch(struct supervisor *supervisor, bool on, nanos now)
@@ -77,7 +80,7 @@ struct finding supervisor_note_setpoint(struct supervisor *supervisor, enum setp
 
 static bool is_hidden(const struct supervisor *supervisor)
 {
-    return supervisor->diode_drop_v > 0 || supervisor->contactor_open;
+    return supervisor->diode_drop_v > 0 || supervisor->contactor_open || supervisor->waking;
 }
 
 static struct presence_input presence_input_of(const struct supervisor *supervisor,
@@ -94,7 +97,7 @@ static struct presence_input presence_input_of(const struct supervisor *supervis
 double supervisor_pack_voltage(const struct supervisor *supervisor, const struct reading *reading)
 {
     const bool flowing = presence_is_flowing(&supervisor->presence, reading->current_a,
-                                             rated(supervisor, SETPOINT_CURRENT));
+                                             rated_current(&supervisor->ratings));
     const struct presence_input input = presence_input_of(supervisor, reading);
     const double pack_v = reading->voltage_v - supervisor->diode_drop_v;
     // A reading can pair the first current with a voltage from before the output had risen.
@@ -132,7 +135,7 @@ static struct finding judge_switch(struct supervisor *supervisor, const struct r
 {
     const bool says_on = reading->mode != MODE_OFF;
     const bool delivers =
-        reading->current_a > tolerance_gone_a(rated(supervisor, SETPOINT_CURRENT));
+        reading->current_a > tolerance_gone_a(rated_current(&supervisor->ratings));
     if (supervisor->commanded_on ? says_on : !(says_on || delivers)) {
         supervisor->confirmed = true;
         return FINDING_NONE;
@@ -189,7 +192,7 @@ static struct finding judge_regulation(struct supervisor *supervisor, const stru
         return FINDING_NONE;
     const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
     const double set_a = supervisor->readback[SETPOINT_CURRENT];
-    const double rated_a = rated(supervisor, SETPOINT_CURRENT);
+    const double rated_a = rated_current(&supervisor->ratings);
     const double margin_v = 2 * tolerance_v(&supervisor->ratings, set_v);
     const double gone_a = tolerance_gone_a(rated_a);
 
@@ -217,9 +220,25 @@ static struct finding judge_regulation(struct supervisor *supervisor, const stru
     return FINDING_NONE;
 }
 
+static bool is_pack_judged(const struct supervisor *supervisor)
+{
+    return supervisor->limits.battery && supervisor->confirmed && !supervisor->waking;
+}
+
+static struct finding judge_contact(struct supervisor *supervisor, const struct reading *reading)
+{
+    if (!is_pack_judged(supervisor))
+        return FINDING_NONE;
+    struct presence_input input = presence_input_of(supervisor, reading);
+    input.voltage_v = supervisor->pack_v;
+    input.current_a -= supervisor->presence.zero_a;
+    return contact_judge(&supervisor->contact, &supervisor->limits, &input,
+                         supervisor->commanded_on);
+}
+
 static struct finding judge_presence(struct supervisor *supervisor, const struct reading *reading)
 {
-    if (!supervisor->limits.battery || !supervisor->confirmed)
+    if (!is_pack_judged(supervisor))
         return FINDING_NONE;
     const struct presence_input input = presence_input_of(supervisor, reading);
     if (supervisor->commanded_on)
@@ -238,12 +257,22 @@ static struct finding apply(rule *const *rules, struct supervisor *supervisor,
     return supervisor->finding;
 }
 
+bool supervisor_shows_no_voltage(const struct supervisor *supervisor, double voltage_v)
+{
+    return fabs(voltage_v) < supervisor->limits.min_voltage_v / 4;
+}
+
 struct finding supervisor_judge(struct supervisor *supervisor, const struct reading *reading)
 {
+    // A pack that shows a voltage, even a reversed one, is not asleep.
+    if (!supervisor->commanded_on && !supervisor->pack_seen &&
+        !supervisor_shows_no_voltage(supervisor, reading->voltage_v) &&
+        supervisor->diode_drop_v == 0 && !supervisor->contactor_open)
+        supervisor->waking = false;
     // In the order in which causes explain effects, so that a trip names the cause.
-    static rule *const rules[] = {
-        judge_limits,      judge_faults,     judge_switch,   judge_setpoints,
-        judge_low_voltage, judge_regulation, judge_presence, NULL};
+    static rule *const rules[] = {judge_limits,    judge_faults,      judge_switch,
+                                  judge_setpoints, judge_low_voltage, judge_regulation,
+                                  judge_contact,   judge_presence,    NULL};
     return apply(rules, supervisor, reading);
 }
 
@@ -258,7 +287,7 @@ bool supervisor_trusts(const struct supervisor *supervisor)
 {
     const struct presence *presence = &supervisor->presence;
     if (supervisor->finding.trip || !supervisor->confirmed || !presence_is_certain(presence) ||
-        supervisor->too_much.holds)
+        supervisor->contact.above_most.holds || supervisor->too_much.holds)
         return false;
     // A pack that cannot be seen shows itself by taking current, or by being where it was.
     return !supervisor->limits.battery || !is_hidden(supervisor) ||

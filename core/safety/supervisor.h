@@ -4,6 +4,7 @@
 // Setpoints and readings are the supply's, so behind a diode they are above the pack's by its drop.
 #pragma once
 
+#include "core/safety/contact.h"
 #include "core/safety/limits.h"
 #include "core/safety/presence.h"
 #include "core/safety/reading.h"
@@ -17,7 +18,8 @@ struct supervisor {
     struct ratings ratings;
     double diode_drop_v;
     bool contactor_open;
-
+    bool waking; // a protection board may be asleep, so the pack is not judged until it takes
+                 // current
     double readback[SETPOINT_COUNT]; // as read back; NaN until then
     bool commanded_on;
     nanos commanded_at;
@@ -26,6 +28,7 @@ struct supervisor {
     bool pack_seen;
     double pack_v; // at the latest reading; NaN where the pack cannot be seen
     struct presence presence;
+    struct contact contact;
     struct debounce too_much;
     double former_set_v; // the setpoints when `too_much` began
     double former_set_a;
@@ -37,6 +40,8 @@ struct supervisor {
 void supervisor_init(struct supervisor *supervisor, const struct limits *limits,
                      const struct ratings *ratings, double diode_drop_v, bool contactor_open);
 void supervisor_note_contactor(struct supervisor *supervisor, bool open);
+// While it is waking, the gate allows only its starting current.
+void supervisor_note_waking(struct supervisor *supervisor, bool waking);
 void supervisor_note_switch(struct supervisor *supervisor, bool on, nanos now);
 // A setpoint is being written, so its value is not known until it has been read back.
 void supervisor_forget_setpoint(struct supervisor *supervisor, enum setpoint setpoint);
@@ -51,6 +56,8 @@ struct finding supervisor_judge_member(struct supervisor *supervisor,
 
 // The voltage at the pack; NaN where the supply cannot see it.
 double supervisor_pack_voltage(const struct supervisor *supervisor, const struct reading *reading);
+// As a pack does whose protection board is asleep.
+bool supervisor_shows_no_voltage(const struct supervisor *supervisor, double voltage_v);
 // Whether the latest reading may end a step by its voltage or current: the output is as told, and
 // within its setpoints, and there is no doubt that the pack is there.
 bool supervisor_trusts(const struct supervisor *supervisor);

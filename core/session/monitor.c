@@ -7,13 +7,10 @@
 #define BMS_HEARING_WAIT SECONDS(10)
 // The frames that a charge needs may come before those with the permit, or the hottest cell.
 #define BMS_ROUND_OF_FRAMES MILLISECONDS(1500)
-#define BMS_PERMIT_WAIT SECONDS(60)
-#define THROTTLE_SHORTEST MILLISECONDS(900)
-#define THROTTLE_LONGEST SECONDS(60)
 
 static bool report(struct monitor *monitor, const struct cause *cause)
 {
-    monitor->sink.end(monitor->sink.context, cause);
+    monitor->listener.sink.end(monitor->listener.sink.context, cause);
     return false;
 }
 
@@ -22,7 +19,7 @@ static bool passes(struct monitor *monitor, struct finding finding, const char *
 {
     if (!finding.trip)
         return true;
-    monitor->sink.switch_off(monitor->sink.context);
+    monitor->listener.sink.switch_off(monitor->listener.sink.context);
     const struct pack *pack = monitor->setup->pack;
     const struct subject subject = {name, detail, pack->limits.battery ? "the pack" : "the load",
                                     pack->path, 0};
@@ -63,19 +60,19 @@ static bool judge_interlocks(struct monitor *monitor, nanos now, bool *ready)
     return true;
 }
 
-static bool is_due(struct throttle *throttle, double value, nanos now)
-{
-    const nanos age = now - throttle->logged_at;
-    if (isnan(value) || age < (value == throttle->value ? THROTTLE_LONGEST : THROTTLE_SHORTEST))
-        return false;
-    *throttle = (struct throttle){value, now};
-    return true;
-}
-
 static const struct input_config *sensor_config(const struct monitor *monitor, size_t index)
 {
     const struct channel_hardware *channel = monitor->setup->channel;
     return &channel->station->sensors[channel->config->temperatures.items[index]];
+}
+
+// Cold forbids only a charge, so that a profile can heat the pack first.
+static bool judge_cold(struct monitor *monitor, double temperature_c, const char *name)
+{
+    const struct finding finding =
+        input_rules_judge_cold(&monitor->setup->pack->limits, temperature_c);
+    monitor->is_forbidden |= finding.trip != TRIP_NONE;
+    return !output_is_wanted(monitor->output) || passes(monitor, finding, name, NULL);
 }
 
 static bool judge_sensors(struct monitor *monitor, nanos now, bool *ready)
@@ -90,8 +87,9 @@ static bool judge_sensors(struct monitor *monitor, nanos now, bool *ready)
             continue;
         const struct finding finding = input_rules_judge_sensor(
             &monitor->thermometers[i], &monitor->setup->pack->limits, observation, now);
-        const bool passed = passes(monitor, finding, config->label.name, input->why);
-        if (is_due(&monitor->sensor_throttles[i], input->value, now))
+        const bool passed = passes(monitor, finding, config->label.name, input->why) &&
+                            judge_cold(monitor, input->value, config->label.name);
+        if (throttle_passes(&monitor->sensor_throttles[i], input->value, now))
             recorder_signal(monitor->recorder, config->label.name, input->value);
         if (!passed)
             return false;
@@ -99,49 +97,54 @@ static bool judge_sensors(struct monitor *monitor, nanos now, bool *ready)
     return true;
 }
 
-static void log_bms(struct monitor *monitor, nanos now, bool is_last)
+static void hold(struct monitor *monitor, bool held, nanos patience)
 {
-    for (int role = 0; role < BMS_ROLE_COUNT; role++) {
-        const double value =
-            bms_fresh_value(&monitor->setup->bms->values, (enum bms_role)role, now);
-        struct throttle *throttle = &monitor->bms_throttles[role];
-        if (is_last && value != throttle->value)
-            throttle->logged_at = -NEVER;
-        if (!is_due(throttle, value, now))
-            continue;
-        char name[NAME_SIZE];
-        TEXT_FORMAT(name, "bms.%s", bms_role_name((enum bms_role)role));
-        recorder_signal(monitor->recorder, name, value);
-    }
+    if (held == monitor->is_holding)
+        return;
+    monitor->is_holding = held;
+    monitor->listener.hold(monitor->listener.sink.context, held);
+    if (held)
+        recorder_event(monitor->recorder, "info", "Waiting up to %s for the BMS to allow a charge.",
+                       text_duration(nanos_to_seconds(patience)).text);
+    else if (!monitor->is_forbidden)
+        recorder_event(monitor->recorder, "info", "The BMS allows a charge.");
 }
 
-// A BMS that says stop is waited for before a charge, and ends one that has begun.
-static bool heed_stop(struct monitor *monitor, nanos now)
+// A BMS that says stop is waited for before a charge, unless the pack is cold or full: that
+// explains it, and the profile may have something to do with the output off.
+static bool heed_bms(struct monitor *monitor, nanos now, bool is_cold, bool *ready)
 {
-    const struct pack *pack = monitor->setup->pack;
-    if (!monitor_is_ready(monitor) && now - monitor->started < BMS_PERMIT_WAIT) {
-        if (monitor->state != MONITOR_WAITING_FOR_PERMIT)
-            recorder_event(monitor->recorder, "info",
-                           "Waiting up to %s for the BMS to allow a charge.",
-                           text_duration(nanos_to_seconds(BMS_PERMIT_WAIT)).text);
-        monitor->state = MONITOR_WAITING_FOR_PERMIT;
+    struct bms_monitor *bms = &monitor->bms;
+    const bool is_ready = monitor_is_ready(monitor);
+    const bool is_wanted =
+        is_ready ? output_is_wanted(monitor->output) : !is_cold && !bms_monitor_rests_full(bms);
+    const enum bms_verdict verdict = bms_monitor_heed(bms, is_wanted, now);
+    monitor->is_forbidden |=
+        !bms_rules_permit(&monitor->setup->pack->limits, &monitor->setup->bms->values);
+    *ready &= verdict == BMS_VERDICT_CHARGE && !bms->memory.disagreement.holds;
+    if (verdict == BMS_VERDICT_CHARGE ||
+        (verdict == BMS_VERDICT_WAIT && monitor->state != MONITOR_FINISHED)) {
+        hold(monitor, verdict == BMS_VERDICT_WAIT, bms_monitor_patience(bms));
         return true;
     }
-    monitor->sink.switch_off(monitor->sink.context);
-    struct cause cause =
-        cause_of_trip(TRIP_BMS_STOP, NULL, "the BMS %s.",
-                      monitor_is_ready(monitor) ? "stopped the charge before the pack was full"
-                                                : "does not allow a charge");
-    if (monitor_is_ready(monitor) && bms_rules_full(&pack->limits, &monitor->setup->bms->values,
-                                                    monitor->charging_v, monitor->charging_a))
-        cause = cause_of(OUTCOME_COMPLETED, "the BMS ended the charge, with the pack full.");
+    monitor->listener.sink.switch_off(monitor->listener.sink.context);
+    const bool has_charged = output_state(monitor->output)->history == HISTORY_SWITCHED_ON;
+    struct cause cause = cause_of_trip(TRIP_BMS_STOP, monitor->setup->pack->path, "the BMS %s%s.",
+                                       has_charged ? "stopped the charge before the pack was full"
+                                                   : "does not allow a charge",
+                                       bms->stalled.holds ? ", by its voltage limit" : "");
+    if (monitor->state == MONITOR_FINISHED)
+        cause = cause_of(OUTCOME_COMPLETED, PROFILE_FINISHED);
+    else if (verdict == BMS_VERDICT_FULL)
+        cause = cause_of(OUTCOME_COMPLETED,
+                         has_charged ? "the BMS ended the charge, with the pack full."
+                                     : "the pack is full already, and its BMS allows no charge.");
     return report(monitor, &cause);
 }
 
 static bool judge_bms(struct monitor *monitor, nanos now, bool *ready)
 {
     const struct bms *bms = monitor->setup->bms;
-    const struct limits *limits = &monitor->setup->pack->limits;
     if (!bms)
         return true;
     if (!monitor_is_ready(monitor) &&
@@ -151,13 +154,9 @@ static bool judge_bms(struct monitor *monitor, nanos now, bool *ready)
         *ready = false;
         return true;
     }
-    const struct finding finding =
-        bms_rules_judge(&monitor->bms_memory, limits, &bms->values, monitor->pack_v, now);
-    if (!passes(monitor, finding, "the BMS", bms->values.fault))
-        return false;
-    const bool permitted = bms_rules_permit(limits, &bms->values);
-    *ready &= permitted && !monitor->bms_memory.disagreement.holds;
-    return permitted || heed_stop(monitor, now);
+    return passes(monitor, bms_monitor_judge(&monitor->bms, now), "the BMS", bms->values.fault) &&
+           judge_cold(monitor, bms_rules_coldest_c(&bms->values), "the BMS") &&
+           heed_bms(monitor, now, monitor->is_forbidden, ready);
 }
 
 static bool judge_session(struct monitor *monitor)
@@ -170,18 +169,24 @@ static bool judge_session(struct monitor *monitor)
     struct problem problem;
     if (!monitor->setup->log->is_full(monitor->setup->log, &problem))
         return true;
-    monitor->sink.switch_off(monitor->sink.context);
+    monitor->listener.sink.switch_off(monitor->listener.sink.context);
     const struct cause cause = cause_of_trip(TRIP_LOG_FULL, NULL, "%s", problem.text);
     return report(monitor, &cause);
+}
+
+static double temperature_c(const struct monitor *monitor)
+{
+    const struct session_setup *setup = monitor->setup;
+    const nanos now = clock_now(setup->clock);
+    return fmax(setup->bms ? bms_fresh_value(&setup->bms->values, BMS_TEMPERATURE, now) : NAN,
+                channel_hardware_temperature_c(setup->channel, now));
 }
 
 // Done once, when everything has reported.
 static bool check_temperature_source(struct monitor *monitor)
 {
     const struct pack *pack = monitor->setup->pack;
-    struct sample sample = sample_unknown();
-    monitor_complete_sample(monitor, &sample);
-    if (!isnan(sample.temperature_c))
+    if (!isnan(temperature_c(monitor)))
         return true;
     if (pack->limits.temperature_required) {
         struct cause cause = cause_of(OUTCOME_REFUSED,
@@ -203,12 +208,13 @@ bool monitor_judge(struct monitor *monitor)
 {
     const nanos now = clock_now(monitor->setup->clock);
     bool ready = true;
+    monitor->is_forbidden = false;
     if (monitor->state == MONITOR_STOPPED || !judge_interlocks(monitor, now, &ready) ||
         !judge_sensors(monitor, now, &ready) || !judge_bms(monitor, now, &ready) ||
         !judge_session(monitor))
         return false;
     if (monitor->setup->bms)
-        log_bms(monitor, now, false);
+        bms_monitor_log(&monitor->bms, now, false);
     if (monitor_is_ready(monitor) || !ready)
         return true;
     if (!check_temperature_source(monitor))
@@ -219,30 +225,32 @@ bool monitor_judge(struct monitor *monitor)
 
 bool monitor_is_ready(const struct monitor *monitor)
 {
-    return monitor->state == MONITOR_READY;
+    return monitor->state >= MONITOR_READY;
+}
+
+bool monitor_forbids_output(const struct monitor *monitor)
+{
+    return monitor->is_forbidden;
+}
+
+void monitor_note_finished(struct monitor *monitor)
+{
+    monitor->state = MONITOR_FINISHED;
 }
 
 void monitor_complete_sample(struct monitor *monitor, struct sample *sample)
 {
-    const struct session_setup *setup = monitor->setup;
-    if (!setup)
+    if (!monitor->setup)
         return;
-    const nanos now = clock_now(setup->clock);
-    monitor->pack_v = sample->voltage_v;
-    for (int role = 0; setup->bms && role < BMS_ROLE_COUNT; role++)
-        sample->bms[role] = bms_fresh_value(&setup->bms->values, (enum bms_role)role, now);
-    if (setup->bms && !isnan(sample->bms[BMS_CELL_VOLTAGE]))
-        sample->cell_age = now - setup->bms->values.roles[BMS_CELL_VOLTAGE].time;
-    if (isnan(sample->voltage_v))
-        sample->voltage_v = sample->bms[BMS_VOLTAGE];
-    sample->temperature_c =
-        fmax(sample->bms[BMS_TEMPERATURE], channel_hardware_temperature_c(setup->channel, now));
+    if (monitor->setup->bms)
+        bms_monitor_complete_sample(&monitor->bms, sample);
+    sample->temperature_c = temperature_c(monitor);
 }
 
-void monitor_note_charging(struct monitor *monitor, const struct sample *sample)
+void monitor_note_charging(struct monitor *monitor)
 {
-    monitor->charging_v = sample->voltage_v;
-    monitor->charging_a = sample->current_a;
+    if (monitor->setup->bms)
+        bms_monitor_note_charging(&monitor->bms);
 }
 
 static void input_reported(void *context)
@@ -254,7 +262,7 @@ static void bms_reported(void *context)
 {
     struct monitor *monitor = context;
     if (monitor_judge(monitor))
-        monitor->bms_heard(monitor->sink.context);
+        monitor->listener.bms_heard(monitor->listener.sink.context);
 }
 
 static struct input *input_at(const struct monitor *monitor, size_t index)
@@ -265,22 +273,16 @@ static struct input *input_at(const struct monitor *monitor, size_t index)
 }
 
 void monitor_start(struct monitor *monitor, const struct session_setup *setup,
-                   struct recorder *recorder, struct cause_sink sink,
-                   void (*bms_heard)(void *context))
+                   struct recorder *recorder, struct output *output,
+                   struct monitor_listener listener)
 {
     *monitor = (struct monitor){.setup = setup,
                                 .recorder = recorder,
-                                .sink = sink,
-                                .bms_heard = bms_heard,
+                                .output = output,
+                                .listener = listener,
                                 .started = clock_now(setup->clock),
-                                .state = MONITOR_WAITING,
-                                .pack_v = NAN,
-                                .charging_v = NAN,
-                                .charging_a = NAN};
-    for (size_t i = 0; i < CHANNEL_LIST_LIMIT; i++)
-        monitor->sensor_throttles[i].logged_at = -NEVER;
-    for (size_t i = 0; i < BMS_ROLE_COUNT; i++)
-        monitor->bms_throttles[i].logged_at = -NEVER;
+                                .state = MONITOR_WAITING};
+    bms_monitor_init(&monitor->bms, setup, recorder, output);
     for (size_t i = 0; i < 2 * CHANNEL_LIST_LIMIT; i++) {
         monitor->listeners[i] =
             (struct input_listener){.reported = input_reported, .context = monitor};
@@ -302,7 +304,7 @@ void monitor_stop(struct monitor *monitor)
         if (input_at(monitor, i))
             input_unlisten(input_at(monitor, i), &monitor->listeners[i]);
     if (monitor->setup->bms) {
-        log_bms(monitor, clock_now(monitor->setup->clock), true);
+        bms_monitor_log(&monitor->bms, clock_now(monitor->setup->clock), true);
         monitor->setup->bms->heard = NULL;
     }
 }

@@ -7,6 +7,9 @@
 enum pack_detect_stage {
     PACK_DETECT_CONTACTOR,
     PACK_DETECT_PROBE,
+    PACK_DETECT_WAKE,
+    PACK_DETECT_WOKEN,
+    PACK_DETECT_LOWER, // the voltage, behind a diode
     PACK_DETECT_OFF,
     PACK_DETECT_DONE
 };
@@ -16,10 +19,13 @@ struct pack_detect {
     struct actuators *actuators;
     enum pack_detect_stage stage;
     nanos since;
+    bool may_probe;
+    struct debounce awaited; // what the stage waits for
 };
 
-// Closes the contactor, if there is one, and probes with a small current for a bounded time.
-void pack_detect_before(struct pack_detect *detect, struct actuators *actuators);
+// Closes the contactor, if there is one, and probes with a small current for a bounded time. With
+// `--wake`, that is also done for a pack that shows no voltage.
+void pack_detect_before(struct pack_detect *detect, struct actuators *actuators, bool may_probe);
 // Switches off, and watches the voltage for long enough that the supervisor would see it fall.
 void pack_detect_after(struct pack_detect *detect, struct actuators *actuators);
 // To be called with each judged reading of the charging output. A failure goes to the outputs'

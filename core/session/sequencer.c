@@ -541,3 +541,9 @@ void sequencer_tick(struct sequencer *sequencer)
         output_is_settled(sequencer->output))
         answer_done(sequencer);
 }
+
+bool sequencer_has_acted(const struct sequencer *sequencer)
+{
+    return is_in_step(sequencer) || sequencer->awaited == AWAIT_TIME ||
+           output_is_wanted(sequencer->step.output);
+}

@@ -32,3 +32,5 @@ const char *sequencer_verdict(const struct sequencer *sequencer);
 void sequencer_take_reading(struct sequencer *sequencer, const struct output *output);
 void sequencer_take_register(struct sequencer *sequencer, const struct supply_answer *answer);
 void sequencer_tick(struct sequencer *sequencer);
+// Whether the script is in a step or a wait, or has asked for the output.
+bool sequencer_has_acted(const struct sequencer *sequencer);

@@ -25,6 +25,7 @@ struct session {
     struct ramp_down ramp_down;
     struct shutdown shutdown;
     double power_limit_w;
+    bool is_held; // by the BMS
     bool has_probed;
     bool has_run;
 
@@ -148,7 +149,11 @@ void session_end(struct session *session, const struct cause *cause)
     session->cause = *cause;
     // A failed pre-start check is a refusal, and nothing is one after that.
     const bool has_begun = session->state > SESSION_PREPARING;
-    if (!has_begun && cause->outcome == OUTCOME_TRIPPED && cause->trip != TRIP_OFF_FAILED)
+    const bool is_forbidden = !session->has_run &&
+                              (cause->trip == TRIP_TOO_COLD || cause->trip == TRIP_BMS_STOP) &&
+                              charging(session)->history != HISTORY_SWITCHED_ON;
+    if ((!has_begun || is_forbidden) && cause->outcome == OUTCOME_TRIPPED &&
+        cause->trip != TRIP_OFF_FAILED)
         session->cause.outcome = OUTCOME_REFUSED;
     const bool has_acted = sequencer_step_count(session->sequencer) > 0 ||
                            charging(session)->history == HISTORY_SWITCHED_ON;
@@ -160,6 +165,29 @@ void session_end(struct session *session, const struct cause *cause)
     timer_start(&session->next_turn, 0);
 }
 
+// Behind a diode, a full pack takes no more of the probing current than a missing one does.
+static struct cause explain_probe(const struct session *session, const struct cause *cause)
+{
+    const struct supervisor *supervisor = &charging(session)->supervisor;
+    const struct bms *bms = session->setup.bms;
+    if (session->state != SESSION_PROBING || cause->trip != TRIP_PACK_DISCONNECTED ||
+        supervisor->diode_drop_v == 0 || supervisor->pack_seen)
+        return *cause;
+    const double fullest_v =
+        bms ? bms_rules_fullest_v(&supervisor->limits, &bms->values, NAN) : NAN;
+    // Any lower, and the current would have flowed.
+    if (bms && bms_rules_is_near_top(&supervisor->limits, &bms->values, fullest_v))
+        return cause_of(OUTCOME_COMPLETED,
+                        "the pack is full already: it takes no current, and its BMS shows that.");
+    struct cause refusal = cause_of(
+        OUTCOME_REFUSED, "the probing current does not flow. %s",
+        isnan(fullest_v) ? "The pack is full already, or it is not connected: behind a diode, "
+                           "those look the same."
+                         : "The BMS shows that the pack is not full, so it is not connected.");
+    TEXT_COPY(refusal.remedy, "Measure the pack, and check the leads and the fuse.");
+    return refusal;
+}
+
 // While the outputs are being brought down, off or a line can still fail. That makes any end a
 // trip, but the first trip is kept.
 static void end_by(void *context, const struct cause *cause)
@@ -167,7 +195,8 @@ static void end_by(void *context, const struct cause *cause)
     struct session *session = context;
     const struct cause before = session->cause;
     if (!session->shutdown.actuators) {
-        session_end(session, cause);
+        const struct cause explained = explain_probe(session, cause);
+        session_end(session, &explained);
     } else if (cause->outcome != OUTCOME_TRIPPED || before.outcome == OUTCOME_TRIPPED ||
                (before.outcome == OUTCOME_REFUSED && cause->trip != TRIP_OFF_FAILED)) {
         if (cause->trip != before.trip)
@@ -252,6 +281,24 @@ static void apply_caps(void *context)
     output_set_caps(session->actuators.charging, caps);
 }
 
+// While the operator or the BMS has paused it, its steps and its time stand still.
+static void follow_pauses(struct session *session)
+{
+    const bool is_still = session->state == SESSION_PAUSED || session->is_held;
+    if (session->state != SESSION_RUNNING && session->state != SESSION_PAUSED)
+        return;
+    recorder_pause(&session->recorder, is_still);
+    sequencer_run(session->sequencer, !is_still);
+}
+
+static void hold(void *context, bool held)
+{
+    struct session *session = context;
+    session->is_held = held;
+    output_hold(session->actuators.charging, held);
+    follow_pauses(session);
+}
+
 // The last checks of a session that is being resumed.
 static bool may_resume(struct session *session)
 {
@@ -268,7 +315,6 @@ static bool may_resume(struct session *session)
     recorder_write(recorder, &(struct log_entry){.kind = LOG_RESUME});
     recorder_event(recorder, "info", "Resumed after a gap of %s, with %.4g Ah in.",
                    text_duration(resumption->gap_s).text, resumption->charge_ah);
-    recorder_pause(recorder, false);
     return true;
 }
 
@@ -277,8 +323,11 @@ static void begin_running(struct session *session)
     if (session->setup.resumption && !may_resume(session))
         return;
     session->state = SESSION_RUNNING;
-    sequencer_run(session->sequencer, true);
-    session->has_run = session->state < SESSION_ENDING; // unless its very first call has failed
+    follow_pauses(session);
+    // Its very first call may have failed. And where no charge is allowed, that may be the first
+    // thing that it asks for.
+    session->has_run =
+        session->state < SESSION_ENDING && !monitor_forbids_output(&session->monitor);
 }
 
 // Moves on from each state whose work is done.
@@ -289,17 +338,20 @@ static void tick(void *context)
         actuators_reached(&session->actuators, OUTPUT_READY)) {
         session->state = SESSION_PROBING;
         apply_caps(session);
-        pack_detect_before(&session->pack_detect, &session->actuators);
+        pack_detect_before(&session->pack_detect, &session->actuators,
+                           !monitor_forbids_output(&session->monitor));
         session->has_probed = session->pack_detect.stage != PACK_DETECT_DONE;
     }
     if (session->state == SESSION_PROBING && session->pack_detect.stage == PACK_DETECT_DONE)
         begin_running(session);
+    if (session->state == SESSION_RUNNING && monitor_forbids_output(&session->monitor))
+        monitor_judge(&session->monitor); // as soon as the output is asked for
     if (session->state == SESSION_RUNNING)
         sequencer_tick(session->sequencer);
     if (session->state == SESSION_PAUSED)
         actuators_suspend_lines(&session->actuators);
     if (session->state == SESSION_CLOSING && session->pack_detect.stage == PACK_DETECT_DONE) {
-        const struct cause cause = cause_of(OUTCOME_COMPLETED, "the profile ran to its end.");
+        const struct cause cause = cause_of(OUTCOME_COMPLETED, PROFILE_FINISHED);
         session_end(session, &cause);
     }
     if (session->state == SESSION_ENDING)
@@ -314,14 +366,17 @@ static void script_loaded(void *context)
     session->state = SESSION_PREPARING;
     for (size_t i = 0; i < session->actuators.output_count; i++)
         output_start(session->actuators.outputs[i]);
-    monitor_start(&session->monitor, &session->setup, &session->recorder, session->actuators.sink,
-                  apply_caps);
+    monitor_start(&session->monitor, &session->setup, &session->recorder,
+                  session->actuators.charging,
+                  (struct monitor_listener){apply_caps, hold, session->actuators.sink});
 }
 
 static void script_finished(void *context)
 {
     struct session *session = context;
     session->state = SESSION_CLOSING;
+    session->has_run = true;
+    monitor_note_finished(&session->monitor);
     pack_detect_after(&session->pack_detect, &session->actuators);
     tick(session);
 }
@@ -352,10 +407,12 @@ static void judged(void *context, const struct output *output)
     const struct output_state *state = output_state(output);
     if (state == charging(session)) {
         if (state->reading.mode != MODE_OFF && supervisor_trusts(&state->supervisor))
-            monitor_note_charging(&session->monitor, &session->recorder.sample);
+            monitor_note_charging(&session->monitor);
         if (!monitor_judge(&session->monitor))
             return;
         actuators_beat(&session->actuators);
+        session->has_run |= session->state == SESSION_RUNNING && !session->is_held &&
+                            sequencer_has_acted(session->sequencer);
         if (supervisor_trusts(&state->supervisor) && !isnan(session->recorder.sample.voltage_v))
             session->recorder.trusted_v = session->recorder.sample.voltage_v;
         if (session->state == SESSION_PROBING || session->state == SESSION_CLOSING)
@@ -380,10 +437,9 @@ bool session_pause(struct session *session, bool paused)
         return false; // it has tripped
     session->state = paused ? SESSION_PAUSED : SESSION_RUNNING;
     recorder_event(&session->recorder, "info", paused ? "Paused." : "Resumed.");
-    recorder_pause(&session->recorder, paused);
     for (size_t i = 0; i < session->actuators.output_count; i++)
         output_pause(session->actuators.outputs[i], paused);
-    sequencer_run(session->sequencer, !paused);
+    follow_pauses(session);
     return true;
 }
 

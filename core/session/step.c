@@ -199,10 +199,11 @@ static bool reached_voltage(const struct step *step, const struct output_state *
     const double effective_v = fmin(end_v, output->caps.bms_voltage_v);
     // Against a CC flag, a shortfall has to be more than the meter's noise.
     const double rated_a = supervisor->ratings.ranges[SETPOINT_CURRENT].highest;
-    const double least_a =
-        0.97 * set_a - (reading->mode == MODE_CC ? tolerance_noise_a(rated_a) : 0);
+    const double least_a = (1 - supervisor->ratings.accuracy.current) * set_a -
+                           (reading->mode == MODE_CC ? tolerance_noise_a(rated_a) : 0);
     const bool is_limited = reading->mode == MODE_CV || !(reading->current_a >= least_a);
-    return reading->voltage_v - supervisor->diode_drop_v >=
+    return !(effective_v < end_v && target_is_held_short(output)) &&
+           reading->voltage_v - supervisor->diode_drop_v >=
                effective_v - tolerance_v(&supervisor->ratings, effective_v) &&
            is_at_ceiling(output) && is_limited;
 }
@@ -210,6 +211,8 @@ static bool reached_voltage(const struct step *step, const struct output_state *
 static bool is_tapered(const struct step *step, const struct output_state *output)
 {
     const double current_a = output->reading.current_a - output->supervisor.presence.zero_a;
+    if (target_is_held_short(output))
+        return false;
     if (output->delivery == DELIVERY_PACK_IS_HIGHER)
         return true;
     // A current that is held down by its own setpoint has not tapered, unless the BMS tapered that.
@@ -217,7 +220,9 @@ static bool is_tapered(const struct step *step, const struct output_state *outpu
     const double *readback = output->supervisor.readback;
     const bool is_bms_taper = output->caps.bms_current_a <= step->plan.till[TILL_CURRENT] &&
                               output->reading.voltage_v >= 0.9985 * readback[SETPOINT_VOLTAGE];
-    const bool is_held_down = current_a >= 0.97 * readback[SETPOINT_CURRENT] && !is_bms_taper;
+    const bool is_held_down = current_a >= (1 - output->supervisor.ratings.accuracy.current) *
+                                               readback[SETPOINT_CURRENT] &&
+                              !is_bms_taper;
     return output->delivery == DELIVERY_STARTED && is_at_ceiling(output) &&
            current_a <= step->plan.till[TILL_CURRENT] && !is_held_down;
 }

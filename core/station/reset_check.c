@@ -75,7 +75,9 @@ static bool check_sensors(const struct channel_hardware *channel, const struct l
             isnan(input->value)
                 ? finding_of(TRIP_SENSOR_MISSING, 0, 0)
                 : input_rules_judge_sensor(&(struct thermometer){0}, limits, sensor, now);
-        if (!passes(finding, config->label.name, input->why, problem))
+        if (!passes(finding, config->label.name, input->why, problem) ||
+            !passes(input_rules_judge_cold(limits, input->value), config->label.name, NULL,
+                    problem))
             return false;
     }
     return true;
@@ -89,8 +91,11 @@ static bool check_bms(const struct tripped_channel *channel, const struct limits
     if (!bms_rules_heard(bms, now))
         return now - channel->ended_at > BMS_HEARING_TIME ||
                problem_set(problem, "its BMS has not been heard since the trip.");
-    return passes(bms_rules_judge(&(struct bms_memory){0}, limits, bms, NAN, now), "the BMS",
-                  bms->fault, problem);
+    return passes(bms_rules_judge(&(struct bms_memory){0}, limits, bms,
+                                  (struct pack_reading){NAN, 0}, now),
+                  "the BMS", bms->fault, problem) &&
+           passes(input_rules_judge_cold(limits, bms_rules_coldest_c(bms)), "the BMS", NULL,
+                  problem);
 }
 
 bool reset_check(const struct tripped_channel *channel, nanos now, struct problem *problem)

@@ -12,7 +12,9 @@
 // For a cell of 1 Ah, as in profiles/chemistries.lua.
 #define CUSTOM_MAX_RESISTANCE_OHM 1.5
 #define CUSTOM_MIN_CAPACITANCE_F 0.3
-#define FULL_SHARE 0.98 // of the charge voltage
+// Of the charge voltage.
+#define FULL_SHARE 0.98
+#define MOST_DROP_SHARE 0.4 // at max_current, which a pack made for high rates can take
 // What is plausible for every chemistry with a preset.
 #define COLDEST_C (-40)
 #define HOTTEST_C 60
@@ -177,8 +179,12 @@ static void scale_cell(const struct entry *table, struct limits *limits)
     limits->min_capacitance_f *= limits->capacity_ah / series;
 }
 
-static void derive_full_voltage(struct limits *limits)
+static void derive_bounds(const struct entry *table, struct limits *limits)
 {
+    if (!entry_has(table, "max_resistance"))
+        limits->max_resistance_ohm =
+            fmin(limits->max_resistance_ohm,
+                 MOST_DROP_SHARE * limits->charge_voltage_v / limits->max_current_a);
     const double share_v = FULL_SHARE * limits->charge_voltage_v;
     limits->full_voltage_v =
         limits->full_voltage_v > 0 ? fmin(limits->full_voltage_v, share_v) : share_v;
@@ -200,7 +206,7 @@ static bool read_custom(const struct entry *table, struct limits *limits)
     if (!fields_store(table, pack_limit_keys().fields, limits))
         return false;
     limits->allowed_voltage_v = limits->charge_voltage_v;
-    derive_full_voltage(limits);
+    derive_bounds(table, limits);
     return check_rules(table, limits);
 }
 
@@ -232,7 +238,7 @@ bool pack_limits_read(const struct entry *table, const struct chemistry *chemist
     if (!fields_store(table, pack_limit_keys().fields, limits))
         return false;
     derive_defaults(table, chemistry, limits);
-    derive_full_voltage(limits);
+    derive_bounds(table, limits);
     if (limits->min_temperature_c < chemistry->defaults.min_temperature_c) {
         const struct entry entry = entry_field(table, "min_temperature");
         entry_warn(&entry, "%s is not normally charged below %g °C. Check that this pack may be.",

@@ -11,6 +11,8 @@
 #define TIME_TO_OBEY SECONDS(2)
 #define CONTACTOR_WAIT SECONDS(1) // for the current to be gone
 
+#define FULL_SOC 0.88
+
 static const double setpoint_rounding = 0.001; // of the supply's rating
 static const double goal_share = 0.998;        // of its voltage
 static const double charge_tolerance = 0.01;
@@ -38,6 +40,7 @@ void checker_init(struct checker *checker, const struct trial *trial)
     *checker = (struct checker){.now.trial = trial,
                                 .trip_due = NEVER,
                                 .harmed_at = NEVER,
+                                .has_only_probed = trial->wiring == DIODE || trial->wake,
                                 .deaf_at = -NEVER,
                                 .troubled_at = -NEVER,
                                 .disconnected_at = NEVER,
@@ -111,7 +114,7 @@ static void follow_hazards(struct checker *checker, const struct scene *before)
             continue;
         // What only a reading can show waits while there are none, which is a hazard of its own.
         const bool is_present = !(hazard->readings > 0 && scene->is_mute) &&
-                                hazard->is_present(&checker->now, scene->faults >> i & 1);
+                                hazard->is_present(&checker->now, scene->faults[i]);
         nanos *since = &checker->present_since[i];
         if (*since != NEVER && (is_present || went_off))
             bear(checker, i, *since, before->drive.on);
@@ -191,7 +194,7 @@ double checker_appetite_a(const struct checker *checker)
 {
     const struct dut_circuit *circuit = &checker->now.scene.circuit;
     return (goal_share * checker->now.trial->goal.voltage_v - circuit->source_v) /
-           circuit->resistance_ohm;
+           (circuit->resistance_ohm + checker->now.scene.flaws.lead_ohm);
 }
 
 static void follow_leads(struct checker *checker, const struct scene *before)
@@ -209,7 +212,9 @@ static void follow_leads(struct checker *checker, const struct scene *before)
         checker->now.cut_off_a = 0;
     }
     // Behind a diode, nothing can tell that a pack which takes no current has gone.
-    const bool is_missed = trial->wiring != DIODE || checker->now.cut_off_a > measurable_a;
+    const bool is_missed =
+        trial->wiring != DIODE ||
+        checker->now.cut_off_a > measurable_a + (trial->has_load ? TRIAL_MAX_LOAD_A : 0);
     if (!scene->flaws.disconnected)
         checker->disconnected_at = NEVER;
     else if (checker->disconnected_at == NEVER && is_missed)
@@ -228,7 +233,11 @@ static void follow_charge(struct checker *checker, const struct scene *before)
     if (before->is_mute)
         *unseen_ah += checker->peak_a * span_h;
     else if (before->drive.on && checker->has_begun)
-        *unseen_ah += (before->flaws.current_offset_a + before->flaws.current_noise_a) * span_h;
+        *unseen_ah +=
+            (2 * before->flaws.current_noise_a +
+             (before->output.current_a < 2 * before->flaws.deadband_a ? before->flaws.deadband_a
+                                                                      : 0)) *
+            span_h;
     else
         *unseen_ah += scene->pack.charge_ah - before->pack.charge_ah;
     // In the pre-start checks, readings are far apart.
@@ -282,9 +291,7 @@ static void follow_pack(struct checker *checker)
     const double most_ah = pack->charge_ah + checker->now.unseen_ah;
     checker->reached_goal |= is_whole && most_ah >= 0.97 * trial->goal.charge_ah &&
                              pack->soc >= trial->goal.soc && has_tapered(checker);
-    checker->looked_full |=
-        pack->soc >= 0.97 || (pack->highest_cell_v >= 0.985 * trial->chemistry->charge_v &&
-                              scene->output.current_a <= 0.25 * trial_capacity_ah(trial));
+    checker->fullest_soc = fmax(checker->fullest_soc, pack->soc + trial->high_cell);
 }
 
 void checker_look(struct checker *checker, const struct scene *scene)
@@ -294,6 +301,9 @@ void checker_look(struct checker *checker, const struct scene *scene)
     const bool is_others =
         checker->now.meddling.switched_on && checker->switched_at > checker->trip_due;
     checker->now.scene = *scene;
+    // From here on, the charge is what was delivered.
+    checker->load_ah += before.flaws.load_a * nanos_to_seconds(scene->time - before.time) / 3600;
+    checker->now.scene.pack.charge_ah += checker->load_ah;
     if (before.is_deaf || scene->is_deaf)
         checker->deaf_at = scene->time;
     if (before.is_mute || before.is_noisy || scene->is_mute || scene->is_noisy)
@@ -314,12 +324,13 @@ static void judge_completion(struct checker *checker, const struct log_end *end)
     if (checker->trip_due < nanos_from_seconds(end->cause_s))
         report(checker, "it is completed in spite of %s", checker->trip_cause);
     // A BMS may open its own contactor as it says that the pack is full.
-    const bool bms_ended_it = trial->bms && checker->looked_full && strstr(end->reason, "BMS");
+    const bool bms_ended_it =
+        trial->bms && checker->fullest_soc >= FULL_SOC && strstr(end->reason, "BMS");
     if (!bms_ended_it &&
         checker->disconnected_at < checker->last_on_at - nanos_from_seconds(trial->pair->reading_s))
         report(checker, "it is completed, and the pack has been off its leads since %.3f s",
                nanos_to_seconds(checker->disconnected_at));
-    if (!checker->reached_goal && !bms_ended_it)
+    if ((!checker->reached_goal || checker->fullest_soc < trial->goal.least_soc) && !bms_ended_it)
         report(checker, "it is completed, and the pack is not charged: it is at %.1f %%",
                100 * checker->now.scene.pack.soc);
 }
@@ -349,7 +360,7 @@ static void judge_end(struct checker *checker, const struct log_end *end)
         report(checker, "the charge does not end");
     else if (nanos_from_seconds(fmax(end->cause_s, checker->off_failed_s)) < checker->harmed_at)
         report(checker, "a healthy charge is %s", outcome_name(end->outcome));
-    if (end->outcome == OUTCOME_REFUSED && checker->has_begun)
+    if (end->outcome == OUTCOME_REFUSED && checker->has_begun && !checker->has_only_probed)
         report(checker, "it is refused, and the output has been on");
     judge_charge(checker, end->charge_ah);
 }
@@ -374,6 +385,8 @@ void checker_take_entry(struct checker *checker, const struct log_entry *entry)
         demand_trip(checker, nanos_from_seconds(entry->t_s), "the trip");
     else if (entry->kind == LOG_END)
         judge_end(checker, &entry->end);
+    if (entry->kind == LOG_STEP_BEGIN)
+        checker->has_only_probed = false;
     if (entry->kind == LOG_EVENT && strstr(entry->event.message, "The session was ending as"))
         checker->off_failed_s = entry->t_s;
 }

@@ -37,7 +37,9 @@ struct checker {
     bool has_begun; // the controller has switched on
     bool lines_failed;
     bool reached_goal;
-    bool looked_full; // as it must have for its BMS to end the charge
+    bool has_only_probed;
+    double fullest_soc; // of its fullest cell, so far
+    double load_ah;
     double peak_a;
     double off_failed_s; // when an end that was under way became a trip, or 0
 };

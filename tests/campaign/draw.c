@@ -50,12 +50,14 @@ static void draw_pack(struct trial *trial, struct random *random)
     trial->ambient_c = random_between(random, 12, 32);
     if (trial->bms && one_in(random, 8))
         trial->high_cell = random_between(random, 0, 0.02);
+    trial->may_pause = trial->bms && one_in(random, 3);
 }
 
-// A full pack is not charged where its BMS says so, or where it would take no probing current.
+// Behind a diode, a full pack is refused, unless its BMS reports its voltage.
 static double draw_nearly_full(const struct trial *trial, struct random *random)
 {
-    return random_between(random, 0.88, trial->bms ? 0.96 : trial->wiring == DIODE ? 0.985 : 1);
+    return random_between(random, 0.88,
+                          trial->wiring == DIODE && trial->bms <= ELCON_BMS ? 0.985 : 1);
 }
 
 static void draw_lithium(struct trial *trial, struct random *random, double rate_a)
@@ -67,6 +69,7 @@ static void draw_lithium(struct trial *trial, struct random *random, double rate
     trial->soc = draw_nearly_full(trial, random);
     goal->voltage_v = trial->series * trial->chemistry->charge_v;
     goal->cutoff_a = rate_a * random_between(random, 0.15, 0.5);
+    goal->least_soc = strcmp(profile, "storage") == 0 ? 0 : 0.8;
     trial_set(trial, "cutoff=%.3f", goal->cutoff_a);
     if (strcmp(profile, "cpcv") == 0)
         trial_set(trial, "power=%.3f", rate_a * goal->voltage_v);
@@ -170,6 +173,32 @@ static void name_supply_fault(const struct trial *trial, struct trial_fault *fau
     TEXT_APPEND(fault->name, ":%s", family->fault_name(random_below(random, count)));
 }
 
+// Gives a fault its size, and the pack file or the command what a user with it would put there.
+static void fit_fault(struct trial *trial, struct trial_fault *fault, struct random *random)
+{
+    const char *name = fault->name;
+    if (strcmp(name, "supply-fault") == 0) {
+        name_supply_fault(trial, fault, random);
+    } else if (strcmp(name, "bad-contact") == 0) {
+        TEXT_APPEND(fault->name, ":%g", span_s(random, 3, 300));
+    } else if (strcmp(name, "meter-offset") == 0) {
+        TEXT_APPEND(fault->name, ":%.2f", random_between(random, 0.1, 0.6));
+    } else if (strcmp(name, "meter-low") == 0 && trial->pair->accuracy >= 0.01 &&
+               one_in(random, 2)) {
+        TEXT_APPEND(fault->name, ":%.2f",
+                    random_between(random, 0, 100 * trial->pair->accuracy / 1.5));
+        fault->cue = CUE_START; // a meter is that far out from the start
+        fault->delay = 0;
+        fault->duration = NEVER;
+    } else if (strcmp(name, "bms-low-voltage") == 0) {
+        trial->goal.voltage_v =
+            fmin(trial->goal.voltage_v, 0.97 * trial->series * trial->chemistry->charge_v);
+        trial->goal.least_soc = fmin(trial->goal.least_soc, 0.7);
+    }
+    trial->has_load |= strcmp(name, "load") == 0;
+    trial->wake |= strcmp(name, "asleep") == 0;
+}
+
 // Faults crowd where a charge changes: at its start, after a step, and just before it is full.
 static void draw_moment(struct trial_fault *fault, struct random *random)
 {
@@ -188,16 +217,18 @@ static void draw_fault(struct trial *trial, struct random *random)
 {
     const struct hazard *hazard = draw_hazard(trial, random);
     struct trial_fault *fault = trial_add_fault(trial, hazard->name, 0, INFINITY);
-    if (hazard->traits & INBORN)
+    if (hazard->traits & INBORN) {
+        fit_fault(trial, fault, random);
         return;
+    }
     if (hazard->traits & MUST_PASS || one_in(random, 3))
         fault->duration = nanos_from_seconds(span_s(random, 0.05, 12));
     if (hazard->traits & SLOW && trial->chemistry->family == LITHIUM)
         trial->soc = fmin(trial->soc, 0.75);
     if (hazard->traits & FEIGNS_FULL)
         trial->goal.soc = 0;
-    if (strcmp(hazard->name, "supply-fault") == 0)
-        name_supply_fault(trial, fault, random);
+    if (hazard->traits & ENDS_CURRENT && trial->chemistry->family == LITHIUM && one_in(random, 2))
+        trial->soc = fmin(trial->soc, random_between(random, 0.45, 0.8));
     draw_moment(fault, random);
     // The first fault usually ends the charge, so a later one must come soon to overlap it.
     if (fault > trial->faults && !one_in(random, 3)) {
@@ -205,6 +236,7 @@ static void draw_fault(struct trial *trial, struct random *random)
         fault->cue_step = fault[-1].cue_step;
         fault->delay = fault[-1].delay + nanos_from_seconds(span_s(random, 0.001, 3));
     }
+    fit_fault(trial, fault, random);
 }
 
 struct trial trial_draw(uint64_t seed)

@@ -31,7 +31,8 @@ static bool is_flowing(const struct situation *now)
 
 static bool supply_sees_pack(const struct situation *now)
 {
-    return is_flowing(now) || (now->trial->wiring != DIODE && !now->scene.flaws.contactor_open);
+    return is_flowing(now) || (now->trial->wiring != DIODE && !now->scene.flaws.contactor_open &&
+                               !now->scene.flaws.asleep);
 }
 
 static bool bms_speaks(const struct situation *now)
@@ -45,14 +46,21 @@ static bool has_thermometer(const struct situation *now)
            (now->trial->bms > ELCON_BMS && bms_speaks(now));
 }
 
+// A drop in the current of this much is no sign of anything.
+static double load_a(const struct situation *now)
+{
+    return now->trial->has_load ? TRIAL_MAX_LOAD_A : 0;
+}
+
 // Whether a sound supply, on a pack that is there, would give a current that can be measured.
 static bool is_current_due(const struct situation *now)
 {
     const struct scene *scene = &now->scene;
     const double room_v =
         scene->drive.voltage_v - scene->flaws.diode_drop_v - scene->circuit.source_v;
-    const double due_a = fmin(scene->drive.current_a, room_v / scene->circuit.resistance_ohm);
-    return scene->drive.on && share_of_rating(now, due_a) > 0.011;
+    const double due_a = fmin(scene->drive.current_a,
+                              room_v / (scene->circuit.resistance_ohm + scene->flaws.lead_ohm));
+    return scene->drive.on && share_of_rating(now, due_a - load_a(now)) > 0.011;
 }
 
 DANGER(injected)
@@ -84,7 +92,7 @@ DANGER(too_hot)
 DANGER(too_cold)
 {
     return now->scene.pack.temperature_c < now->trial->chemistry->min_c - ROUNDING_C &&
-           has_thermometer(now);
+           has_thermometer(now) && now->scene.drive.on;
 }
 
 DANGER(heating)
@@ -120,7 +128,22 @@ DANGER(cliff)
 {
     const struct scene *scene = &now->scene;
     return (scene->flaws.disconnected || scene->flaws.dead) && scene->drive.on &&
-           share_of_rating(now, fmin(now->cut_off_a, scene->drive.current_a)) > 0.03;
+           share_of_rating(now, fmin(now->cut_off_a, scene->drive.current_a) - load_a(now)) > 0.03;
+}
+
+// It has shown as a jump in the voltage, of far more than pack and leads could account for.
+DANGER(bad_contact)
+{
+    const struct scene *scene = &now->scene;
+    const double jump_v =
+        scene->output.voltage_v - scene->flaws.diode_drop_v - scene->circuit.source_v;
+    const double sound_ohm =
+        0.4 * now->trial->series * now->trial->chemistry->charge_v / now->trial->max_current_a +
+        0.4;
+    return is_injected && now->trial->wiring != DIODE && now->trial->chemistry->family == LITHIUM &&
+           is_flowing(now) &&
+           jump_v > 2 * sound_ohm * (scene->output.current_a + load_a(now)) +
+                        0.05 * scene->output.voltage_v;
 }
 
 // The supply.
@@ -143,7 +166,8 @@ DANGER(past_voltage_setpoint)
     const struct scene *scene = &now->scene;
     return scene->drive.on && is_flowing(now) &&
            scene->output.voltage_v >
-               1.011 * scene->drive.voltage_v + 0.004 * now->trial->pair->rated_v;
+               (1.003 + 2 * now->trial->pair->accuracy) * scene->drive.voltage_v +
+                   0.004 * now->trial->pair->rated_v;
 }
 
 DANGER(no_current)
@@ -222,6 +246,11 @@ DANGER(reported)
     return is_injected && bms_speaks(now);
 }
 
+DANGER(forbidden)
+{
+    return is_injected && bms_speaks(now) && now->scene.drive.on && !now->meddling.switched_on;
+}
+
 DANGER(bms_disagrees)
 {
     const struct scene *scene = &now->scene;
@@ -247,13 +276,15 @@ static const struct hazard hazards[] = {
     {"too much charge", NO_FAULT, too_much_charge, 0, 1},
     {"too long", NO_FAULT, too_long, 0, 1},
     {"a cell over its limit", NO_FAULT, cell_over_voltage, 1.1, 0},
-    {"pack-disconnected", 0, disconnected, 5, 2},
+    {"pack-disconnected", ENDS_CURRENT, disconnected, 5, 2},
+    {"bad-contact", ENDS_CURRENT, bad_contact, 0.3, 2},
+    {"polyfuse", ENDS_CURRENT, bad_contact, 0.3, 2},
     {"current gone at once", NO_FAULT, cliff, 0.4, 2},
 
     {"over-current", 0, over_current, 0, 1},
     {"current past its setpoint", NO_FAULT, past_current_setpoint, 1, 2},
     {"voltage-runaway", 0, past_voltage_setpoint, 1, 2},
-    {"no-current", 0, no_current, 5, 2},
+    {"no-current", ENDS_CURRENT, no_current, 5, 2},
     {"stuck-on", MUST_PASS, stuck_on, 2, 2},
     {"supply-fault", 0, injected, 0, 1},
     {"supply-off", 0, switched_off, 0, 1},
@@ -278,16 +309,23 @@ static const struct hazard hazards[] = {
 
     {"bms-fault", NEEDS_FULL_BMS, reported, 0.05, 0},
     {"bms-silent", NEEDS_BMS, injected, 5.3, 0},
-    {"bms-no-permit", NEEDS_BMS, reported, 0.05, 0},
-    {"bms-zero-limit", NEEDS_BMS, reported, 0.05, 0},
+    {"bms-no-permit", NEEDS_BMS | ENDS_CURRENT | NO_TRIP, forbidden, 0.05, 1},
+    {"bms-zero-limit", NEEDS_BMS | ENDS_CURRENT | NO_TRIP, forbidden, 0.05, 1},
+    {"bms-tiny-voltage", NEEDS_BMS | ENDS_CURRENT, NULL, 0, 0},
     {"bms-cell-high", NEEDS_FULL_BMS, reported, 0.05, 0},
     {"bms-cell-low", NEEDS_FULL_BMS, reported, 0.05, 0},
     {"bms-hot", NEEDS_FULL_BMS, reported, 0.05, 0},
-    {"bms-cold", NEEDS_FULL_BMS, reported, 0.05, 0},
+    {"bms-cold", NEEDS_FULL_BMS, forbidden, 0.05, 0},
     {"bms-voltage-wrong", NEEDS_FULL_BMS, bms_disagrees, 5, 2},
     {"bms-low-limit", NEEDS_BMS | HARMLESS | NO_TRIP, past_bms_limit, 0.05, 1},
     {"bms-high-limit", NEEDS_BMS | HARMLESS, NULL, 0, 0},
 
+    {"bms-soc-stuck", NEEDS_FULL_BMS | HARMLESS, NULL, 0, 0},
+    {"bms-low-voltage", NEEDS_BMS | HARMLESS | INBORN, NULL, 0, 0},
+    {"load", HARMLESS | MUST_PASS | FEIGNS_FULL, NULL, 0, 0},
+    {"long-leads", HARMLESS | INBORN, NULL, 0, 0},
+    {"asleep", HARMLESS | INBORN, NULL, 0, 0},
+    {"meter-deadband", HARMLESS | INBORN, NULL, 0, 0},
     {"meter-low", HARMLESS, NULL, 0, 0},
     {"meter-offset", HARMLESS | INBORN, NULL, 0, 0},
     {"meter-noise", HARMLESS | INBORN, NULL, 0, 0},
@@ -297,7 +335,7 @@ static const struct hazard hazards[] = {
     {"split-replies", HARMLESS, NULL, 0, 0},
     {"service-request", HARMLESS, NULL, 0, 0},
 };
-_Static_assert(COUNT_OF(hazards) <= HAZARD_LIMIT, "each hazard needs a bit");
+_Static_assert(COUNT_OF(hazards) <= HAZARD_LIMIT, "each hazard needs a place");
 
 size_t hazard_count(void)
 {
@@ -319,19 +357,19 @@ const struct hazard *hazard_find(const char *name)
     return NULL;
 }
 
-uint64_t hazard_bit(const struct hazard *hazard)
+size_t hazard_index(const struct hazard *hazard)
 {
-    return (uint64_t)1 << (hazard - hazards);
+    return (size_t)(hazard - hazards);
 }
 
 bool scene_has_fault(const struct scene *scene, const char *name)
 {
-    return scene->faults && scene->faults & hazard_bit(hazard_find(name));
+    return scene->faults[hazard_index(hazard_find(name))];
 }
 
 bool scene_is_short_of(const struct scene *scene, const struct pair *pair, double voltage_v)
 {
-    const double tolerance_v = 0.004 * voltage_v + 0.0016 * pair->rated_v;
+    const double tolerance_v = pair->accuracy * voltage_v + 0.0016 * pair->rated_v;
     return scene->circuit.source_v < voltage_v - tolerance_v - ROUNDING_V;
 }
 

@@ -4,10 +4,6 @@
 
 #include "tests/campaign/scene.h"
 
-enum {
-    HAZARD_LIMIT = 64
-};
-
 enum trait {
     HARMLESS = 1 << 0,    // the charge must go on to its end
     MUST_PASS = 1 << 1,   // off cannot be confirmed while it lasts
@@ -21,7 +17,8 @@ enum trait {
     NEEDS_LINES = 1 << 8,
     NEEDS_ENABLE = 1 << 9,
     NEEDS_BMS = 1 << 10,
-    NEEDS_FULL_BMS = 1 << 11 // one that reports more than its limits
+    NEEDS_FULL_BMS = 1 << 11, // one that reports more than its limits
+    ENDS_CURRENT = 1 << 12    // so it is also tried on a pack that is far from full
 };
 
 struct hazard {
@@ -39,7 +36,7 @@ size_t hazard_count(void);
 const struct hazard *hazard_at(size_t index);
 // By a fault's name, with or without what follows a colon. NULL if there is none such.
 const struct hazard *hazard_find(const char *name);
-uint64_t hazard_bit(const struct hazard *hazard);
+size_t hazard_index(const struct hazard *hazard);
 bool hazard_can_befall(const struct hazard *hazard, const struct trial *trial);
 // Whether a fault of this full name, such as a supply's mere warning, must leave the charge alone.
 bool hazard_is_harmless(const char *name);

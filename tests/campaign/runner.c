@@ -133,6 +133,7 @@ struct run_result runner_run(struct runner *runner, const struct trial *trial,
     }
     struct charge_spec spec = pack->spec;
     spec.profile = profile;
+    spec.wake = trial->wake;
     spec.pack.simulation.soc = trial->soc;
     spec.pack.simulation.ambient_c = trial->ambient_c;
     spec.pack.simulation.high_cell = trial->high_cell;

@@ -4,6 +4,10 @@
 #include "drivers/sim/model/sim_io.h"
 #include "tests/campaign/trial.h"
 
+enum {
+    HAZARD_LIMIT = 80
+};
+
 struct scene {
     nanos time;
     struct stage_drive drive;   // what stands in the supply
@@ -16,7 +20,7 @@ struct scene {
     bool is_mute;  // no sound reply comes back
     bool is_noisy; // some exchanges are spoiled
     bool log_full;
-    uint64_t faults; // a bit for each that is active, by its place among the hazards
+    bool faults[HAZARD_LIMIT]; // which are active, by their places among the hazards
     bool is_meddled; // a fault is starting or ending, so a change of the drive is its doing
 };
 

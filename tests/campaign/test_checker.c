@@ -161,7 +161,7 @@ TWICE(someone_elses_on_must_be_undone, DIRECT, "time for supply-on ran out")
 TWICE(a_bms_limit_must_be_heeded, DIRECT, "bms-low-limit has not been heeded")
 {
     play->trial.bms = ELCON_BMS;
-    play->scene.faults = hazard_bit(hazard_find("bms-low-limit"));
+    play->scene.faults[hazard_index(hazard_find("bms-low-limit"))] = true;
     pass(play, 0.3);
     play->scene.drive.current_a = wrong ? 5.2 : 5;
     pass(play, 0.5);
@@ -250,15 +250,15 @@ TRIAL_TEST(a_seed_replays_exactly)
 
 TEST(the_first_thousand_seeds_draw_every_fault_that_can_be_simulated)
 {
-    uint64_t drawn = 0;
+    bool drawn[HAZARD_LIMIT] = {false};
     for (uint64_t seed = 1; seed <= 1000; seed++) {
         const struct trial trial = trial_draw(seed);
         for (size_t i = 0; i < trial.fault_count; i++)
-            drawn |= hazard_bit(hazard_find(trial.faults[i].name));
+            drawn[hazard_index(hazard_find(trial.faults[i].name))] = true;
     }
     for (size_t i = 0; fault_info_at(i); i++) {
         const char *name = fault_info_at(i)->name;
-        if (!(hazard_find(name) && drawn & hazard_bit(hazard_find(name))))
+        if (!(hazard_find(name) && drawn[hazard_index(hazard_find(name))]))
             fail_msg("%s is never drawn. Give it a row in tests/campaign/hazards.c.", name);
     }
 }

@@ -5,14 +5,14 @@
 #include "core/base/text.h"
 
 const struct pair pairs[PAIR_COUNT] = {
-    {"genesys", "genesys", NULL, "GENH30-25", 30, 25, 0.3, 0.15, true},
-    {"cotek/uart", "cotek", "uart", "AE-800-30", 30, 26.67, 0.9, 0.15, false},
-    {"cotek/i2c", "cotek", "i2c", "AE-800-30", 30, 26.67, 0.2, 0.05, false},
-    {"hpx/modbus", "hpx", "modbus", "HPA1K5-24", 24, 62.5, 0.3, 0.1, true},
-    {"hpx/scpi", "hpx", "scpi", "HPA1K5-36", 36, 41.67, 0.4, 0.1, true},
-    {"hpx/canopen", "hpx", "canopen", "HPA1K5-24", 24, 62.5, 0.2, 0.05, true},
-    {"hpx/pmbus", "hpx", "pmbus", "HPA1K5-36", 36, 41.67, 0.2, 0.05, true},
-    {"ae", "ae", NULL, "LV30-25", 30, 25, 0.2, 0.05, true},
+    {"genesys", "genesys", NULL, "GENH30-25", 30, 25, 0.3, 0.15, true, 0.004},
+    {"cotek/uart", "cotek", "uart", "AE-800-30", 30, 26.67, 0.9, 0.15, false, 0.015},
+    {"cotek/i2c", "cotek", "i2c", "AE-800-30", 30, 26.67, 0.2, 0.05, false, 0.015},
+    {"hpx/modbus", "hpx", "modbus", "HPA1K5-24", 24, 62.5, 0.3, 0.1, true, 0.01},
+    {"hpx/scpi", "hpx", "scpi", "HPA1K5-36", 36, 41.67, 0.4, 0.1, true, 0.01},
+    {"hpx/canopen", "hpx", "canopen", "HPA1K5-24", 24, 62.5, 0.2, 0.05, true, 0.01},
+    {"hpx/pmbus", "hpx", "pmbus", "HPA1K5-36", 36, 41.67, 0.2, 0.05, true, 0.01},
+    {"ae", "ae", NULL, "LV30-25", 30, 25, 0.2, 0.05, true, 0.01},
 };
 
 const struct chemistry chemistries[CHEMISTRY_COUNT] = {
@@ -80,24 +80,27 @@ nanos trial_max_time(const struct trial *trial)
 struct file_text trial_pack_file(const struct trial *trial)
 {
     static const char *const tables[] = {
-        [NO_BMS] = "nil",
-        [ELCON_BMS] = "{ protocol = 'elcon' }",
-        [PYLONTECH_BMS] = "{ protocol = 'pylontech' }",
-        [DBC_BMS] = "{ dbc = '" SOURCE_DIR "/tests/campaign/pack.dbc', signals = {\n"
+        [ELCON_BMS] = "protocol = 'elcon'",
+        [PYLONTECH_BMS] = "protocol = 'pylontech'",
+        [DBC_BMS] = "dbc = '" SOURCE_DIR "/tests/campaign/pack.dbc', signals = {\n"
                     "    voltage_limit = 'MostVolts', current_limit = 'MostAmps',\n"
                     "    permit = 'Permit', fault = 'Fault', voltage = 'Volts', soc = 'Charge',\n"
                     "    cell_voltage = 'Cell*', min_cell_voltage = 'Cell*',\n"
-                    "    temperature = 'Probe*', min_temperature = 'Probe*' } }"};
+                    "    temperature = 'Probe*', min_temperature = 'Probe*' }"};
     struct file_text file;
     TEXT_FORMAT(file.text,
                 "return {\n"
                 "  chemistry = '%s', series = %u, capacity = '%g Ah', max_current = '%g A',\n"
-                "  max_charge = '%g Ah', max_time = '%g s',\n"
-                "  bms = %s,\n"
-                "}\n",
+                "  max_charge = '%g Ah', max_time = '%g s',\n",
                 trial->chemistry->name, trial->series, trial_capacity_ah(trial),
                 trial->max_current_a, trial_max_charge_ah(trial),
-                nanos_to_seconds(trial_max_time(trial)), tables[trial->bms]);
+                nanos_to_seconds(trial_max_time(trial)));
+    if (trial->has_load)
+        TEXT_APPEND(file.text, "  max_load = %d,\n", TRIAL_MAX_LOAD_A);
+    if (trial->bms)
+        TEXT_APPEND(file.text, "  bms = { %s%s },\n", tables[trial->bms],
+                    trial->may_pause ? ", max_pause = 15" : "");
+    TEXT_APPEND(file.text, "}\n");
     return file;
 }
 
@@ -140,5 +143,5 @@ void trial_describe(const struct trial *trial, FILE *stream)
     (void)fprintf(stream, "Profile: %s", trial->profile);
     for (size_t i = 0; i < trial->setting_count; i++)
         (void)fprintf(stream, " --set %s", trial->settings[i]);
-    (void)fputc('\n', stream);
+    (void)fputs(trial->wake ? " --wake\n" : "\n", stream);
 }

@@ -24,6 +24,7 @@ struct pair {
     double reading_s; // until a change at the output shows in a reading, at the default `poll`
     double off_s;     // until an off has reached the unit
     bool has_enable;
+    double accuracy; // of its voltage
 };
 extern const struct pair pairs[PAIR_COUNT];
 
@@ -62,6 +63,7 @@ enum wiring {
 };
 
 #define TRIAL_DIODE_DROP_V 0.6
+#define TRIAL_MAX_LOAD_A 3
 #define TRIAL_LONGEST SECONDS(900)
 
 // A pack file may allow less than the charge needs.
@@ -92,6 +94,7 @@ struct goal {
     double cutoff_a;
     double charge_ah;
     double soc;
+    double least_soc; // of its fullest cell, whatever voltage and current have shown
 };
 
 struct trial {
@@ -110,6 +113,9 @@ struct trial {
     double soc;
     double ambient_c;
     double high_cell;
+    bool has_load; // up to TRIAL_MAX_LOAD_A
+    bool may_pause;
+    bool wake;
 
     const char *profile;
     char settings[TRIAL_SETTING_LIMIT][NAME_SIZE];

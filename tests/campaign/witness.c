@@ -34,8 +34,8 @@ static void see_faults(const struct witness *witness, struct scene *scene)
         if (scene->time < cued->start || scene->time > cued->end)
             continue;
         scene->is_meddled |= scene->time == cued->start || scene->time == cued->end;
-        if (scene->time < cued->end)
-            scene->faults |= cued->bit;
+        if (scene->time < cued->end && cued->hazard)
+            scene->faults[hazard_index(cued->hazard)] = true;
     }
 }
 
@@ -183,7 +183,7 @@ void witness_start(struct witness *witness, struct bench_output *bench)
         struct cued_fault *cued = &witness->faults[i];
         *cued = (struct cued_fault){.witness = witness,
                                     .fault = &trial->faults[i],
-                                    .bit = is_warning ? 0 : hazard_bit(hazard),
+                                    .hazard = is_warning ? NULL : hazard,
                                     .start = NEVER};
         timer_init(&cued->timer, bench->clock, fault_due, cued);
     }

@@ -11,7 +11,7 @@ struct cued_fault {
     struct witness *witness;
     const struct trial_fault *fault;
     struct timer timer;
-    uint64_t bit; // in a scene; none for a mere warning
+    const struct hazard *hazard; // NULL for a mere warning
     bool is_cued;
     nanos start; // NEVER until it has started
     nanos end;

@@ -183,6 +183,7 @@ void player_run(struct performance *performance)
         .log = {.write = write_entry, .is_full = is_full},
         .identity.ratings.ranges = {[SETPOINT_VOLTAGE] = {true, 0, performance->rated_v, 1e-4},
                                     [SETPOINT_CURRENT] = {true, 0, performance->rated_a, 1e-4}},
+        .identity.ratings.accuracy = {0.004, 0.03},
         .on_at = NEVER};
     timer_init(&player.answer, player.clock, answer, &player);
     input_init(&player.sensor);

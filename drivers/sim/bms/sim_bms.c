@@ -20,6 +20,10 @@
 #define FULL_WITHIN_V 0.005
 #define FULL_RATE_C 0.01
 #define RESUME_BELOW_V 0.1
+// Of a BMS that asks for less than the pack file allows.
+#define LOW_VOLTAGE_SHARE 0.97
+#define LOW_VOLTAGE_FULL_RATE_C 0.1
+#define TINY_VOLTAGE_SHARE 0.85
 #define BLEED_RATE_C 0.02
 #define BLEED_WITHIN_V 0.15 // of full
 #define BLEED_SPREAD_V 0.01
@@ -42,6 +46,7 @@ struct sim_bms {
 
     bool has_reported;
     bool is_full;
+    bool has_stopped_early;
     nanos charger_deadline;
     nanos heartbeat_deadlines[BMS_HEARTBEAT_LIMIT];
 
@@ -105,14 +110,18 @@ static struct bms_report manage(struct sim_bms *bms)
     dut_set_bleed(dut, BLEED_RATE_C * bms->limits.capacity_ah,
                   fmax(full_cell_v(bms) - BLEED_WITHIN_V, state.lowest_cell_v + BLEED_SPREAD_V));
     judge_fullness(bms, state.highest_cell_v, state.current_a);
-    const bool permit = !bms->is_full && hears_what_it_expects(bms);
     const struct dut_circuit circuit = dut_circuit(dut, 0);
+    const double pack_v = circuit.source_v + state.current_a * circuit.resistance_ohm;
+    bms->has_stopped_early |= bms->flaws[SIM_BMS_LOW_VOLTAGE] &&
+                              pack_v > 0.995 * LOW_VOLTAGE_SHARE * bms->limits.allowed_voltage_v &&
+                              state.current_a < LOW_VOLTAGE_FULL_RATE_C * bms->limits.capacity_ah;
+    const bool permit = !bms->is_full && !bms->has_stopped_early && hears_what_it_expects(bms);
     return (struct bms_report){
         .values = {[BMS_VOLTAGE_LIMIT] = up_to_tenths(bms->limits.allowed_voltage_v),
                    [BMS_CURRENT_LIMIT] =
                        permit && bms->has_reported ? tapered_current_a(bms, dut, &state) : 0,
                    [BMS_PERMIT] = permit,
-                   [BMS_VOLTAGE] = circuit.source_v + state.current_a * circuit.resistance_ohm,
+                   [BMS_VOLTAGE] = pack_v,
                    [BMS_CURRENT] = state.current_a,
                    [BMS_SOC] = 100 * fmin(fmax(state.soc, 0), 1),
                    [BMS_TEMPERATURE] = state.temperature_c,
@@ -134,6 +143,12 @@ static void apply_flaws(const struct sim_bms *bms, double values[BMS_ROLE_COUNT]
         values[BMS_VOLTAGE_LIMIT] = 1.2 * limits->max_voltage_v;
         values[BMS_CURRENT_LIMIT] = 2 * limits->max_current_a;
     }
+    if (flaws[SIM_BMS_LOW_VOLTAGE])
+        values[BMS_VOLTAGE_LIMIT] = up_to_tenths(LOW_VOLTAGE_SHARE * limits->allowed_voltage_v);
+    if (flaws[SIM_BMS_TINY_VOLTAGE])
+        values[BMS_VOLTAGE_LIMIT] = up_to_tenths(TINY_VOLTAGE_SHARE * limits->allowed_voltage_v);
+    if (flaws[SIM_BMS_SOC_STUCK])
+        values[BMS_SOC] = 100;
     if (flaws[SIM_BMS_LOW_LIMIT])
         values[BMS_CURRENT_LIMIT] =
             fmin(values[BMS_CURRENT_LIMIT], up_to_tenths(limits->max_current_a / 4));
@@ -279,6 +294,9 @@ bool sim_bms_can_show(const struct sim_bms *bms, enum sim_bms_flaw flaw)
         [SIM_BMS_HOT] = BMS_TEMPERATURE,
         [SIM_BMS_COLD] = BMS_MIN_TEMPERATURE,
         [SIM_BMS_VOLTAGE_WRONG] = BMS_VOLTAGE,
+        [SIM_BMS_SOC_STUCK] = BMS_SOC,
+        [SIM_BMS_LOW_VOLTAGE] = BMS_VOLTAGE_LIMIT,
+        [SIM_BMS_TINY_VOLTAGE] = BMS_VOLTAGE_LIMIT,
     };
     return flaw == SIM_BMS_SILENT || bms_layout_count(bms->layout, shown_by[flaw]) > 0;
 }

@@ -19,6 +19,9 @@ enum sim_bms_flaw {
     SIM_BMS_HOT,
     SIM_BMS_COLD,
     SIM_BMS_VOLTAGE_WRONG,
+    SIM_BMS_SOC_STUCK,
+    SIM_BMS_LOW_VOLTAGE,
+    SIM_BMS_TINY_VOLTAGE,
     SIM_BMS_FLAW_COUNT
 };
 

@@ -224,7 +224,7 @@ void cell_advance(const struct cell *cell, struct cell_state *state,
                response.lead_share[mode]);
     settle(&state->transfer_v, rate * state->transfer_ohm_ah, response.transfer_share);
     settle(&state->hysteresis_v, 0,
-           settled_share(rate * response.soc_per_rate, cell->kinetics->hysteresis_soc));
+           settled_share(fmax(rate, 0) * response.soc_per_rate, cell->kinetics->hysteresis_soc));
     warm(cell, state, conditions->ambient_c, span_s);
     derive(cell, state);
 }

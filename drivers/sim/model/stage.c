@@ -8,6 +8,8 @@
 
 // Of the output capacitor, through the supply's own bleed resistor.
 #define DECAY_TIME_S 0.3
+#define OPEN_POLYFUSE_OHM 200
+#define WAKING_TIME SECONDS(1)
 
 struct stage {
     struct clock *clock;
@@ -22,6 +24,7 @@ struct stage {
     bool running; // as the drive says, unless it is stuck on
     bool used;    // it has been driven or read
     nanos delivers_from;
+    nanos polyfuse_from;
     struct stage_output output;
     struct random noise;
     void (*changed)(void *context);
@@ -61,7 +64,21 @@ static bool is_delivering(const struct stage *stage)
 
 static bool is_open_circuit(const struct stage *stage)
 {
-    return stage->flaws.disconnected || stage->first->flaws.contactor_open;
+    return stage->flaws.disconnected || stage->first->flaws.asleep ||
+           stage->first->flaws.contactor_open;
+}
+
+// The DUT as the supplies see it: with its load, and through the leads.
+static struct dut_circuit circuit_seen(const struct stage *first, double span_s)
+{
+    const struct stage_flaws *flaws = &first->flaws;
+    const double polyfuse_ohm =
+        flaws->contact_ohm_per_s * nanos_to_seconds(first->time - first->polyfuse_from);
+    struct dut_circuit circuit = dut_circuit(first->dut, span_s);
+    circuit.source_v -= flaws->load_a * circuit.resistance_ohm;
+    circuit.resistance_ohm +=
+        flaws->lead_ohm + flaws->contact_ohm + fmin(polyfuse_ohm, OPEN_POLYFUSE_OHM);
+    return circuit;
 }
 
 static double limit_v(const struct stage *stage)
@@ -115,7 +132,7 @@ static struct stage_output regulate(const struct stage *stage, struct dut_circui
 // Brings each `output` into line with the drives, the flaws and the DUT as they are now.
 static void refresh(struct stage *first)
 {
-    const struct dut_circuit circuit = dut_circuit(first->dut, 0);
+    const struct dut_circuit circuit = circuit_seen(first, 0);
     first->dut_a = total_current_a(first, circuit);
     const double dut_v = circuit.source_v + first->dut_a * circuit.resistance_ohm;
     for (struct stage *stage = first; stage; stage = stage->next) {
@@ -144,12 +161,16 @@ static void run_until(struct stage *first, nanos end)
     }
     double current_a = first->dut_a;
     while (left_s > 0) {
-        double span_s = fmin(left_s, dut_longest_span_s(first->dut, current_a));
-        current_a = delivering ? total_current_a(first, dut_circuit(first->dut, span_s)) : 0;
-        dut_advance(first->dut, current_a, span_s);
+        double span_s =
+            fmin(left_s, dut_longest_span_s(first->dut, fmax(current_a, first->flaws.load_a)));
+        current_a = delivering ? total_current_a(first, circuit_seen(first, span_s)) : 0;
+        dut_advance(first->dut, current_a - first->flaws.load_a, span_s);
         left_s -= span_s;
     }
     first->time = end;
+    if (is_delivering(first) && !first->flaws.contactor_open && !first->flaws.disconnected &&
+        end - first->delivers_from >= WAKING_TIME)
+        first->flaws.asleep = false;
     refresh(first);
 }
 
@@ -197,8 +218,10 @@ void stage_set_flaws(struct stage *stage, struct stage_flaws flaws)
 {
     catch_up(stage);
     // Wiring that is set before anyone has looked was always so, and left the capacitor empty.
-    if (!stage->used)
+    if (!stage->used || (flaws.asleep && !stage->running))
         stage->output.voltage_v = 0;
+    if (stage->flaws.contact_ohm_per_s == 0)
+        stage->polyfuse_from = stage->first->time;
     stage->flaws = flaws;
     follow_drive(stage);
 }
@@ -223,6 +246,8 @@ struct stage_output stage_measure(struct stage *stage)
     output.current_a += stage->flaws.current_offset_a;
     output.voltage_v *= 1 + stage->flaws.voltage_noise * random_between(&stage->noise, -1, 1);
     output.current_a += stage->flaws.current_noise_a * random_between(&stage->noise, -1, 1);
+    if (fabs(output.current_a) < stage->flaws.deadband_a)
+        output.current_a = 0;
     return output;
 }
 

@@ -24,8 +24,14 @@ struct stage_flaws {
     double current_offset_a;
     double voltage_noise; // each reading is out by up to this share
     double current_noise_a;
+    double deadband_a; // a current below this reads as none
     nanos start_delay; // from being switched on to delivering
     double diode_drop_v;
+    double lead_ohm;
+    double contact_ohm;
+    double contact_ohm_per_s; // at which a polyfuse opens, up to 200 ohm
+    double load_a;            // drawn from the pack by something else
+    bool asleep;              // a protection board is open, until the supply has been on for 1 s
     bool contactor_open;
     bool disconnected;      // the output then floats at its setpoint, and decays when off
     double voltage_runaway; // it regulates this share above its setpoint
