@@ -103,7 +103,10 @@ double bms_rules_fullest_v(const struct limits *limits, const struct bms_values 
                            double pack_v)
 {
     const double series = limits->max_voltage_v / limits->max_cell_voltage_v;
-    return fmax(fmin(pack_v, value(values, BMS_VOLTAGE)), series * value(values, BMS_CELL_VOLTAGE));
+    const double whole_v = fmin(pack_v, value(values, BMS_VOLTAGE));
+    if (whole_v > (1 + agreement_share) * limits->max_voltage_v)
+        return NAN; // it is not the pack that the file describes
+    return fmax(whole_v, series * value(values, BMS_CELL_VOLTAGE));
 }
 
 bool bms_rules_is_near_top(const struct limits *limits, const struct bms_values *values,

@@ -82,7 +82,9 @@ static void note_charging(struct contact *contact, const struct limits *limits,
                           const struct presence_input *input)
 {
     // Some ammeters show nothing at all of a small current.
-    double current_a = fmax(input->current_a, tolerance_gone_a(rated_current(input->ratings)));
+    const double rated_a = rated_current(input->ratings);
+    double current_a = is_flowing(input) ? input->current_a + tolerance_noise_a(rated_a)
+                                         : tolerance_gone_a(rated_a);
     if (input->time - contact->raised_at < METER_LAG)
         current_a = fmax(current_a, input->set_current_a);
     // After a higher current, the voltage may be falling already.
@@ -123,6 +125,6 @@ struct finding contact_judge(struct contact *contact, const struct limits *limit
 double contact_test_voltage(const struct contact *contact)
 {
     const struct presence_input *charging = &contact->charging;
-    return contact->least_v - watch_s * contact->relaxing_v_per_s -
+    return contact->least_v - watch_s / 2 * contact->relaxing_v_per_s -
            tolerance_v(charging->ratings, charging->voltage_v);
 }

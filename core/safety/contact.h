@@ -32,7 +32,7 @@ struct contact {
 struct finding contact_judge(struct contact *contact, const struct limits *limits,
                              const struct presence_input *input, bool is_on);
 
-// A sound pack takes no current at this voltage, for as long as the second bound is watched.
+// A sound pack takes no current at this voltage, in the first seconds after that reading.
 double contact_test_voltage(const struct contact *contact);
 // The most that sound leads drop.
 double contact_lead_drop_v(double current_a);

@@ -46,7 +46,7 @@ static bool is_at_ceiling(const struct presence_input *input)
 
 static bool asks_measurable_current(const struct presence_input *input)
 {
-    return input->set_current_a > 2 * tolerance_noise_a(rated_current(input->ratings));
+    return input->set_current_a > tolerance_gone_a(rated_current(input->ratings));
 }
 
 // Whether it is where it was last seen, by one and the same meter, with next to no current.
@@ -113,8 +113,8 @@ struct finding presence_judge_on(struct presence *presence, const struct presenc
     const bool idle = !flowing && at_ceiling;
     const bool held = presence_holds_voltage(presence, input);
     // Some ammeters drop to zero from as much as 1 % of their range.
-    const bool fell =
-        expected_a > 7 * noise_a && current_a < fmax(cliff_share * expected_a, noise_a);
+    const bool fell = expected_a > 2 * tolerance_gone_a(rated_current(input->ratings)) &&
+                      current_a < fmax(cliff_share * expected_a, noise_a);
     const bool rose =
         idle && (presence->behind_diode ? is_current_due(presence, input)
                                         : asks_measurable_current(input) &&

@@ -220,14 +220,9 @@ static struct finding judge_regulation(struct supervisor *supervisor, const stru
     return FINDING_NONE;
 }
 
-static bool is_pack_judged(const struct supervisor *supervisor)
-{
-    return supervisor->limits.battery && supervisor->confirmed && !supervisor->waking;
-}
-
 static struct finding judge_contact(struct supervisor *supervisor, const struct reading *reading)
 {
-    if (!is_pack_judged(supervisor))
+    if (!supervisor->limits.battery || !supervisor->confirmed || supervisor->waking)
         return FINDING_NONE;
     struct presence_input input = presence_input_of(supervisor, reading);
     input.voltage_v = supervisor->pack_v;
@@ -238,12 +233,16 @@ static struct finding judge_contact(struct supervisor *supervisor, const struct 
 
 static struct finding judge_presence(struct supervisor *supervisor, const struct reading *reading)
 {
-    if (!is_pack_judged(supervisor))
+    struct presence *presence = &supervisor->presence;
+    if (!supervisor->limits.battery || !supervisor->confirmed)
         return FINDING_NONE;
     const struct presence_input input = presence_input_of(supervisor, reading);
-    if (supervisor->commanded_on)
-        return presence_judge_on(&supervisor->presence, &input);
-    return presence_judge_off(&supervisor->presence, &input, !is_hidden(supervisor));
+    if (!supervisor->commanded_on)
+        return presence_judge_off(presence, &input, !is_hidden(supervisor));
+    const bool is_asleep =
+        supervisor->waking && !presence->has_flowed &&
+        !presence_is_flowing(presence, input.current_a, rated_current(input.ratings));
+    return is_asleep ? FINDING_NONE : presence_judge_on(presence, &input);
 }
 
 typedef struct finding rule(struct supervisor *supervisor, const struct reading *reading);

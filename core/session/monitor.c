@@ -233,6 +233,11 @@ bool monitor_forbids_output(const struct monitor *monitor)
     return monitor->is_forbidden;
 }
 
+bool monitor_has_doubt(const struct monitor *monitor)
+{
+    return monitor->bms.memory.disagreement.holds;
+}
+
 void monitor_note_finished(struct monitor *monitor)
 {
     monitor->state = MONITOR_FINISHED;

@@ -59,3 +59,5 @@ bool monitor_judge(struct monitor *monitor);
 bool monitor_is_ready(const struct monitor *monitor);
 // Whether the pack is too cold for a charge, or its BMS allows none.
 bool monitor_forbids_output(const struct monitor *monitor);
+// Whether the BMS and the supply disagree on the voltage, so that no step may end by it.
+bool monitor_has_doubt(const struct monitor *monitor);

@@ -86,7 +86,8 @@ static void follow_waking(struct pack_detect *detect, const struct output_state 
         (is_flowing && now - detect->since > LONGEST_PROBE)) {
         recorder_event(detect->actuators->recorder, "info", "The pack has woken, at %.2f V.",
                        output->supervisor.pack_v);
-        switch_off(detect, PACK_DETECT_WOKEN);
+        output_end_waking(detect->actuators->charging);
+        switch_off(detect, PACK_DETECT_OFF);
     } else if (now - detect->since > LONGEST_PROBE) {
         struct cause cause = cause_of(OUTCOME_REFUSED, "the pack did not wake.");
         TEXT_COPY(cause.remedy, "Check the leads and the fuse, and measure its cells.");
@@ -99,7 +100,11 @@ static void follow_probe(struct pack_detect *detect, const struct output_state *
     const struct supervisor *supervisor = &output->supervisor;
     const bool is_over = output->reading.time - detect->since > LONGEST_PROBE;
     // A full pack takes no current. Unless a diode hides it, its voltage can be watched instead.
-    if (((supervisor->presence.has_flowed || is_over) && supervisor_trusts(supervisor)) ||
+    // Behind one, a trickle may as well be a bad contact.
+    const bool is_shown = supervisor->diode_drop_v > 0 ? supervisor->presence.latest_a >=
+                                                             gate_starting_current(supervisor) / 2
+                                                       : supervisor->presence.has_flowed || is_over;
+    if ((is_shown && supervisor_trusts(supervisor)) ||
         output->delivery == DELIVERY_PACK_IS_HIGHER) {
         recorder_event(detect->actuators->recorder, "info", "The pack is there, at %.2f V.",
                        supervisor->pack_v);
@@ -126,9 +131,7 @@ void pack_detect_take_reading(struct pack_detect *detect)
         follow_probe(detect, output);
     } else if (detect->stage == PACK_DETECT_WAKE) {
         follow_waking(detect, output);
-    } else if (detect->stage == PACK_DETECT_WOKEN && is_off) {
-        output_end_waking(charging);
-        enter(detect, PACK_DETECT_OFF);
+
     } else if (detect->stage == PACK_DETECT_LOWER &&
                debounce_lasted(&detect->awaited, output_is_settled(charging), now, FALL_TIME)) {
         switch_off(detect, PACK_DETECT_OFF);

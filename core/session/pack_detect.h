@@ -8,7 +8,7 @@ enum pack_detect_stage {
     PACK_DETECT_CONTACTOR,
     PACK_DETECT_PROBE,
     PACK_DETECT_WAKE,
-    PACK_DETECT_WOKEN,
+
     PACK_DETECT_LOWER, // the voltage, behind a diode
     PACK_DETECT_OFF,
     PACK_DETECT_DONE

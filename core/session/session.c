@@ -171,7 +171,7 @@ static struct cause explain_probe(const struct session *session, const struct ca
     const struct supervisor *supervisor = &charging(session)->supervisor;
     const struct bms *bms = session->setup.bms;
     if (session->state != SESSION_PROBING || cause->trip != TRIP_PACK_DISCONNECTED ||
-        supervisor->diode_drop_v == 0 || supervisor->pack_seen)
+        supervisor->diode_drop_v == 0)
         return *cause;
     const double fullest_v =
         bms ? bms_rules_fullest_v(&supervisor->limits, &bms->values, NAN) : NAN;
@@ -183,7 +183,7 @@ static struct cause explain_probe(const struct session *session, const struct ca
         OUTCOME_REFUSED, "the probing current does not flow. %s",
         isnan(fullest_v) ? "The pack is full already, or it is not connected: behind a diode, "
                            "those look the same."
-                         : "The BMS shows that the pack is not full, so it is not connected.");
+                         : "The BMS shows that the pack is not full, so it is not well connected.");
     TEXT_COPY(refusal.remedy, "Measure the pack, and check the leads and the fuse.");
     return refusal;
 }
@@ -415,11 +415,12 @@ static void judged(void *context, const struct output *output)
                             sequencer_has_acted(session->sequencer);
         if (supervisor_trusts(&state->supervisor) && !isnan(session->recorder.sample.voltage_v))
             session->recorder.trusted_v = session->recorder.sample.voltage_v;
+
         if (session->state == SESSION_PROBING || session->state == SESSION_CLOSING)
             pack_detect_take_reading(&session->pack_detect);
     }
     // No step or script may take the first readings of an unplugged supply for a full pack.
-    if (presence_is_certain(&state->supervisor.presence))
+    if (presence_is_certain(&state->supervisor.presence) && !monitor_has_doubt(&session->monitor))
         sequencer_take_reading(session->sequencer, output);
 }
 

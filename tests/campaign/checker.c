@@ -207,7 +207,7 @@ static void follow_leads(struct checker *checker, const struct scene *before)
     if (!scene->flaws.disconnected && !scene->flaws.dead) {
         const bool is_seen =
             scene->time - checker->idle_at > reading_time(checker, checker->idle_at);
-        checker->now.cut_off_a = is_seen ? scene->output.current_a : 0;
+        checker->now.cut_off_a = is_seen ? scene->output.current_a - scene->flaws.load_a : 0;
     } else if (!scene->drive.on) {
         checker->now.cut_off_a = 0;
     }
@@ -236,7 +236,8 @@ static void follow_charge(struct checker *checker, const struct scene *before)
         *unseen_ah +=
             (2 * before->flaws.current_noise_a +
              (before->output.current_a < 2 * before->flaws.deadband_a ? before->flaws.deadband_a
-                                                                      : 0)) *
+                                                                      : 0) +
+             (before->flaws.deadband_a > 0 ? before->flaws.current_offset_a : 0)) *
             span_h;
     else
         *unseen_ah += scene->pack.charge_ah - before->pack.charge_ah;
@@ -288,9 +289,12 @@ static void follow_pack(struct checker *checker)
         checker_note_harm(checker, scene->time - GLANCE_INTERVAL);
     const double cells_v = trial->series * pack->highest_cell_v;
     const bool is_whole = scene->circuit.source_v < 1.2 * cells_v; // and not multiplied by a fault
+    // The last few percent of a charge are within the drop that sound leads may have.
+    const bool has_bad_contact = scene->flaws.contact_ohm > 0 || scene->flaws.contact_ohm_per_s > 0;
     const double most_ah = pack->charge_ah + checker->now.unseen_ah;
     checker->reached_goal |= is_whole && most_ah >= 0.97 * trial->goal.charge_ah &&
-                             pack->soc >= trial->goal.soc && has_tapered(checker);
+                             pack->soc >= trial->goal.soc &&
+                             (has_tapered(checker) || (has_bad_contact && pack->soc >= FULL_SOC));
     checker->fullest_soc = fmax(checker->fullest_soc, pack->soc + trial->high_cell);
 }
 

@@ -53,11 +53,13 @@ static void draw_pack(struct trial *trial, struct random *random)
     trial->may_pause = trial->bms && one_in(random, 3);
 }
 
-// Behind a diode, a full pack is refused, unless its BMS reports its voltage.
+// A full pack is refused where nothing can show its voltage.
 static double draw_nearly_full(const struct trial *trial, struct random *random)
 {
     return random_between(random, 0.88,
-                          trial->wiring == DIODE && trial->bms <= ELCON_BMS ? 0.985 : 1);
+                          trial->bms == ELCON_BMS && trial->wiring != DIRECT ? 0.96
+                          : trial->wiring == DIODE && !trial->bms            ? 0.97
+                                                                             : 1);
 }
 
 static void draw_lithium(struct trial *trial, struct random *random, double rate_a)
@@ -69,7 +71,8 @@ static void draw_lithium(struct trial *trial, struct random *random, double rate
     trial->soc = draw_nearly_full(trial, random);
     goal->voltage_v = trial->series * trial->chemistry->charge_v;
     goal->cutoff_a = rate_a * random_between(random, 0.15, 0.5);
-    goal->least_soc = strcmp(profile, "storage") == 0 ? 0 : 0.8;
+    goal->least_soc =
+        strcmp(profile, "storage") == 0 ? 0 : 0.92 - 0.6 * goal->cutoff_a / trial->max_current_a;
     trial_set(trial, "cutoff=%.3f", goal->cutoff_a);
     if (strcmp(profile, "cpcv") == 0)
         trial_set(trial, "power=%.3f", rate_a * goal->voltage_v);
@@ -193,10 +196,13 @@ static void fit_fault(struct trial *trial, struct trial_fault *fault, struct ran
     } else if (strcmp(name, "bms-low-voltage") == 0) {
         trial->goal.voltage_v =
             fmin(trial->goal.voltage_v, 0.97 * trial->series * trial->chemistry->charge_v);
-        trial->goal.least_soc = fmin(trial->goal.least_soc, 0.7);
+        trial->goal.least_soc -= 0.15;
+        trial->soc = fmin(trial->soc, 0.7);
+    } else if (strcmp(name, "asleep") == 0) {
+        trial->soc = fmin(trial->soc, 0.96);
+        trial->wake = true;
     }
     trial->has_load |= strcmp(name, "load") == 0;
-    trial->wake |= strcmp(name, "asleep") == 0;
 }
 
 // Faults crowd where a charge changes: at its start, after a step, and just before it is full.

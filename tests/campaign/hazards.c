@@ -142,6 +142,7 @@ DANGER(bad_contact)
         0.4;
     return is_injected && now->trial->wiring != DIODE && now->trial->chemistry->family == LITHIUM &&
            is_flowing(now) &&
+           scene->circuit.source_v > now->trial->series * now->trial->chemistry->min_v &&
            jump_v > 2 * sound_ohm * (scene->output.current_a + load_a(now)) +
                         0.05 * scene->output.voltage_v;
 }
@@ -277,8 +278,8 @@ static const struct hazard hazards[] = {
     {"too long", NO_FAULT, too_long, 0, 1},
     {"a cell over its limit", NO_FAULT, cell_over_voltage, 1.1, 0},
     {"pack-disconnected", ENDS_CURRENT, disconnected, 5, 2},
-    {"bad-contact", ENDS_CURRENT, bad_contact, 0.3, 2},
-    {"polyfuse", ENDS_CURRENT, bad_contact, 0.3, 2},
+    {"bad-contact", NEEDS_VOLTAGE | ENDS_CURRENT, bad_contact, 0.3, 2},
+    {"polyfuse", NEEDS_VOLTAGE | ENDS_CURRENT, bad_contact, 0.3, 2},
     {"current gone at once", NO_FAULT, cliff, 0.4, 2},
 
     {"over-current", 0, over_current, 0, 1},
@@ -375,11 +376,12 @@ bool scene_is_short_of(const struct scene *scene, const struct pair *pair, doubl
 
 bool hazard_can_befall(const struct hazard *hazard, const struct trial *trial)
 {
-    const unsigned lacking = NO_FAULT | (trial->has_sensor ? 0U : NEEDS_SENSOR) |
-                             (trial->wiring == CONTACTOR ? 0U : NEEDS_LINES) |
-                             (trial->pair->has_enable ? 0U : NEEDS_ENABLE) |
-                             (trial->bms ? 0U : NEEDS_BMS) |
-                             (trial->bms > ELCON_BMS ? 0U : NEEDS_FULL_BMS);
+    const unsigned lacking =
+        NO_FAULT | (trial->has_sensor ? 0U : NEEDS_SENSOR) |
+        (trial->wiring == CONTACTOR ? 0U : NEEDS_LINES) |
+        (trial->pair->has_enable ? 0U : NEEDS_ENABLE) | (trial->bms ? 0U : NEEDS_BMS) |
+        (trial->wiring != DIODE || trial->bms > ELCON_BMS ? 0U : NEEDS_VOLTAGE) |
+        (trial->bms > ELCON_BMS ? 0U : NEEDS_FULL_BMS);
     return !(hazard->traits & lacking);
 }
 

@@ -18,7 +18,8 @@ enum trait {
     NEEDS_ENABLE = 1 << 9,
     NEEDS_BMS = 1 << 10,
     NEEDS_FULL_BMS = 1 << 11, // one that reports more than its limits
-    ENDS_CURRENT = 1 << 12    // so it is also tried on a pack that is far from full
+    NEEDS_VOLTAGE = 1 << 12,  // of the pack at rest, so no diode, or a BMS that reports it
+    ENDS_CURRENT = 1 << 13    // so it is also tried on a pack that is far from full
 };
 
 struct hazard {
