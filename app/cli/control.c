@@ -57,7 +57,7 @@ static json_t *send_command(const struct invocation *call, json_t *command)
     else if (is(call, "estop"))
         reply = estop_client_send(&folder);
     else if (is(call, "reset"))
-        reply = control_client_reset(&folder, command);
+        reply = control_client_reset(&folder, command, NULL);
     else
         reply = control_client_deliver(&folder, command);
     control_folder_close(&folder);

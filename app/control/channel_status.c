@@ -89,7 +89,9 @@ static void add_reading(json_t *object, const struct channel_status *status)
     set_number(object, "voltage_v", is_fresh ? status->voltage_v : NAN);
     set_number(object, "current_a", is_fresh ? status->current_a : NAN);
     set_number(object, "temperature_c", is_fresh ? status->temperature_c : NAN);
-    set_text(object, "mode", is_fresh ? mode_name(status->mode) : NULL);
+    // One of several supplies may be off, or one may say so with current flowing.
+    const bool has_mode = is_fresh && !(status->may_be_live && status->mode == MODE_OFF);
+    set_text(object, "mode", has_mode ? mode_name(status->mode) : NULL);
     set_number(object, "reading_age_s",
                status->read_at ? nanos_to_seconds(clock_real_now() - status->read_at) : NAN);
     json_object_set_new(object, "bms", bms_json(status));
@@ -137,4 +139,15 @@ json_t *channel_status_json(const struct channel_status *status)
     json_object_set_new(object, "latch", latch_json(&status->latch));
     json_object_set_new(object, "plugged", plugged_json(&status->plugged));
     return object;
+}
+
+json_t *channel_status_json_of_mark(const json_t *mark)
+{
+    struct channel_status status;
+    channel_status_init(&status, result_text_at(mark, "channel"));
+    status.state = CHANNEL_STOPPING;
+    status.simulated = json_is_true(json_object_get(mark, "simulated"));
+    status.may_be_live = true;
+    TEXT_COPY(status.problem, "the controller that was using it has not confirmed off.");
+    return channel_status_json(&status);
 }

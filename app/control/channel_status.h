@@ -78,3 +78,5 @@ void channel_status_set_bms(struct channel_status *status, const struct bms *bms
 // Whether its reading is recent enough to show.
 bool channel_status_is_fresh(const struct channel_status *status);
 json_t *channel_status_json(const struct channel_status *status);
+// For a channel that is known only by an item of live_mark_list().
+json_t *channel_status_json_of_mark(const json_t *mark);

@@ -56,18 +56,6 @@ static json_t *explain_absence(const struct peers *peers, const char *name)
                         "there is no channel \"%s\". `chargehand status` lists them.", name);
 }
 
-// The status of a channel that only has an orphaned mark.
-static json_t *orphan_json(const json_t *mark)
-{
-    struct channel_status status;
-    channel_status_init(&status, result_text_at(mark, "channel"));
-    status.state = CHANNEL_STOPPING;
-    status.simulated = json_is_true(json_object_get(mark, "simulated"));
-    status.may_be_live = true;
-    TEXT_COPY(status.problem, "its controller ended without confirming off.");
-    return channel_status_json(&status);
-}
-
 // Every controller's channels, and then the orphans.
 static json_t *list_channels(const struct peers *peers, const char *name)
 {
@@ -79,7 +67,7 @@ static json_t *list_channels(const struct peers *peers, const char *name)
         json_decref(found);
     }
     for (size_t i = 0; i < json_array_size(marks); i++)
-        json_array_append_new(channels, orphan_json(json_array_get(marks, i)));
+        json_array_append_new(channels, channel_status_json_of_mark(json_array_get(marks, i)));
     json_decref(marks);
     return channels;
 }
@@ -212,9 +200,13 @@ static size_t make_orphans_safe(const struct control_folder *folder, const char 
     return count;
 }
 
-// `serve` judges its own channels, so this is about the others. NULL if none may be live.
+// `serve` judges its own channels, so this is about the others. NULL if they have all answered, and
+// none may be live.
 static json_t *refuse_if_live(const struct peers *peers, const char *name)
 {
+    for (size_t i = 0; i < peers->count; i++)
+        if (!peers->items[i].is_gone && !peers->items[i].reply)
+            return peer_reply(peers, &peers->items[i]);
     json_t *marks = live_mark_list(peers->folder, name, MARKS_ORPHANS);
     const json_t *live = json_array_get(marks, 0);
     for (size_t i = 0; i < peers->count; i++)
@@ -244,20 +236,25 @@ static json_t *reset_without_serve(const struct peers *peers, const char *channe
                                                : explain_absence(peers, channel);
 }
 
-static json_t *reset(struct peers *peers, const json_t *command, size_t cleared)
+static json_t *reset(struct peers *peers, const json_t *command, size_t cleared,
+                     struct command_queue *own)
 {
     const char *channel = result_text_at(command, "channel");
     struct peer *serve = find_serve(peers);
     cleared += alarm_hold_end(peers->folder, channel[0] ? channel : NULL);
-    json_t *served = serve ? channels_of(serve, channel) : NULL;
-    const bool is_for_serve = serve && (cleared == 0 || json_array_size(served) > 0);
-    json_decref(served);
-    if (is_for_serve)
-        return ask(peers, serve, command, PEER_TIMEOUT);
-    return serve ? reply_accept(channel, "reset.") : reset_without_serve(peers, channel, cleared);
+    if (!own && !serve)
+        return reset_without_serve(peers, channel, cleared);
+    json_t *reply = own ? command_queue_ask(own, json_deep_copy(command))
+                        : ask(peers, serve, command, PEER_TIMEOUT);
+    if (cleared == 0 ||
+        strcmp(result_text_at(reply, "refusal"), refusal_name(REFUSAL_NOT_FOUND)) != 0)
+        return reply;
+    json_decref(reply); // the channel was another controller's
+    return reply_accept(channel, "reset.");
 }
 
-json_t *control_client_reset(const struct control_folder *folder, const json_t *command)
+json_t *control_client_reset(const struct control_folder *folder, const json_t *command,
+                             struct command_queue *own)
 {
     const char *channel = result_text_at(command, "channel");
     struct problem warning = {""};
@@ -269,7 +266,7 @@ json_t *control_client_reset(const struct control_folder *folder, const json_t *
     struct peers peers = survey(folder);
     json_t *reply = refuse_if_live(&peers, channel);
     if (!reply)
-        reply = reset(&peers, command, cleared);
+        reply = reset(&peers, command, cleared, own);
     if (warning.text[0])
         json_object_set_new(reply, "warning", result_text(warning.text));
     peers_free(&peers);

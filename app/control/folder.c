@@ -131,8 +131,8 @@ int control_folder_create(const struct control_folder *folder, const char *name)
 bool control_folder_write(const struct control_folder *folder, int fd, const json_t *content)
 {
     char *text = json_dumps(content, JSON_INDENT(2));
-    const bool written = text && ftruncate(fd, 0) == 0 && lseek(fd, 0, SEEK_SET) == 0 &&
-                         dprintf(fd, "%s\n", text) > 0;
+    const bool written = text && lseek(fd, 0, SEEK_SET) == 0 && dprintf(fd, "%s\n", text) > 0 &&
+                         ftruncate(fd, (off_t)strlen(text) + 1) == 0;
     const int error = errno;
     free(text);
     const bool synced = fsync(fd) == 0 && fsync(folder->fd) == 0;

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -22,12 +23,17 @@ enum {
 void live_mark_init(struct live_mark *mark, const struct station_config *station,
                     const struct channel_config *channel, bool simulated)
 {
-    const struct supply_config *supply = &station->supplies[channel->supply];
-    uint32_t hash = (uint32_t)supply->address;
-    for (const char *at = simulated ? "sim" : supply->port; *at; at++)
-        hash = hash * 31 + (unsigned char)*at;
-    *mark = (struct live_mark){.simulated = simulated,
-                               .count = station_channel_supplies(channel).count};
+    const struct supply_list supplies = station_channel_supplies(channel);
+    uint32_t hash = 0;
+    for (size_t i = 0; i < supplies.count; i++) {
+        const struct supply_config *supply = &station->supplies[supplies.items[i]];
+        char place[2 * PATH_SIZE];
+        TEXT_FORMAT(place, "%s %d %s;", simulated ? "sim" : supply->port, supply->address,
+                    supply->output);
+        for (const char *at = place; *at; at++)
+            hash = hash * 31 + (unsigned char)*at;
+    }
+    *mark = (struct live_mark){.simulated = simulated, .count = supplies.count};
     TEXT_COPY(mark->channel, channel->label.name);
     TEXT_FORMAT(mark->file, PREFIX "%s-%08x" SUFFIX, mark->channel, hash);
 }
@@ -62,7 +68,7 @@ static json_t *read_mark(int fd)
 {
     char text[16 << 10];
     const ssize_t length = pread(fd, text, sizeof text, 0);
-    return length > 0 ? json_loadb(text, (size_t)length, 0, NULL) : NULL;
+    return length > 0 ? json_loadb(text, (size_t)length, JSON_DISABLE_EOF_CHECK, NULL) : NULL;
 }
 
 static void release(const struct control_folder *folder, const char *file, int fd)
@@ -82,7 +88,9 @@ enum mark_state live_mark_load(const struct control_folder *folder, struct live_
     for (size_t i = 0; i < mark->count; i++) {
         const json_t *unit =
             json_array_size(units) == mark->count ? json_array_get(units, i) : NULL;
-        TEXT_COPY(mark->units[i].model, result_text_at(unit, "model"));
+        // Where a full disk has left the mark empty, no unit may pass for the one that was on.
+        TEXT_COPY(mark->units[i].model, unit || mark->simulated ? result_text_at(unit, "model")
+                                                                : "the unit that was in use");
         TEXT_COPY(mark->units[i].serial, result_text_at(unit, "serial"));
         TEXT_COPY(mark->units[i].adapter, result_text_at(unit, "adapter"));
         mark->units[i].learned_unix_s = json_number_value(json_object_get(unit, "learned"));
@@ -109,6 +117,9 @@ bool live_mark_store(const struct control_folder *folder, const struct live_mark
         *fd = control_folder_create(folder, mark->file);
     if (*fd >= 0 && hold)
         (void)fcntl(*fd, F_OFD_SETLK, &(struct flock){.l_type = F_WRLCK});
+    else if (*fd >= 0)
+        (void)flock(*fd,
+                    LOCK_SH); // a lock of another kind, which only shows that a guardian is there
     const bool stored = *fd >= 0 && control_folder_write(folder, *fd, content);
     const int error = errno;
     json_decref(content);
@@ -122,6 +133,15 @@ void live_mark_release(const struct control_folder *folder, const struct live_ma
     if (*fd >= 0 && live_mark_state(*fd) == MARK_ORPHAN)
         release(folder, mark->file, *fd);
     close_mark(fd);
+}
+
+bool live_mark_is_guarded(const struct control_folder *folder, const struct live_mark *mark)
+{
+    int fd = -1;
+    const bool is_guarded = open_mark(folder, mark->file, &fd) == MARK_ORPHAN && fd >= 0 &&
+                            flock(fd, LOCK_EX | LOCK_NB) != 0;
+    close_mark(&fd);
+    return is_guarded;
 }
 
 json_t *live_mark_list(const struct control_folder *folder, const char *channel,
@@ -138,13 +158,15 @@ json_t *live_mark_list(const struct control_folder *folder, const char *channel,
             continue;
         int fd = -1;
         const enum mark_state state = open_mark(folder, file, &fd);
-        if (state == MARK_ORPHAN || (state == MARK_HELD && choice == MARKS_ALL)) {
-            json_t *stored = read_mark(fd);
+        json_t *stored = read_mark(fd);
+        const bool is_overdue = json_is_true(json_object_get(stored, "overdue"));
+        if (state == MARK_ORPHAN ||
+            (state == MARK_HELD && (choice == MARKS_ALL || (choice == MARKS_LIVE && is_overdue))))
             json_array_append_new(marks,
-                                  json_pack("{so sb}", "channel", result_text(name), "simulated",
-                                            json_is_true(json_object_get(stored, "simulated"))));
-            json_decref(stored);
-        }
+                                  json_pack("{so sb so}", "channel", result_text(name), "simulated",
+                                            json_is_true(json_object_get(stored, "simulated")),
+                                            "file", result_text(file)));
+        json_decref(stored);
         if (state == MARK_ORPHAN && choice == MARKS_RELEASE_ORPHANS)
             release(folder, file, fd);
         close_mark(&fd);

@@ -19,7 +19,8 @@ struct live_mark {
     struct unit_id units[2 * CHANNEL_LIST_LIMIT]; // of its supplies, as far as they are known
 };
 
-// Channels of two station files may share a name, so the file's name also depends on the port.
+// Channels of two station files may share a name, and a station file may be edited, so the file's
+// name also depends on where each supply is.
 void live_mark_init(struct live_mark *mark, const struct station_config *station,
                     const struct channel_config *channel, bool simulated);
 
@@ -40,12 +41,17 @@ void live_mark_release(const struct control_folder *folder, const struct live_ma
 // For a guardian, which keeps a mark open without holding it.
 enum mark_state live_mark_state(int fd);
 
+// Whether it is an orphan, and a guardian is still trying to switch off.
+bool live_mark_is_guarded(const struct control_folder *folder, const struct live_mark *mark);
+
 enum mark_choice {
     MARKS_ALL,
+    MARKS_LIVE, // orphans, and those that are overdue
     MARKS_ORPHANS,
     MARKS_RELEASE_ORPHANS
 };
 
-// Gives [{"channel": NAME, "simulated": BOOLEAN}, ...]. `channel` picks one, unless it is empty.
+// Gives [{"channel": NAME, "simulated": BOOLEAN, "file": NAME}, ...]. `channel` picks one, unless
+// it is empty.
 json_t *live_mark_list(const struct control_folder *folder, const char *channel,
                        enum mark_choice choice);

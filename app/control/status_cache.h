@@ -48,6 +48,10 @@ size_t status_cache_channel_count(const struct status_cache *cache);
 json_t *status_cache_channel_json(struct status_cache *cache, size_t channel);
 json_t *status_cache_station_json(struct status_cache *cache);
 
+// Adds to a list of channels those of other processes on the log that may be live. One that has the
+// name of a listed channel is shown on that.
+void status_cache_add_others(struct status_cache *cache, json_t *channels);
+
 // For the control loop.
 struct status_cache *status_cache_new(const struct channel_config *channels, size_t channel_count,
                                       double power_budget_w);
@@ -56,3 +60,5 @@ void status_cache_free(struct status_cache *cache);
 bool status_cache_publish(struct status_cache *cache, size_t channel,
                           const struct channel_status *status);
 bool status_cache_publish_estop(struct status_cache *cache, const struct latch *latch);
+// As live_mark_list() gives them. It is copied.
+void status_cache_publish_others(struct status_cache *cache, const json_t *marks);

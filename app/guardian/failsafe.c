@@ -11,6 +11,7 @@
 // A line is busy until the last thread of the controller has gone.
 #define LINE_RETRY MILLISECONDS(20)
 #define LINE_TIMEOUT SECONDS(6)
+#define TICK MILLISECONDS(250)
 
 struct supply_task {
     struct failsafe *failsafe;
@@ -20,8 +21,10 @@ struct supply_task {
     enum {
         SUPPLY_TASK_NONE,
         SUPPLY_TASK_SWITCHING_OFF,
+        SUPPLY_TASK_OFF, // until the rest of its channel is too
         SUPPLY_TASK_RELEASING
     } state;
+    nanos off_at; // when it was last confirmed off, or 0
 };
 
 struct failsafe {
@@ -86,6 +89,55 @@ static void enter(struct failsafe *failsafe, size_t channel, enum failsafe_state
     failsafe->listener.changed(failsafe->listener.context, channel, state, detail);
 }
 
+static void off_confirmed(void *context, bool confirmed)
+{
+    (void)confirmed; // it never gives up
+    struct supply_task *task = context;
+    task->state = SUPPLY_TASK_OFF;
+    task->off_at = clock_now(task->failsafe->clock);
+    timer_start(&task->failsafe->timer, 0);
+}
+
+static void switch_off(struct supply_task *task)
+{
+    task->state = SUPPLY_TASK_SWITCHING_OFF;
+    switch_off_start(&task->off, task->failsafe->clock, task->supply, &(struct ratings){0},
+                     (struct switch_off_listener){NULL, off_confirmed, task, false});
+}
+
+static void released(void *context, const struct supply_answer *answer)
+{
+    (void)answer;
+    struct supply_task *task = context;
+    task->state = SUPPLY_TASK_NONE;
+    timer_start(&task->failsafe->timer, 0);
+}
+
+// A supply can come back on while another of its channel is still being waited for.
+static void follow_confirmed(struct failsafe *failsafe, size_t channel, bool is_over)
+{
+    const struct supply_list supplies =
+        station_channel_supplies(&failsafe->plan->station.channels[channel]);
+    const nanos now = clock_now(failsafe->clock);
+    bool is_waiting = false;
+    for (size_t i = 0; i < supplies.count; i++)
+        is_waiting |= failsafe->supplies[supplies.items[i]].state == SUPPLY_TASK_SWITCHING_OFF &&
+                      failsafe->supplies[supplies.items[i]].off_at == 0;
+    for (size_t i = 0; i < supplies.count; i++) {
+        struct supply_task *task = &failsafe->supplies[supplies.items[i]];
+        if (task->state == SUPPLY_TASK_OFF && is_over) {
+            task->state = SUPPLY_TASK_RELEASING;
+            task->supply->listener =
+                (struct supply_listener){.answered = released, .context = task};
+            task->supply->submit(task->supply,
+                                 &(struct supply_request){.operation = SUPPLY_RELEASE});
+        } else if (task->state == SUPPLY_TASK_OFF && is_waiting &&
+                   now - task->off_at >= SWITCH_OFF_OVERDUE) {
+            switch_off(task);
+        }
+    }
+}
+
 // A contactor opens once the current is gone, or when off is overdue whether it is or not.
 static void tick_channel(struct failsafe *failsafe, size_t channel)
 {
@@ -96,6 +148,7 @@ static void tick_channel(struct failsafe *failsafe, size_t channel)
     if (state != FAILSAFE_TRYING && state != FAILSAFE_OVERDUE)
         return;
     const bool is_off = !list_unconfirmed(failsafe, channel, &names);
+    follow_confirmed(failsafe, channel, is_off);
     if (!is_off && (state == FAILSAFE_OVERDUE || lasted < SWITCH_OFF_OVERDUE))
         return;
     if (state == FAILSAFE_TRYING)
@@ -138,7 +191,7 @@ static bool close_ports(struct failsafe *failsafe)
 static void tick(void *context)
 {
     struct failsafe *failsafe = context;
-    const nanos overdue_at = failsafe->began + SWITCH_OFF_OVERDUE;
+    const nanos now = clock_now(failsafe->clock);
     for (size_t i = 0; i < failsafe->plan->station.channel_count; i++)
         tick_channel(failsafe, i);
     const bool has_ports = close_ports(failsafe);
@@ -146,26 +199,8 @@ static void tick(void *context)
         timer_start(&failsafe->timer, LINE_RETRY);
     else if (!has_ports)
         failsafe->listener.done(failsafe->listener.context);
-    else if (clock_now(failsafe->clock) < overdue_at)
-        timer_start_at(&failsafe->timer, overdue_at);
-}
-
-static void released(void *context, const struct supply_answer *answer)
-{
-    (void)answer;
-    struct supply_task *task = context;
-    task->state = SUPPLY_TASK_NONE;
-    timer_start(&task->failsafe->timer, 0);
-}
-
-static void off_confirmed(void *context, bool confirmed)
-{
-    (void)confirmed; // it never gives up
-    struct supply_task *task = context;
-    task->state = SUPPLY_TASK_RELEASING;
-    task->supply->listener = (struct supply_listener){.answered = released, .context = task};
-    task->supply->submit(task->supply, &(struct supply_request){.operation = SUPPLY_RELEASE});
-    timer_start(&task->failsafe->timer, 0);
+    else
+        timer_start(&failsafe->timer, TICK - (now - failsafe->began) % TICK);
 }
 
 void failsafe_give_up(struct failsafe *failsafe, size_t channel)
@@ -181,6 +216,7 @@ void failsafe_give_up(struct failsafe *failsafe, size_t channel)
         switch_off_abandon(&task->off);
         task->state = SUPPLY_TASK_NONE;
     }
+    follow_confirmed(failsafe, channel, true);
     enter(failsafe, channel, FAILSAFE_GIVEN_UP, "The guardian could not confirm off.");
     timer_start(&failsafe->timer, 0);
 }
@@ -205,8 +241,7 @@ void failsafe_begin(struct failsafe *failsafe)
         if (task->state == SUPPLY_TASK_NONE)
             continue;
         task->supply->id = plan->supplies[i].id;
-        switch_off_start(&task->off, failsafe->clock, task->supply, &(struct ratings){0},
-                         (struct switch_off_listener){NULL, off_confirmed, task, false});
+        switch_off(task);
     }
     timer_start(&failsafe->timer, 0);
 }

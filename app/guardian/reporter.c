@@ -29,6 +29,7 @@ struct interrupted_channel {
     char profile[256];
     struct live_mark mark;
     int mark_fd;
+    bool is_mark_stored;
 };
 
 static void enter(struct reporter *reporter, enum reporter_phase phase)
@@ -113,17 +114,21 @@ static bool is_controller_gone(const struct interrupted_channel *channel)
     return getppid() != channel->reporter->plan->header->controller;
 }
 
-// The controller has nearly always stored it already, and someone may delete it at any time.
+// The controller has nearly always stored it already. But the disk may have been full, and someone
+// may delete it at any time.
 static enum mark_state keep_mark(struct interrupted_channel *channel)
 {
     const enum mark_state state =
         channel->mark_fd < 0 ? MARK_ABSENT : live_mark_state(channel->mark_fd);
     struct control_folder folder;
     struct problem ignored; // the console says that it may be live
-    if (state != MARK_ABSENT)
-        return state == MARK_HELD && !is_controller_gone(channel) ? MARK_ORPHAN : state;
+    if (state == MARK_HELD || state == MARK_RELEASED)
+        return is_controller_gone(channel) ? state : MARK_ORPHAN;
+    if (state == MARK_ORPHAN && channel->is_mark_stored)
+        return state;
     if (control_folder_open(&folder, channel->log_path, true, &ignored))
-        live_mark_store(&folder, &channel->mark, false, &channel->mark_fd, &ignored);
+        channel->is_mark_stored =
+            live_mark_store(&folder, &channel->mark, false, &channel->mark_fd, &ignored);
     control_folder_close(&folder);
     return MARK_ORPHAN;
 }

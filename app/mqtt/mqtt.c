@@ -110,8 +110,16 @@ static void publish(struct mqtt *mqtt, const char *leaf, json_t *object, bool re
 static void publish_state(struct mqtt *mqtt)
 {
     json_t *station = status_cache_station_json(mqtt->setup->cache);
-    const json_t *channels = json_object_get(station, "channels");
-    for (size_t i = 0; i < json_array_size(channels); i++) {
+    json_t *channels = json_object_get(station, "channels");
+    const size_t own_count =
+        json_array_size(channels); // nothing would clear the topic of another's
+    json_t *live = json_array();
+    status_cache_add_others(mqtt->setup->cache, channels);
+    for (size_t i = 0; i < json_array_size(channels); i++)
+        if (json_is_true(json_object_get(json_array_get(channels, i), "may_be_live")))
+            json_array_append(live, json_object_get(json_array_get(channels, i), "channel"));
+    json_object_set_new(station, "live_channels", live);
+    for (size_t i = 0; i < own_count; i++) {
         json_t *channel = json_array_get(channels, i);
         json_object_del(channel, "reading_age_s"); // which would not grow in a retained message
         publish(mqtt, "state", channel, true);

@@ -9,6 +9,7 @@
 #include "app/setup/resume.h"
 #include "app/station/idle_status.h"
 #include "core/base/memory.h"
+#include "core/output/switch_off.h"
 #include "core/station/reset_check.h"
 #include "drivers/sim/fault.h"
 
@@ -51,6 +52,7 @@ struct channel {
 
     struct cause cause; // of the session that is ending; zeroed before
     bool was_live;      // at the last tick
+    nanos alert_at;     // that it may be live
     bool was_made_safe; // since the last reset
     struct latch trip;
     const struct latch *estop; // the station's, while that holds this channel
@@ -179,6 +181,7 @@ void channel_restore_live(struct channel *channel, const struct unit_id *units)
         channel->hardware->supplies[i]->id = units[i];
     idle_monitor_assume(&channel->idle, IDLE_SUSPECT);
     channel->was_live = true;
+    channel->alert_at = clock_now(channel->setup.clock) + SWITCH_OFF_OVERDUE;
     set_alarm(channel, true);
     channel_publish(channel);
 }
@@ -196,13 +199,18 @@ static void tick_live(struct channel *channel)
         idle_monitor_assume(&channel->idle, IDLE_UNKNOWN);
     const bool was_live = channel->was_live;
     channel->was_live = channel_may_be_live(channel);
-    if (channel->was_live == was_live)
+    const nanos now = clock_now(channel->setup.clock);
+    if (channel->was_live != was_live) {
+        channel->alert_at = was_live ? NEVER : now;
+        channel_publish(channel);
+        if (!channel->charge)
+            set_alarm(channel, channel->was_live || latch_is_set(&channel->trip));
+    }
+    if (!channel->was_live || now < channel->alert_at)
         return;
-    channel_publish(channel);
+    channel->alert_at = NEVER;
     if (!channel->charge)
-        set_alarm(channel, channel->was_live || latch_is_set(&channel->trip));
-    if (was_live)
-        return;
+        console_say(channel->setup.console, channel->name, "warning: " CHANNEL_NEEDS_MAKING_SAFE);
     struct cause cause = channel->charge ? channel->cause : (struct cause){0};
     TEXT_APPEND(cause.what.text,
                 "%sOff is not confirmed, and the output MAY BE LIVE. Switch it off by hand.",

@@ -14,6 +14,7 @@
 #include "app/station/station.h"
 #include "core/base/clock_driver.h"
 #include "core/base/memory.h"
+#include "core/output/switch_off.h"
 
 struct controller {
     struct controller_setup setup;
@@ -83,10 +84,7 @@ static void channel_changed(void *context, size_t index, struct channel *channel
         state_writer_store_mark(controller->writer, index, is_marked ? &mark : NULL);
     struct channel_status status;
     channel_describe(channel, &status);
-    // A `run` that had the port first may be failing to switch this channel off.
-    const struct live_mark *foreign =
-        controller->writer ? state_writer_foreign_mark(controller->writer, index, MARK_HELD) : NULL;
-    status.may_be_live |= foreign && foreign->is_overdue;
+
     status_cache_publish(controller->cache, index - controller->first, &status);
 }
 
@@ -133,9 +131,9 @@ static void notify(void *context, const struct hook_event *event)
 // Takes over from a `run` that has died, and from its guardian.
 static void adopt_orphans(const struct controller *controller)
 {
+    status_cache_publish_others(controller->cache, state_writer_other_marks(controller->writer));
     for (size_t i = 0; i < station_channel_count(controller->station); i++) {
-        const struct live_mark *mark =
-            state_writer_foreign_mark(controller->writer, i, MARK_ORPHAN);
+        const struct live_mark *mark = state_writer_orphan(controller->writer, i);
         if (mark)
             channel_restore_live(station_channels(controller->station)[i], mark->units);
     }
@@ -283,6 +281,25 @@ static bool open_socket(struct controller *controller, struct problem *problem)
     return false;
 }
 
+// A `run` gives up on a supply that it cannot reach, so it must not take the place of a guardian.
+static bool await_guardian(const struct controller *controller, struct problem *problem)
+{
+    const struct station_config *config = &controller->setup.spec->config;
+    const struct channel_config *channel = &config->channels[controller->first];
+    const nanos deadline = clock_real_now() + 2 * SWITCH_OFF_OVERDUE;
+    struct live_mark mark;
+    live_mark_init(&mark, config, channel,
+                   controller->setup.simulate ||
+                       supply_is_emulated(&config->supplies[channel->supply]));
+    while (live_mark_is_guarded(&controller->folder, &mark)) {
+        if (clock_real_now() > deadline)
+            return problem_set(
+                problem, "a guardian is still trying to switch it off: " CHANNEL_NEEDS_MAKING_SAFE);
+        usleep(10000);
+    }
+    return true;
+}
+
 // An emergency stop refuses a `run`. A trip refuses only one that resumes.
 static bool admit_single(struct controller *controller, struct problem *problem)
 {
@@ -344,7 +361,7 @@ bool controller_open(struct controller *controller, struct problem *problem)
     if (!open_socket(controller, problem))
         return false;
     controller->estop = latch_load(&controller->folder, NULL);
-    if (single && !admit_single(controller, problem))
+    if (single && !(admit_single(controller, problem) && await_guardian(controller, problem)))
         return false;
     if (!setup->simulate)
         alarm_hold_end(&controller->folder,

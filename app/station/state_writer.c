@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "app/common/console.h"
+#include "app/common/json_values.h"
 #include "app/control/estop_client.h"
 #include "core/base/memory.h"
 #include "core/base/worker.h"
@@ -19,13 +20,14 @@ struct stored_state {
     struct live_mark mark; // its `channel` is empty for the emergency stop
     bool is_marked;
     bool is_mark_due;
-    enum mark_state foreign; // of another process's mark, while we have none
+    bool is_orphan; // another process has left the mark
 };
 
 // The thread's. It has its own copy of everything, since a stuck disk may make it outlast us.
 struct task {
     char log_path[PATH_MAX];
     bool only_looks;
+    json_t *others; // the live marks that are not ours
     size_t count;
     struct problem problem;
     int *mark_fds;
@@ -38,7 +40,8 @@ struct state_writer {
     struct stored_state *states; // the emergency stop, and then the channels
     bool is_due;
     nanos retry_at;
-    nanos look_at; // for the marks of other processes; NEVER under `run`
+    json_t *others; // as last seen
+    nanos look_at;  // for the marks of other processes; NEVER under `run`
     FILE *console;
     struct problem problem;
 };
@@ -65,10 +68,19 @@ static void look_for_marks(struct task *task)
 {
     struct control_folder folder;
     control_folder_open(&folder, task->log_path, false, &(struct problem){""});
+    task->others = live_mark_list(&folder, "", MARKS_LIVE);
     for (size_t i = 1; i < task->count; i++) {
         struct stored_state *state = &task->states[i];
-        state->foreign =
-            task->mark_fds[i] < 0 ? live_mark_load(&folder, &state->mark) : MARK_ABSENT;
+        state->is_orphan = false;
+        for (size_t j = json_array_size(task->others); j-- > 0;) {
+            if (strcmp(result_text_at(json_array_get(task->others, j), "file"), state->mark.file) !=
+                0)
+                continue;
+            state->is_orphan =
+                task->mark_fds[i] < 0 && live_mark_load(&folder, &state->mark) == MARK_ORPHAN;
+            if (state->is_orphan || task->mark_fds[i] >= 0)
+                json_array_remove(task->others, j);
+        }
     }
     control_folder_close(&folder);
 }
@@ -116,12 +128,15 @@ static void start_if_due(struct state_writer *writer)
 
 static void take_marks(struct state_writer *writer)
 {
+    json_decref(writer->others);
+    writer->others = writer->task->others;
+    writer->task->others = NULL;
     for (size_t i = 1; i < writer->task->count; i++) {
         struct stored_state *state = &writer->states[i];
         if (state->is_marked || state->is_mark_due)
             continue;
-        state->foreign = writer->task->states[i].foreign;
-        if (state->foreign != MARK_ABSENT)
+        state->is_orphan = writer->task->states[i].is_orphan;
+        if (state->is_orphan)
             state->mark = writer->task->states[i].mark;
     }
 }
@@ -155,6 +170,7 @@ static void release(void *argument)
     for (size_t i = 0; i < task->count; i++)
         if (task->mark_fds[i] >= 0)
             close(task->mark_fds[i]);
+    json_decref(task->others);
     free(task->mark_fds);
     free(task);
 }
@@ -184,16 +200,19 @@ void state_writer_store_mark(struct state_writer *writer, size_t channel,
     if (mark)
         state->mark = *mark;
     state->is_marked = mark != NULL;
-    state->foreign = MARK_ABSENT;
+    state->is_orphan = false;
     state->is_mark_due = true;
     store_soon(writer);
 }
 
-const struct live_mark *state_writer_foreign_mark(const struct state_writer *writer, size_t channel,
-                                                  enum mark_state wanted)
+const struct live_mark *state_writer_orphan(const struct state_writer *writer, size_t channel)
 {
-    const struct stored_state *state = &writer->states[1 + channel];
-    return state->foreign == wanted ? &state->mark : NULL;
+    return writer->states[1 + channel].is_orphan ? &writer->states[1 + channel].mark : NULL;
+}
+
+const json_t *state_writer_other_marks(const struct state_writer *writer)
+{
+    return writer->others;
 }
 
 void state_writer_store_again(struct state_writer *writer)
@@ -241,6 +260,7 @@ struct state_writer *state_writer_open(uv_loop_t *loop, const char *log_path,
 void state_writer_close(struct state_writer *writer)
 {
     worker_close(writer->worker);
+    json_decref(writer->others);
     free(writer->states);
     free(writer);
 }

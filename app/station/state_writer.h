@@ -24,10 +24,10 @@ void state_writer_store_latch(struct state_writer *writer, int channel, const st
 // NULL removes it. One that is as it was costs nothing.
 void state_writer_store_mark(struct state_writer *writer, size_t channel,
                              const struct live_mark *mark);
-// The mark that another process has or had on the channel, if it was last seen in that state; or
-// NULL.
-const struct live_mark *state_writer_foreign_mark(const struct state_writer *writer, size_t channel,
-                                                  enum mark_state wanted);
+// The mark that a process which has ended has left on the channel, or NULL.
+const struct live_mark *state_writer_orphan(const struct state_writer *writer, size_t channel);
+// The other channels on the log that may be live, as live_mark_list() gives them; or NULL.
+const json_t *state_writer_other_marks(const struct state_writer *writer);
 // Stores all that is set once more, in a control folder that has been made again.
 void state_writer_store_again(struct state_writer *writer);
 // To be called often. Returns whether it is writing, and gives the problem of the last try.

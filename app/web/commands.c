@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "app/common/json_values.h"
+#include "app/control/client.h"
 #include "app/control/estop_client.h"
 #include "app/web/files.h"
 #include "app/web/handlers.h"
@@ -29,15 +30,22 @@ struct response post_estop(const struct call *call)
         estop_client_send_from_serve(call->setup->queue, call->setup->log_path));
 }
 
-// Any body but one with "made_safe": true asks for a plain reset.
-struct response post_channel_reset(const struct call *call)
+// Any body but one with "made_safe": true, for one channel, asks for a plain reset.
+struct response post_reset(const struct call *call)
 {
     json_t *command = command_of(call);
     json_t *body = json_loadb(call->body, call->body_size, JSON_REJECT_DUPLICATES, NULL);
-    if (json_is_true(json_object_get(body, "made_safe")))
+    if (call->name[0] && json_is_true(json_object_get(body, "made_safe")))
         json_object_set_new(command, "made_safe", json_true());
     json_decref(body);
-    return response_of_reply(command_queue_ask(call->setup->queue, command));
+    struct control_folder folder;
+    struct problem problem;
+    json_t *reply = control_folder_open(&folder, call->setup->log_path, false, &problem)
+                        ? control_client_reset(&folder, command, call->setup->queue)
+                        : reply_refuse(NULL, REFUSAL_UNAVAILABLE, "%s", problem.text);
+    control_folder_close(&folder);
+    json_decref(command);
+    return response_of_reply(reply);
 }
 
 struct translation {

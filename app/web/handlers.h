@@ -17,7 +17,7 @@ struct response get_metrics(const struct call *call);
 // commands.c: the command queue. The route's word is the command.
 struct response post_command(const struct call *call);
 struct response post_estop(const struct call *call);
-struct response post_channel_reset(const struct call *call);
+struct response post_reset(const struct call *call);
 struct response post_charge(const struct call *call);
 
 // files.c: the station's folders.

@@ -20,9 +20,16 @@ struct stream {
     size_t sent;
 };
 
+static json_t *station_json(struct status_cache *cache)
+{
+    json_t *station = status_cache_station_json(cache);
+    status_cache_add_others(cache, json_object_get(station, "channels"));
+    return station;
+}
+
 struct response get_station(const struct call *call)
 {
-    return response_json(status_cache_station_json(call->setup->cache));
+    return response_json(station_json(call->setup->cache));
 }
 
 struct response get_channels(const struct call *call)
@@ -30,6 +37,7 @@ struct response get_channels(const struct call *call)
     json_t *channels = json_array();
     for (size_t i = 0; i < status_cache_channel_count(call->setup->cache); i++)
         json_array_append_new(channels, status_cache_channel_json(call->setup->cache, i));
+    status_cache_add_others(call->setup->cache, channels);
     return response_json(channels);
 }
 
@@ -39,7 +47,11 @@ struct response get_channel(const struct call *call)
     struct problem problem;
     if (!station_spec_find_channel(call->setup->station, call->name, &index, &problem))
         return response_refusal(REFUSAL_NOT_FOUND, "%s", problem.text);
-    return response_json(status_cache_channel_json(call->setup->cache, index));
+    json_t *channel = status_cache_channel_json(call->setup->cache, index);
+    json_t *list = json_pack("[O]", channel);
+    status_cache_add_others(call->setup->cache, list);
+    json_decref(list);
+    return response_json(channel);
 }
 
 // Each event is made when the last has gone, so nothing piles up behind a slow client.
@@ -48,7 +60,7 @@ static bool make_event(struct stream *stream)
     struct pollfd ended = {.fd = stream->socket, .events = POLLRDHUP};
     if (stream->event && poll(&ended, 1, EVENT_INTERVAL_MS) > 0)
         return false;
-    json_t *station = status_cache_station_json(stream->cache);
+    json_t *station = station_json(stream->cache);
     char *data = json_dumps(station, JSON_COMPACT | JSON_REAL_PRECISION(JSON_DIGITS));
     json_decref(station);
     char *event = NULL;

@@ -145,6 +145,7 @@ struct response get_metrics(const struct call *call)
     if (!out)
         return (struct response){0};
     json_t *station = status_cache_station_json(call->setup->cache);
+    status_cache_add_others(call->setup->cache, json_object_get(station, "channels"));
     const json_t *channels = json_object_get(station, "channels");
     write_station(out, station);
     write_states(out, channels);

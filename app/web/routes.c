@@ -24,13 +24,13 @@ static const struct route routes[] = {
     {LIVE("/api/v1/events", get_events)},
 
     {COMMAND("/api/v1/estop", post_estop, "estop")},
-    {COMMAND("/api/v1/reset", post_command, "reset")},
+    {COMMAND("/api/v1/reset", post_reset, "reset")},
     {COMMAND("/api/v1/channels/*/check", post_charge, "check")},
     {COMMAND("/api/v1/channels/*/start", post_charge, "start")},
     {COMMAND("/api/v1/channels/*/pause", post_command, "pause")},
     {COMMAND("/api/v1/channels/*/resume", post_command, "resume")},
     {COMMAND("/api/v1/channels/*/stop", post_command, "stop")},
-    {COMMAND("/api/v1/channels/*/reset", post_channel_reset, "reset")},
+    {COMMAND("/api/v1/channels/*/reset", post_reset, "reset")},
 
     {STORED("/api/v1/packs", get_packs)},
     {STORED("/api/v1/packs/*", get_pack)},

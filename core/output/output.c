@@ -415,11 +415,12 @@ static void off_ended(void *context, bool confirmed)
     struct output_state *state = &output->state;
     state->activity = ACTIVITY_NONE;
     state->off_since = NEVER;
+    const bool stayed_off = output->live_readings == 0 && state->off_at != NEVER;
     output->live_readings = 0;
     state->setup.supply->listener = (struct supply_listener){answered, attention, output};
     if (state->phase == OUTPUT_SWITCHING_OFF) {
         state->phase = OUTPUT_OFF;
-        state->off_at = confirmed ? now(output) : NEVER;
+        state->off_at = !confirmed ? NEVER : stayed_off ? state->off_at : now(output);
     } else if (state->phase == OUTPUT_STARTING) {
         continue_prestart(output, &(struct supply_answer){.identity = &state->identity});
     }
@@ -456,6 +457,16 @@ void output_switch_off(struct output *output, const char *origin)
     state->phase = state->phase == OUTPUT_UNTOUCHED ? OUTPUT_OFF : OUTPUT_SWITCHING_OFF;
     if (state->phase == OUTPUT_SWITCHING_OFF)
         begin_off(output, origin);
+}
+
+void output_confirm_again(struct output *output)
+{
+    struct output_state *state = &output->state;
+    if (state->phase != OUTPUT_OFF || state->off_at == NEVER ||
+        now(output) - state->reading.time < SWITCH_OFF_OVERDUE)
+        return;
+    state->phase = OUTPUT_SWITCHING_OFF;
+    begin_off(output, "supervisor");
 }
 
 bool output_may_be_live(const struct output *output)

@@ -37,6 +37,8 @@ void output_hold(struct output *output, bool held);
 bool output_is_wanted(const struct output *output);
 // From now on the pack has to show its voltage, as any other does.
 void output_end_waking(struct output *output);
+// Switches it off once more, if it was last confirmed off a second ago or more.
+void output_confirm_again(struct output *output);
 void output_set_caps(struct output *output, struct output_caps caps);
 void output_note_contactor(struct output *output, bool open);
 // `name` lasts until the listener has the answer.

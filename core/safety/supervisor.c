@@ -135,7 +135,7 @@ static struct finding judge_switch(struct supervisor *supervisor, const struct r
 {
     const bool says_on = reading->mode != MODE_OFF;
     const bool delivers =
-        reading->current_a > tolerance_gone_a(rated_current(&supervisor->ratings));
+        fabs(reading->current_a) > tolerance_gone_a(rated_current(&supervisor->ratings));
     if (supervisor->commanded_on ? says_on : !(says_on || delivers)) {
         supervisor->confirmed = true;
         return FINDING_NONE;

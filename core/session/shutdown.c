@@ -132,10 +132,28 @@ void shutdown_add_cause(struct shutdown *shutdown, const struct cause *cause)
     }
 }
 
+// An output can come back on while another is still being waited for.
+static void watch_confirmed(const struct actuators *actuators)
+{
+    bool is_waiting = false;
+    for (size_t i = 0; i < actuators->output_count; i++) {
+        const struct output_state *output = output_state(actuators->outputs[i]);
+        is_waiting |= output->phase < OUTPUT_OFF &&
+                      (output->off_at == NEVER || output_may_be_live(actuators->outputs[i]));
+    }
+    for (size_t i = 0; is_waiting && i < actuators->output_count; i++)
+        output_confirm_again(actuators->outputs[i]);
+}
+
 static void reminder(void *context)
 {
     struct shutdown *shutdown = context;
     struct actuators *actuators = shutdown->actuators;
+    const nanos now = clock_now(actuators->recorder->clock);
+    timer_start(&shutdown->reminder, SWITCH_OFF_OVERDUE / 4);
+    watch_confirmed(actuators);
+    if (now < shutdown->quiet_until)
+        return;
     bool is_any_live = false;
     for (size_t i = 0; i < actuators->output_count; i++) {
         const struct output_state *output = output_state(actuators->outputs[i]);
@@ -148,9 +166,10 @@ static void reminder(void *context)
             "OFF IS NOT CONFIRMED: %s MAY BE LIVE: %s Switch it off by hand. Still trying.",
             output->setup.config->label.name, why[0] ? why : "it stays on.");
     }
-    if (is_any_live)
-        raise_alarm(shutdown);
-    timer_start(&shutdown->reminder, is_any_live ? REMINDER_INTERVAL : SWITCH_OFF_OVERDUE / 4);
+    if (!is_any_live)
+        return;
+    raise_alarm(shutdown);
+    shutdown->quiet_until = now + REMINDER_INTERVAL;
 }
 
 void shutdown_tick(struct shutdown *shutdown)

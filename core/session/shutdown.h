@@ -18,6 +18,7 @@ struct shutdown {
     struct ramp_down ramp_down;
     struct timer deadline;
     struct timer reminder;
+    nanos quiet_until; // after a warning
     void (*over)(void *context);
     void *context;
 };

@@ -1,12 +1,18 @@
 #include "drivers/bus/unit_id.h"
+#include "core/base/memory.h"
 
 #include <string.h>
+#include <strings.h>
 #include <time.h>
 
-// Units without a serial number give nothing, zeros or dashes.
+// Units without a serial number give nothing, zeros, dashes, or a word that says so.
 static bool is_serial(const char *text)
 {
-    return text[strspn(text, "0- ")] != '\0';
+    static const char *const words[] = {"n/a", "na", "none", "null", "unknown", "default"};
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (strcasecmp(text, words[i]) == 0)
+            return false;
+    return text[strspn(text, "0-. ?*xXfF")] != '\0';
 }
 
 struct unit_id unit_id_of(const struct supply_identity *identity, const struct port *port)

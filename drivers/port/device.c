@@ -109,8 +109,10 @@ static void explain_busy(long process, struct problem *problem)
     TEXT_FORMAT(name_path, "/proc/%ld/comm", process);
     read_proc(name_path, name, sizeof name);
     name[strcspn(name, "\n")] = '\0';
-    problem_set(problem, "it is in use by %s (process %ld). Stop that, or use another port.", name,
-                process);
+    problem_set(problem, "it is in use by %s (process %ld). %s", name, process,
+                strcmp(name, "ch-guardian") == 0
+                    ? "That is still trying to switch a supply off: see `chargehand status`."
+                    : "Stop that, or use another port.");
 }
 
 int device_open_locked(const char *path, enum medium medium, bool may_search,

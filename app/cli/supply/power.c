@@ -19,12 +19,17 @@ static void warn_of_live_output(struct problem *problem)
                                "`chargehand estop`; otherwise switch the supply off by hand.");
 }
 
-// The rating says what current counts as none. Off does not depend on it, nor on which unit it is.
-static bool confirm_off(struct supply_command *command, struct supply *supply,
-                        struct problem *problem)
+// The rating says what current counts as none. Off has been sent already, whichever unit it is.
+static bool confirm_off(struct supply_command *command, const struct supply_config *config,
+                        struct supply *supply, struct problem *problem)
 {
     const struct supply_answer *answer = supply_client_ask(
         command->client, supply, (struct supply_request){SUPPLY_IDENTIFY, .fail_fast = true});
+    if (answer->wrong_unit)
+        return problem_set(problem,
+                           "the supply on %s has serial number \"%s\", not \"%s\". The adapters "
+                           "may have been swapped.",
+                           config->port, answer->identity->serial, config->serial);
     const struct ratings ratings =
         answer->status == SUPPLY_DONE ? answer->identity->ratings : (struct ratings){0};
     return supply_client_switch_off(command->client, supply, &ratings, OFF_TIMEOUT, problem);
@@ -69,7 +74,7 @@ static bool confirm_each(struct supply_command *command, const struct target *ta
     for (size_t i = 0; i < count; i++) {
         const char *name = targets[i].config->label.name;
         struct problem problem;
-        const bool off = confirm_off(command, targets[i].supply, &problem);
+        const bool off = confirm_off(command, targets[i].config, targets[i].supply, &problem);
         json_array_append_new(list, json_pack("{ss sb}", "name", name, "off", off));
         if (!command->json)
             printf("%s: %s.\n", name, off ? "output off, confirmed" : "NOT confirmed off");
@@ -143,7 +148,7 @@ bool supply_command_harden(struct supply_command *command)
                            command->config->driver);
     if (!supply_command_identify(command) || !has_consent(command))
         return false;
-    if (!confirm_off(command, command->supply, &command->problem)) {
+    if (!confirm_off(command, command->config, command->supply, &command->problem)) {
         warn_of_live_output(&command->problem);
         return false;
     }
