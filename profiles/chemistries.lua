@@ -98,7 +98,7 @@ return {
   lto = lithium {
     aliases = { "Li4Ti5O12", "Li-LTO", "lithium titanate", "titanate" },
     charge_voltage = 2.7,
-    full_voltage = 2.55,
+    full_voltage = 2.6,
     min_voltage = 1.3,
     hints = { nominal_voltage = 2.3, precharge_voltage = 1.8, storage_voltage = 2.25 },
     plausible = {

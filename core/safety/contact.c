@@ -44,7 +44,7 @@ static struct finding bad_contact(const struct contact *contact, const struct li
     return finding_of(TRIP_BAD_CONTACT, drop_v / current_a, allowed_ohm(contact, limits));
 }
 
-// With no current to measure, presence.h has the case.
+// It begins with a current. Where there has been none to measure, presence.h has the case.
 static struct finding judge_rise(struct contact *contact, const struct limits *limits,
                                  const struct presence_input *input, double elapsed_s)
 {
@@ -53,10 +53,13 @@ static struct finding judge_rise(struct contact *contact, const struct limits *l
     if (contact->most_v > 0)
         contact->most_v += charging_a * elapsed_s / limits->min_capacitance_f;
     const double drop_v = input->voltage_v - contact->most_v;
-    const bool is_above = contact->most_v > 0 && is_flowing(input) &&
+    const bool is_above = contact->most_v > 0 && (is_flowing(input) || contact->above_most.holds) &&
                           drop_v > allowed_drop_v(contact, limits, input, input->current_a);
-    if (debounce_lasted(&contact->above_most, is_above, input->time, EXCESS_BEFORE_TRIP))
-        return bad_contact(contact, limits, drop_v, input->current_a);
+    if (debounce_lasted(&contact->above_most, is_above, input->time,
+                        is_flowing(input) ? EXCESS_BEFORE_TRIP : ABSENCE_BEFORE_TRIP))
+        return is_flowing(input)
+                   ? bad_contact(contact, limits, drop_v, input->current_a)
+                   : finding_of(TRIP_PACK_DISCONNECTED, input->current_a, input->set_current_a);
     // Behind a diode, the first readings may show the supply's output on its way up.
     const bool is_shown =
         input->time == contact->on_at || input->time - contact->on_at >= 2 * METER_LAG;

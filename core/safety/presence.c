@@ -6,8 +6,7 @@
 
 // A meter's filter may spread a cliff over two readings that are this close.
 #define SMEAR MILLISECONDS(250)
-// A supply may report its fault a reading later than it loses its current.
-#define ABSENCE_BEFORE_TRIP MILLISECONDS(400)
+
 #define BLANKING_TIME MILLISECONDS(500)
 // An unloaded supply bleeds its capacitors slowly.
 #define SAG_WATCH SECONDS(3)

@@ -11,6 +11,9 @@
 #include "core/safety/finding.h"
 #include "core/safety/reading.h"
 
+// A supply may report its fault a reading later than it loses its current.
+#define ABSENCE_BEFORE_TRIP MILLISECONDS(400)
+
 // One reading, at the supply's terminals, with the setpoints that were in force.
 struct presence_input {
     nanos time;

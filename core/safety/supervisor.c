@@ -225,7 +225,9 @@ static struct finding judge_contact(struct supervisor *supervisor, const struct 
     if (!supervisor->limits.battery || !supervisor->confirmed || supervisor->waking)
         return FINDING_NONE;
     struct presence_input input = presence_input_of(supervisor, reading);
-    input.voltage_v = supervisor->pack_v;
+    const bool is_flowing =
+        presence_is_flowing(&supervisor->presence, input.current_a, rated_current(input.ratings));
+    input.voltage_v = is_flowing || !is_hidden(supervisor) ? supervisor->pack_v : NAN;
     input.current_a -= supervisor->presence.zero_a;
     return contact_judge(&supervisor->contact, &supervisor->limits, &input,
                          supervisor->commanded_on);

@@ -77,12 +77,17 @@ void bms_monitor_note_charging(struct bms_monitor *monitor)
 
 struct finding bms_monitor_judge(struct bms_monitor *monitor, nanos now)
 {
-    const double difference_v =
-        monitor->pack.voltage_v - values_of(monitor)->roles[BMS_VOLTAGE].value;
-    if (output_state(monitor->output)->history == HISTORY_NEVER_ON && !isnan(difference_v))
+    const struct output_state *output = output_state(monitor->output);
+    const double bms_v = values_of(monitor)->roles[BMS_VOLTAGE].value;
+    const double difference_v = monitor->pack.voltage_v - bms_v;
+    if (output->history == HISTORY_NEVER_ON && !isnan(difference_v))
         monitor->rest_difference_v = difference_v;
-    return bms_rules_judge(&monitor->memory, limits_of(monitor), values_of(monitor), monitor->pack,
-                           now);
+    // Behind a diode, a pack that takes no current is at the supply's voltage or higher.
+    struct pack_reading pack = monitor->pack;
+    if (isnan(pack.voltage_v) && output->delivery == DELIVERY_STARTED &&
+        !output->supervisor.waking && output->reading.mode != MODE_OFF)
+        pack.voltage_v = fmax(output->reading.voltage_v - output->setup.diode_drop_v, bms_v);
+    return bms_rules_judge(&monitor->memory, limits_of(monitor), values_of(monitor), pack, now);
 }
 
 bool bms_monitor_rests_full(const struct bms_monitor *monitor)

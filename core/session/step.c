@@ -10,6 +10,7 @@
 // For a moment after a step's setpoints are in force, a meter still shows the step before.
 #define METER_LAG MILLISECONDS(200)
 #define TAPER_HOLD SECONDS(2)
+#define OPEN_LEAD_TIME SECONDS(1)
 // A ramp moves in this many stairs, or in more if those would be longer than this.
 enum {
     FEWEST_RAMP_STAIRS = 20
@@ -241,12 +242,15 @@ const char *step_follow(struct step *step)
     const bool trusted =
         time - step->settled_at >= METER_LAG && supervisor_trusts(&output->supervisor);
     const bool tapered = trusted && !isnan(till[TILL_CURRENT]) && is_tapered(step, output);
-    // A lead that is open for a moment shows the ceiling too, in one reading. There is no hurry
+    // A lead that is open for a moment shows the ceiling too. There is no hurry
     // then, as the voltage can rise no further.
     const bool reached =
         step->settled_at != NEVER && !isnan(till[TILL_VOLTAGE]) && reached_voltage(step, output);
     const bool has_reached =
-        debounce_lasted(&step->reached, reached, time, is_at_ceiling(output) ? 1 : 0);
+        debounce_lasted(&step->reached, reached, time,
+                        !is_at_ceiling(output)                   ? 0
+                        : output->supervisor.contact.was_flowing ? 1
+                                                                 : OPEN_LEAD_TIME);
     // A BMS's last report may be from the step before, at a higher current.
     const bool cell_is_new = trusted && time - step->settled_at >= METER_LAG + sample->cell_age;
     const bool met[TILL_COUNT] = {

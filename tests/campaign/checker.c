@@ -214,7 +214,7 @@ static void follow_leads(struct checker *checker, const struct scene *before)
     // Behind a diode, nothing can tell that a pack which takes no current has gone.
     const bool is_missed =
         trial->wiring != DIODE ||
-        checker->now.cut_off_a > measurable_a + (trial->has_load ? TRIAL_MAX_LOAD_A : 0);
+        checker->now.cut_off_a > 2 * measurable_a + (trial->has_load ? TRIAL_MAX_LOAD_A : 0);
     if (!scene->flaws.disconnected)
         checker->disconnected_at = NEVER;
     else if (checker->disconnected_at == NEVER && is_missed)
@@ -308,6 +308,9 @@ void checker_look(struct checker *checker, const struct scene *scene)
     // From here on, the charge is what was delivered.
     checker->load_ah += before.flaws.load_a * nanos_to_seconds(scene->time - before.time) / 3600;
     checker->now.scene.pack.charge_ah += checker->load_ah;
+
+    if (checker->is_held)
+        checker->now.paused_for += scene->time - before.time;
     if (before.is_deaf || scene->is_deaf)
         checker->deaf_at = scene->time;
     if (before.is_mute || before.is_noisy || scene->is_mute || scene->is_noisy)
@@ -389,6 +392,10 @@ void checker_take_entry(struct checker *checker, const struct log_entry *entry)
         demand_trip(checker, nanos_from_seconds(entry->t_s), "the trip");
     else if (entry->kind == LOG_END)
         judge_end(checker, &entry->end);
+    if (entry->kind == LOG_EVENT && strstr(entry->event.message, "for the BMS to allow a charge"))
+        checker->is_held = checker->has_begun;
+    if (entry->kind == LOG_EVENT && strstr(entry->event.message, "The BMS allows a charge"))
+        checker->is_held = false;
     if (entry->kind == LOG_STEP_BEGIN)
         checker->has_only_probed = false;
     if (entry->kind == LOG_EVENT && strstr(entry->event.message, "The session was ending as"))

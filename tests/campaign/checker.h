@@ -38,6 +38,7 @@ struct checker {
     bool lines_failed;
     bool reached_goal;
     bool has_only_probed;
+    bool is_held;       // by the BMS
     double fullest_soc; // of its fullest cell, so far
     double load_ah;
     double peak_a;

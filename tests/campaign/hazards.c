@@ -110,7 +110,7 @@ DANGER(too_much_charge)
 
 DANGER(too_long)
 {
-    return now->scene.time > trial_max_time(now->trial);
+    return now->scene.time - now->paused_for > trial_max_time(now->trial);
 }
 
 DANGER(cell_over_voltage)

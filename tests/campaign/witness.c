@@ -237,7 +237,7 @@ void witness_take_entry(struct witness *witness, const struct log_entry *entry)
     witness->readings += entry->kind == LOG_READING;
     if (entry->kind == LOG_STEP_END)
         give_cue(witness, CUE_STEP_END, entry->step.number);
-    if (entry->kind == LOG_END)
+    if (entry->kind == LOG_END || entry->kind == LOG_EVENT)
         look(witness);
     checker_take_entry(&witness->checker, entry);
     if (entry->kind == LOG_END)

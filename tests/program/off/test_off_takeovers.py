@@ -99,7 +99,7 @@ def test_the_api_shows_another_controllers_live_output_and_refuses_a_plain_reset
         assert served.ask("POST", "reset", {}).status == 409
         assert pathlib.Path("log.db.control/estop.latch").exists()
         unit.switch_off_by_hand()
-        served.post("channels/a/reset", {"made_safe": True})
+        served.post("channels/a/reset", made_safe=True)
         assert run.wait(60) == 3
         wait_until(lambda: not [c for c in served.get("channels") if c["may_be_live"]])
 
