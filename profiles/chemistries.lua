@@ -13,7 +13,7 @@
 ---@field charge_factor number The default max_charge, in capacities.
 ---@field finish_time Quantity What the default max_time allows beyond the bulk of the charge.
 ---@field max_resistance Quantity Of a cold, old cell of 1 Ah.
----@field min_capacitance number In farads for that cell: the fastest that a current moves its voltage.
+---@field min_capacitance number In farads, for that cell: it bounds how fast its voltage moves.
 ---@field full_voltage? Quantity A full cell rests above this, or else above 98 % of charge_voltage.
 ---@field hints table<string, number> Figures for profiles, as `pack.NAME`: V, or V/°C.
 ---@field plausible table<string, Quantity[]> The lowest and highest that a pack file may say.

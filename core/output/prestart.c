@@ -93,7 +93,7 @@ void prestart_log_identity(const struct output_setup *setup, const char *name,
 {
     const struct limits *limits = setup->limits;
 
-    const double error_v = tolerance_v(&identity->ratings, limits->allowed_voltage_v);
+    const double error_v = tolerance_jitter_v(&identity->ratings, limits->allowed_voltage_v);
     recorder_write(setup->recorder,
                    &(struct log_entry){.kind = LOG_IDENTITY, .identity = identity});
     if (limits->battery && limits->allowed_voltage_v + error_v > limits->max_voltage_v)

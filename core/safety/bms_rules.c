@@ -11,6 +11,7 @@ static const double agreement_floor_v = 0.5;
 // Of the charge voltage.
 static const double lowest_limit_share = 0.95;
 static const double top_share = 0.98;
+static const double unrested_share = 0.3; // of the way from the full voltage to that
 
 static double value(const struct bms_values *values, enum bms_role role)
 {
@@ -69,7 +70,8 @@ struct finding bms_rules_judge(struct bms_memory *memory, const struct limits *l
     const double margin_v = fmax(agreement_share * pack.voltage_v, agreement_floor_v);
     const double drop_v = pack.voltage_v - bms_v;
     const bool disagree =
-        drop_v < -margin_v || drop_v > margin_v + contact_lead_drop_v(fmax(pack.current_a, 0));
+        drop_v < -margin_v ||
+        drop_v > margin_v + contact_lead_drop_v(pack.voltage_v, fmax(pack.current_a, 0));
     if (debounce_lasted(&memory->disagreement, disagree, now, DISAGREEMENT_BEFORE_TRIP))
         return finding_of(TRIP_BMS_DISAGREES, bms_v, pack.voltage_v);
     return FINDING_NONE;
@@ -116,8 +118,11 @@ bool bms_rules_is_near_top(const struct limits *limits, const struct bms_values 
 }
 
 bool bms_rules_is_full(const struct limits *limits, const struct bms_values *values,
-                       struct pack_reading fullest)
+                       struct pack_reading fullest, bool has_charged)
 {
     const double own_v = fullest.voltage_v - fullest.current_a * limits->max_resistance_ohm / 2;
-    return own_v >= limits->full_voltage_v || bms_rules_is_near_top(limits, values, own_v);
+    const double near_top_v = top_share * top_v(limits, values);
+    // Soon after a current, even a pack that is not full is above its resting voltage.
+    const double lift_v = has_charged ? unrested_share * (near_top_v - limits->full_voltage_v) : 0;
+    return own_v >= fmin(near_top_v, limits->full_voltage_v + lift_v);
 }

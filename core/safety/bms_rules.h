@@ -38,4 +38,4 @@ double bms_rules_fullest_v(const struct limits *limits, const struct bms_values 
 bool bms_rules_is_near_top(const struct limits *limits, const struct bms_values *values,
                            double fullest_v);
 bool bms_rules_is_full(const struct limits *limits, const struct bms_values *values,
-                       struct pack_reading fullest);
+                       struct pack_reading fullest, bool has_charged);

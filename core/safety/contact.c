@@ -12,10 +12,11 @@
 static const double watch_s = 3; // of the second bound
 static const double most_lead_ohm = 0.4;
 static const double most_lead_drop_v = 1.5;
+static const double most_lead_share = 0.06; // of the voltage
 
-double contact_lead_drop_v(double current_a)
+double contact_lead_drop_v(double voltage_v, double current_a)
 {
-    return fmin(most_lead_ohm * current_a, most_lead_drop_v);
+    return fmin(most_lead_ohm * current_a, fmin(most_lead_drop_v, most_lead_share * voltage_v));
 }
 
 // Leads have to suit the most current that has been asked for.
@@ -29,7 +30,8 @@ static double allowed_ohm(const struct contact *contact, const struct limits *li
 static double allowed_drop_v(const struct contact *contact, const struct limits *limits,
                              const struct presence_input *input, double current_a)
 {
-    return allowed_ohm(contact, limits) * (current_a + limits->max_load_a) +
+    return allowed_ohm(contact, limits) * current_a +
+           limits->max_resistance_ohm / 2 * limits->max_load_a +
            tolerance_jitter_v(input->ratings, input->voltage_v) + contact->diode_drop_v / 2;
 }
 
@@ -38,32 +40,39 @@ static bool is_flowing(const struct presence_input *input)
     return input->current_a > tolerance_noise_a(rated_current(input->ratings));
 }
 
+// Some ammeters show nothing at all of a small current.
+static double most_current_a(const struct presence_input *input)
+{
+    const double rated_a = rated_current(input->ratings);
+    return is_flowing(input) ? input->current_a + tolerance_noise_a(rated_a)
+                             : tolerance_gone_a(rated_a);
+}
+
 static struct finding bad_contact(const struct contact *contact, const struct limits *limits,
                                   double drop_v, double current_a)
 {
     return finding_of(TRIP_BAD_CONTACT, drop_v / current_a, allowed_ohm(contact, limits));
 }
 
-// It begins with a current. Where there has been none to measure, presence.h has the case.
 static struct finding judge_rise(struct contact *contact, const struct limits *limits,
-                                 const struct presence_input *input, double elapsed_s)
+                                 const struct presence_input *input, bool is_on)
 {
-    const double charging_a =
-        fmax(fmax(input->current_a, contact->latest.current_a), limits->capacity_ah / 50);
+    const struct presence_input *latest = &contact->latest;
+    const double current_a = most_current_a(input);
     if (contact->most_v > 0)
-        contact->most_v += charging_a * elapsed_s / limits->min_capacitance_f;
+        contact->most_v += fmax(current_a, latest->current_a) *
+                           nanos_to_seconds(input->time - latest->time) / limits->min_capacitance_f;
     const double drop_v = input->voltage_v - contact->most_v;
-    const bool is_above = contact->most_v > 0 && (is_flowing(input) || contact->above_most.holds) &&
-                          drop_v > allowed_drop_v(contact, limits, input, input->current_a);
+    const bool is_above =
+        is_on && contact->most_v > 0 && drop_v > allowed_drop_v(contact, limits, input, current_a);
     if (debounce_lasted(&contact->above_most, is_above, input->time,
                         is_flowing(input) ? EXCESS_BEFORE_TRIP : ABSENCE_BEFORE_TRIP))
         return is_flowing(input)
                    ? bad_contact(contact, limits, drop_v, input->current_a)
                    : finding_of(TRIP_PACK_DISCONNECTED, input->current_a, input->set_current_a);
     // Behind a diode, the first readings may show the supply's output on its way up.
-    const bool is_shown =
-        input->time == contact->on_at || input->time - contact->on_at >= 2 * METER_LAG;
-    if (is_shown && (drop_v < 0 || (contact->most_v == 0 && input->voltage_v > 0)))
+    const bool is_shown = !is_on || input->time - contact->on_at >= 2 * METER_LAG;
+    if (is_shown && input->voltage_v > 0 && (drop_v < 0 || contact->most_v == 0))
         contact->most_v = input->voltage_v;
     return FINDING_NONE;
 }
@@ -84,10 +93,7 @@ static struct finding judge_fall(const struct contact *contact, const struct lim
 static void note_charging(struct contact *contact, const struct limits *limits,
                           const struct presence_input *input)
 {
-    // Some ammeters show nothing at all of a small current.
-    const double rated_a = rated_current(input->ratings);
-    double current_a = is_flowing(input) ? input->current_a + tolerance_noise_a(rated_a)
-                                         : tolerance_gone_a(rated_a);
+    double current_a = most_current_a(input);
     if (input->time - contact->raised_at < METER_LAG)
         current_a = fmax(current_a, input->set_current_a);
     // After a higher current, the voltage may be falling already.
@@ -114,7 +120,7 @@ struct finding contact_judge(struct contact *contact, const struct limits *limit
         contact->raised_at = input->time;
     contact->highest_set_a = fmax(contact->highest_set_a, input->set_current_a);
 
-    struct finding finding = judge_rise(contact, limits, input, elapsed_s);
+    struct finding finding = judge_rise(contact, limits, input, is_on);
     if (is_watched && !finding.trip)
         finding = judge_fall(contact, limits, input);
     if (is_on && !is_watched)

@@ -35,4 +35,4 @@ struct finding contact_judge(struct contact *contact, const struct limits *limit
 // A sound pack takes no current at this voltage, in the first seconds after that reading.
 double contact_test_voltage(const struct contact *contact);
 // The most that sound leads drop.
-double contact_lead_drop_v(double current_a);
+double contact_lead_drop_v(double voltage_v, double current_a);

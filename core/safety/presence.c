@@ -112,7 +112,8 @@ struct finding presence_judge_on(struct presence *presence, const struct presenc
     const bool idle = !flowing && at_ceiling;
     const bool held = presence_holds_voltage(presence, input);
     // Some ammeters drop to zero from as much as 1 % of their range.
-    const bool fell = expected_a > 2 * tolerance_gone_a(rated_current(input->ratings)) &&
+    const bool fell = expected_a > (presence->absence.holds ? 1 : 2) *
+                                       tolerance_gone_a(rated_current(input->ratings)) &&
                       current_a < fmax(cliff_share * expected_a, noise_a);
     const bool rose =
         idle && (presence->behind_diode ? is_current_due(presence, input)

@@ -92,8 +92,9 @@ struct finding bms_monitor_judge(struct bms_monitor *monitor, nanos now)
 
 bool bms_monitor_rests_full(const struct bms_monitor *monitor)
 {
-    return monitor->is_off && bms_rules_is_full(limits_of(monitor), values_of(monitor),
-                                                (struct pack_reading){fullest_v(monitor), 0});
+    const struct pack_reading rest = {monitor->is_off ? fullest_v(monitor) : NAN, 0};
+    return bms_rules_is_full(limits_of(monitor), values_of(monitor), rest,
+                             !isnan(monitor->charging.current_a));
 }
 
 // A voltage limit that lets no more current in is a stop too.
@@ -147,7 +148,7 @@ enum bms_verdict bms_monitor_heed(struct bms_monitor *monitor, bool is_wanted, n
     if (is_new && !isnan(monitor->charging.current_a))
         monitor->charging = last_charging(monitor);
     const nanos lasted = now - monitor->stop.since;
-    if (bms_rules_is_full(limits_of(monitor), values_of(monitor), monitor->charging) ||
+    if (bms_rules_is_full(limits_of(monitor), values_of(monitor), monitor->charging, true) ||
         (lasted >= REST_TIME && may_rest_full(monitor) && bms_monitor_rests_full(monitor)))
         return BMS_VERDICT_FULL;
     return lasted < bms_monitor_patience(monitor) ? BMS_VERDICT_WAIT : BMS_VERDICT_STOPPED;

@@ -185,6 +185,16 @@ static bool is_at_ceiling(const struct output_state *output)
     return output->reading.voltage_v >= set_v - tolerance_v(&supervisor->ratings, set_v);
 }
 
+// A lead that is open for a moment shows the ceiling too. There is no hurry then, as the voltage
+// can rise no further.
+static nanos ceiling_hold(const struct output_state *output)
+{
+    const struct supervisor *supervisor = &output->supervisor;
+    if (!is_at_ceiling(output))
+        return 0;
+    return supervisor->presence.has_flowed && !supervisor->contact.was_flowing ? OPEN_LEAD_TIME : 1;
+}
+
 static bool reached_voltage(const struct step *step, const struct output_state *output)
 {
     const struct supervisor *supervisor = &output->supervisor;
@@ -242,15 +252,10 @@ const char *step_follow(struct step *step)
     const bool trusted =
         time - step->settled_at >= METER_LAG && supervisor_trusts(&output->supervisor);
     const bool tapered = trusted && !isnan(till[TILL_CURRENT]) && is_tapered(step, output);
-    // A lead that is open for a moment shows the ceiling too. There is no hurry
-    // then, as the voltage can rise no further.
+
     const bool reached =
         step->settled_at != NEVER && !isnan(till[TILL_VOLTAGE]) && reached_voltage(step, output);
-    const bool has_reached =
-        debounce_lasted(&step->reached, reached, time,
-                        !is_at_ceiling(output)                   ? 0
-                        : output->supervisor.contact.was_flowing ? 1
-                                                                 : OPEN_LEAD_TIME);
+    const bool has_reached = debounce_lasted(&step->reached, reached, time, ceiling_hold(output));
     // A BMS's last report may be from the step before, at a higher current.
     const bool cell_is_new = trusted && time - step->settled_at >= METER_LAG + sample->cell_age;
     const bool met[TILL_COUNT] = {

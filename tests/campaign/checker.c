@@ -215,7 +215,8 @@ static void follow_leads(struct checker *checker, const struct scene *before)
     const bool is_missed =
         trial->wiring != DIODE ||
         checker->now.cut_off_a > 2 * measurable_a + (trial->has_load ? TRIAL_MAX_LOAD_A : 0);
-    if (!scene->flaws.disconnected)
+    // Nor can a supply that is stuck on show that its voltage is not the pack's.
+    if (!scene->flaws.disconnected || scene->flaws.stuck_on)
         checker->disconnected_at = NEVER;
     else if (checker->disconnected_at == NEVER && is_missed)
         checker->disconnected_at = scene->time;
@@ -241,6 +242,8 @@ static void follow_charge(struct checker *checker, const struct scene *before)
             span_h;
     else
         *unseen_ah += scene->pack.charge_ah - before->pack.charge_ah;
+    if (before->output.current_a < 0.0005 * checker->now.trial->pair->rated_a) // its resolution
+        *unseen_ah += before->output.current_a * span_h;
     // In the pre-start checks, readings are far apart.
     if (!before->drive.on && checker->now.meddling.switched_on && !checker->has_begun)
         *unseen_ah += scene->drive.current_a * nanos_to_seconds(LINK_TIMEOUT) / 3600;
@@ -283,7 +286,7 @@ static void follow_pack(struct checker *checker)
     const struct trial *trial = checker->now.trial;
     const struct scene *scene = &checker->now.scene;
     const struct dut_state *pack = &scene->pack;
-    if (!scene_has_fault(scene, "heating-too-fast"))
+    if (!scene_has_fault(scene, "heating-too-fast") || scene->is_meddled)
         checker->now.unheated_c = pack->temperature_c;
     if (is_at_a_limit(trial, scene))
         checker_note_harm(checker, scene->time - GLANCE_INTERVAL);

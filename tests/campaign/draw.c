@@ -157,11 +157,20 @@ static bool has_fault(const struct trial *trial, const char *name)
     return false;
 }
 
+// A load that may come and go widens the drop that a sound pack may show.
+static bool is_masked(const struct trial *trial, const struct hazard *hazard)
+{
+    if (hazard == hazard_find("load"))
+        return has_fault(trial, "bad-contact") || has_fault(trial, "polyfuse");
+    return hazard->traits & NEEDS_VOLTAGE && trial->has_load;
+}
+
 static const struct hazard *draw_hazard(const struct trial *trial, struct random *random)
 {
     // A pack that comes off is the fault most easily taken for a full pack.
     const struct hazard *hazard = one_in(random, 10) ? hazard_find("pack-disconnected") : NULL;
-    while (!hazard || !hazard_can_befall(hazard, trial) || has_fault(trial, hazard->name))
+    while (!hazard || !hazard_can_befall(hazard, trial) || has_fault(trial, hazard->name) ||
+           is_masked(trial, hazard))
         hazard = hazard_at(random_below(random, (unsigned)hazard_count()));
     return hazard;
 }
@@ -233,6 +242,9 @@ static void draw_fault(struct trial *trial, struct random *random)
         trial->soc = fmin(trial->soc, 0.75);
     if (hazard->traits & FEIGNS_FULL)
         trial->goal.soc = 0;
+    // A frozen pack takes little current, and only a thermometer can tell that from a full one.
+    if (strcmp(hazard->name, "too-cold") == 0 && !trial->has_sensor && trial->bms <= ELCON_BMS)
+        trial->goal.least_soc = 0;
     if (hazard->traits & ENDS_CURRENT && trial->chemistry->family == LITHIUM && one_in(random, 2))
         trial->soc = fmin(trial->soc, random_between(random, 0.45, 0.8));
     draw_moment(fault, random);

@@ -127,7 +127,7 @@ DANGER(disconnected)
 DANGER(cliff)
 {
     const struct scene *scene = &now->scene;
-    return (scene->flaws.disconnected || scene->flaws.dead) && scene->drive.on &&
+    return (scene->flaws.disconnected || scene->flaws.dead) && is_current_due(now) &&
            share_of_rating(now, fmin(now->cut_off_a, scene->drive.current_a) - load_a(now)) > 0.03;
 }
 

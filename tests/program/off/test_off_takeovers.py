@@ -107,7 +107,7 @@ def test_the_api_shows_another_controllers_live_output_and_refuses_a_plain_reset
 def test_the_supply_command_takes_no_confirmation_from_another_serial_number(rack):
     rack.units("a")
     rack.write_station({"a": genesys("a", 'serial = "SN-elsewhere"')})
-    result = chargehand("supply", "a", "off", "--station", "station.lua", status=2)
+    result = chargehand("supply", "a", "off", *rack.STATION, status=2)
     assert "NOT confirmed off" in result.stdout and "SN-elsewhere" in result.stderr
 
 
