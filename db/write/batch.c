@@ -7,7 +7,6 @@
 #include "core/base/clock.h"
 #include "core/base/memory.h"
 #include "core/base/text.h"
-#include "db/sql.h"
 
 enum {
     KEPT_BYTES = 4 << 20 // a batch that was filled further than this gives its pages back
@@ -127,7 +126,7 @@ bool batch_add(struct batch *batch, size_t limit, struct log *log, const struct 
     if (batch->used >= limit)
         return false;
     struct space space = {.next = batch->bytes + batch->used, .left = limit - batch->used};
-    const struct record head = {.log = log, .unix_s = sql_now(), .entry = *entry};
+    const struct record head = {.log = log, .stamp = stamp_now(), .entry = *entry};
     struct record *record = copy(&space, &head, sizeof head);
     if (!record)
         return false;

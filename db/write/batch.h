@@ -3,11 +3,12 @@
 #pragma once
 
 #include "core/interface/log.h"
+#include "db/write/dates.h"
 
 struct record {
     struct log *log;
-    double unix_s; // when it was written
-    size_t size;   // with the copies that follow it
+    struct stamp stamp; // when it was written
+    size_t size;        // with the copies that follow it
     struct log_entry entry;
 };
 

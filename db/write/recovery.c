@@ -3,6 +3,7 @@
 #include "core/base/memory.h"
 #include "db/logfile.h"
 #include "db/owner.h"
+#include "db/write/dates.h"
 
 // The cut-off sessions of the latest process that had the pid ?1, in boot ?2 and namespace ?3.
 // ?6 is their channel. Another writer may have found them, and marked them, before the guardian
@@ -12,7 +13,11 @@
     " WHERE channel = ?6 AND " SAME_PID " AND coalesce(outcome, 'interrupted') = 'interrupted'" \
     " AND owner_start = (SELECT max(owner_start) FROM sessions WHERE " SAME_PID ")"
 // The time ?4 as a t_s. The monotonic clock that the session counted from went with its controller.
-#define NOW_S "duration_s + max(0, ?4 - " SQL_UNIX("updated_at") ")"
+// The system clock may have stepped back, so it is no earlier than what the session has already.
+#define NOW_S                                 \
+    "max(duration_s + max(0, ?4 - " SQL_UNIX( \
+        "updated_at") "),"                    \
+                      " (SELECT coalesce(max(t_s), 0) FROM events WHERE session = sessions.id))"
 
 #define CLOSE_STEPS                                                   \
     "UPDATE steps SET ended_by = 'interrupted',"                      \
@@ -44,7 +49,12 @@ static bool store_record(sqlite3 *db, void *context)
         const char *sql;
     } statements[] = {
         {what->reason, "UPDATE sessions SET outcome = 'interrupted', reason = ?5,"
-                       " ended_at = " SQL_TIME("?4") CUT_OFF},
+                       " ended_at = " SQL_TIME("max(?4, " DATES_LATEST ")") CUT_OFF},
+        {DATES_WARNING "is behind this session's latest date, which is kept as its end.",
+         "INSERT INTO events (session, t_s, kind, message) SELECT id, " NOW_S ", 'warning', ?5"
+         " FROM sessions" CUT_OFF " AND ?4 + 1 < " DATES_LATEST
+         " AND NOT EXISTS (SELECT 1 FROM events"
+         " WHERE session = sessions.id AND message LIKE '" DATES_WARNING "%')"},
         {what->reason, CLOSE_STEPS "(SELECT id FROM sessions" CUT_OFF " AND reason = ?5)"},
         {what->result, "INSERT INTO setpoints (session, t_s, name, value, origin, result, retries)"
                        " SELECT id, " NOW_S ", 'output', 0, 'guardian', ?5, 0"
@@ -78,22 +88,26 @@ struct rows recovery_find(struct log_reader *reader, pid_t controller, const cha
 
 bool recovery_store_event(sqlite3 *db, const struct log_channel_event *event, double unix_s)
 {
-    static const char *const statements[] = {
+    static const char add_session[] =
         "INSERT INTO sessions (started_at, ended_at, updated_at, channel, simulated, outcome, "
         "reason)"
-        " SELECT now, now, now, ?1, ?2, 'refused', ?5 FROM (SELECT " SQL_TIME(
-            "?4") " AS now)"
+        " SELECT now, now, now, ?1, ?2, 'refused', ?4 FROM (SELECT " SQL_TIME(
+            "?3") " AS now)"
                   " WHERE NOT EXISTS (SELECT 1 FROM sessions WHERE channel = ?1 AND simulated = "
-                  "?2)",
+                  "?2)";
+    static const char add_event[] =
         "INSERT INTO events (session, t_s, kind, message) SELECT id, " NOW_S ", ?3, ?5"
-        " FROM sessions WHERE channel = ?1 AND simulated = ?2 ORDER BY id DESC LIMIT 1"};
-    bool good = true;
-    for (size_t i = 0; good && i < COUNT_OF(statements); i++)
-        good = sql_run(db, statements[i],
-                       SQL_VALUES(sql_text(event->channel), sql_integer(event->simulated),
-                                  sql_text(event->event.kind), sql_real(unix_s),
-                                  sql_text(event->event.message)));
-    return good;
+        " FROM sessions WHERE channel = ?1 AND simulated = ?2 ORDER BY id DESC LIMIT 1";
+    const struct sql_value channel = sql_text(event->channel);
+    const struct sql_value simulated = sql_integer(event->simulated);
+    const struct sql_value message = sql_text(event->event.message);
+    double start_unix_s = unix_s;
+    return dates_follow_sessions(db, &start_unix_s) &&
+           sql_run(db, add_session,
+                   SQL_VALUES(channel, simulated, sql_real(start_unix_s), message)) &&
+           sql_run(db, add_event,
+                   SQL_VALUES(channel, simulated, sql_text(event->event.kind), sql_real(unix_s),
+                              message));
 }
 
 static bool store_event_now(sqlite3 *db, void *event)

@@ -26,7 +26,8 @@ static bool read_totals(sqlite3 *db, struct session_row *row)
     return found;
 }
 
-bool reopen_claim(sqlite3 *db, const struct owner *owner, struct session_row *row, double t_s)
+bool reopen_claim(sqlite3 *db, const struct owner *owner, struct session_row *row,
+                  const struct record *record)
 {
     static const char keep_end[] =
         "INSERT INTO events (session, t_s, kind, message) SELECT id, ?3, 'resume',"
@@ -38,13 +39,15 @@ bool reopen_claim(sqlite3 *db, const struct owner *owner, struct session_row *ro
         " cause_s = NULL, off_s = NULL, ended_at = NULL, owner_pid = ?2, owner_start = ?3,"
         " owner_boot = ?4, owner_namespace = ?5 WHERE id = ?1";
     const struct sql_value session = sql_integer(row->session);
+    const double t_s = record->entry.t_s;
     if (!recovery_interrupt_orphans(db) ||
         !sql_run(db, keep_end, SQL_VALUES(session, sql_integer(row->reading_count), sql_real(t_s))))
         return false;
     row->ownership = sqlite3_changes(db) == 1 ? OWNERSHIP_OWN : OWNERSHIP_LOST;
     row->last_reading_s = t_s;
     return row->ownership == OWNERSHIP_LOST ||
-           (sql_run(db, reopen,
+           (dates_resume(&row->dates, (struct dates_place){db, row->session, t_s}, record->stamp) &&
+            sql_run(db, reopen,
                     SQL_VALUES(session, sql_integer(owner->pid), sql_integer(owner->start),
                                sql_text(owner->boot), sql_integer(owner->pid_namespace))) &&
             read_totals(db, row));

@@ -70,6 +70,12 @@ static bool store_limits(struct store *store, int64_t session, struct limits lim
     return true;
 }
 
+static struct dates_place place_of(const struct store *store, const struct session_row *row,
+                                   const struct record *record)
+{
+    return (struct dates_place){store->db, row->session, record->entry.t_s};
+}
+
 static bool store_begin(struct store *store, struct session_row *row, const struct record *record)
 {
     static const char sql[] =
@@ -87,7 +93,7 @@ static bool store_begin(struct store *store, struct session_row *row, const stru
     struct pack pack = *begin->pack;
     text_make_valid(pack.id);
     if (!run(store, sql,
-             SQL_VALUES(sql_real(record->unix_s), sql_text(begin->channel), sql_text(pack.id),
+             SQL_VALUES(sql_real(record->stamp.unix_s), sql_text(begin->channel), sql_text(pack.id),
                         sql_text(begin->profile), sql_integer(begin->simulated),
                         sql_real(begin->poll_s), sql_text(pack.chemistry), sql_integer(pack.series),
                         sql_text(CHARGEHAND_VERSION), sql_integer(owner->pid),
@@ -95,7 +101,8 @@ static bool store_begin(struct store *store, struct session_row *row, const stru
                         sql_integer(owner->pid_namespace))))
         return false;
     row->session = sqlite3_last_insert_rowid(store->db);
-    return store_limits(store, row->session, pack.limits);
+    return dates_begin(&row->dates, place_of(store, row, record), record->stamp) &&
+           store_limits(store, row->session, pack.limits);
 }
 
 // Text that is not UTF-8 is stored as a blob, which keeps it exact and breaks no reader.
@@ -272,7 +279,7 @@ static bool store_end(struct store *store, struct session_row *row, const struct
                           sql_text(end->reason), sql_text(end->trip), sql_text(end->verdict),
                           sql_real(end->cause_s), sql_real(end->off_s),
                           sql_integer((int64_t)end->exchanges), sql_integer((int64_t)end->retries),
-                          sql_real(record->unix_s)));
+                          sql_real(row->dates.latest_unix_s)));
 }
 
 static bool store_piece(struct store *store, struct session_row *row)
@@ -313,7 +320,7 @@ static bool store_entry(struct store *store, struct session_row *row, const stru
         return run(store, "UPDATE sessions SET terms = ?2 WHERE id = ?1",
                    SQL_VALUES(sql_integer(session), sql_text(entry->snapshot)));
     case LOG_RESUME:
-        return reopen_claim(store->db, &store->owner, row, entry->t_s);
+        return reopen_claim(store->db, &store->owner, row, record);
     case LOG_JOURNAL:
     case LOG_CHANNEL_EVENT:
         return true;
@@ -353,7 +360,7 @@ bool store_record(struct store *store, struct session_row *row, const struct rec
 {
     const struct log_entry *entry = &record->entry;
     if (entry->kind == LOG_CHANNEL_EVENT)
-        return recovery_store_event(store->db, &entry->channel_event, record->unix_s);
+        return recovery_store_event(store->db, &entry->channel_event, record->stamp.unix_s);
     // Without a session, its LOG_BEGIN found no room in the queue, and was reported as lost.
     if ((!row->session && entry->kind != LOG_BEGIN) || row->ownership == OWNERSHIP_LOST)
         return true;
@@ -361,8 +368,10 @@ bool store_record(struct store *store, struct session_row *row, const struct rec
         return true;
     if (row->ownership == OWNERSHIP_ASKING && entry->kind == LOG_END)
         return reopen_give_up(store->db, row, entry);
+    if (row->session && row->ownership == OWNERSHIP_OWN &&
+        !dates_advance(&row->dates, place_of(store, row, record), record->stamp, row->resumed))
+        return false;
     row->changed = true;
-    row->updated_unix_s = record->unix_s;
     row->duration_s = fmax(row->duration_s, entry->t_s);
     return (!entry->journal.size || store_frame(store, row, &entry->journal)) &&
            store_entry(store, row, record);
@@ -384,6 +393,6 @@ bool store_totals(struct store *store, struct session_row *row)
                           sql_real(row->charge_ah), sql_real(row->energy_wh), sql_real(row->cc_s),
                           sql_real(row->cv_s), sql_real(row->start_voltage_v),
                           sql_real(row->peak_temperature_c), sql_integer(row->reading_count),
-                          sql_real(row->updated_unix_s), sql_real(row->active_s),
+                          sql_real(row->dates.latest_unix_s), sql_real(row->active_s),
                           sql_real(row->trusted_v), sql_real(row->simulated_soc)));
 }

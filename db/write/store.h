@@ -20,7 +20,7 @@ struct session_row {
     enum ownership ownership;
     bool resumed;
     bool changed; // since it was last stored
-    double updated_unix_s;
+    struct dates dates;
     double duration_s;
     double charge_ah;
     double energy_wh;

@@ -5,6 +5,7 @@
 #include "core/base/clock.h"
 #include "core/base/memory.h"
 #include "core/base/text.h"
+#include "db/write/dates.h"
 
 #define TURN MILLISECONDS(50) // for which a prune keeps the controller from committing
 
@@ -42,9 +43,15 @@ struct note {
 static bool insert_note(sqlite3 *db, void *context)
 {
     const struct note *note = context;
+    // Whatever the clock says, it is no earlier than its session or the note before.
+    static const char sql[] =
+        "WITH dates (date) AS (SELECT ?2 UNION SELECT " DATES_LATEST " FROM sessions WHERE id = ?1"
+        " UNION SELECT " SQL_UNIX(
+            "written_at") " FROM notes WHERE session = ?1)"
+                          " INSERT INTO notes (session, written_at, text) SELECT ?1, " SQL_TIME(
+                              "max(date)") ", ?3 FROM dates";
     return sql_run(
-        db, "INSERT INTO notes (session, written_at, text) VALUES (?1, " SQL_TIME("?2") ", ?3)",
-        SQL_VALUES(sql_integer(note->session), sql_real(sql_now()), sql_text(note->text)));
+        db, sql, SQL_VALUES(sql_integer(note->session), sql_real(sql_now()), sql_text(note->text)));
 }
 
 bool upkeep_add_note(const char *path, int64_t session, const char *text, struct problem *problem)
