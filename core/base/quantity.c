@@ -94,6 +94,7 @@ static const struct {
 struct amount {
     double value; // in the kind's own unit, and still to be multiplied by its basis
     bool bare;
+    bool divided; // by a number, as in "C/20"
     enum quantity kind;
     enum basis basis;
 };
@@ -228,6 +229,7 @@ static bool take_divisor(const char **at, struct amount *amount, struct problem 
         if (!take_number(at, &divisor, problem))
             return false;
         amount->value /= divisor;
+        amount->divided = true;
         return true;
     }
     if (amount->kind == QUANTITY_VOLTAGE && strcasecmp(word, "cell") == 0) {
@@ -301,8 +303,8 @@ static bool read_amount(const char *text, struct amount *amount, struct problem 
 static bool convert(struct amount amount, enum quantity kind, struct quantity_basis basis,
                     double *value, struct problem *problem)
 {
-    if (kind == QUANTITY_TEMPERATURE && amount.basis == BASIS_CAPACITY)
-        return problem_set(problem, "is ambiguous: C without a degree sign is a charge rate.");
+    if (kind == QUANTITY_TEMPERATURE && amount.basis == BASIS_CAPACITY && !amount.divided)
+        amount = (struct amount){.value = amount.value, .kind = kind}; // "45 C"
     if (!amount.bare && amount.kind != kind)
         return problem_set(problem, "measures %s, not %s.", kinds[amount.kind].name,
                            kinds[kind].name);
@@ -344,6 +346,17 @@ bool quantity_kind_of(const char *text, enum quantity *kind)
         return false;
     *kind = amount.kind;
     return true;
+}
+
+struct quantity_text quantity_written_unit(const char *text)
+{
+    text += strspn(text, DIGITS " +-.,'");
+    size_t length = strcspn(text, DIGITS);
+    while (length > 0 && strchr(" /", text[length - 1]))
+        length--;
+    struct quantity_text unit;
+    TEXT_FORMAT(unit.text, "%.*s", (int)length, text);
+    return unit;
 }
 
 const char *quantity_unit(enum quantity kind)

@@ -32,5 +32,10 @@ bool quantity_parse(const char *text, enum quantity kind, struct quantity_basis 
                     double *value, struct problem *problem);
 // The kind that the unit of `text` belongs to. False for a bare number, or what is no quantity.
 bool quantity_kind_of(const char *text, enum quantity *kind);
+// The first unit of a quantity, as it is written: "min" of "90 min", and "C" of "C/20".
+struct quantity_text {
+    char text[32];
+};
+struct quantity_text quantity_written_unit(const char *text);
 
 const char *quantity_unit(enum quantity kind); // "V"

@@ -35,6 +35,7 @@ struct pack {
     char id[2 * NAME_SIZE];
     char chemistry[16]; // in its standard spelling: "lfp", ..., "custom", "none"
     unsigned series;    // 1 for a load that is no battery
+    unsigned parallel;  // for profiles only: the capacity and the limits are the whole pack's
     struct limits limits;
     struct pack_hint hints[PACK_HINT_LIMIT];
     unsigned hint_count;

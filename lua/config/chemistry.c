@@ -1,14 +1,13 @@
 #include "lua/config/chemistry.h"
 
-#include <ctype.h>
 #include <lauxlib.h>
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/base/embedded.h"
 #include "core/base/memory.h"
 #include "core/base/text.h"
+#include "lua/config/chemistry_name.h"
 #include "lua/config/field.h"
 #include "lua/config/tree.h"
 
@@ -60,30 +59,6 @@ static json_t *load_presets(struct problem *problem)
     return tree;
 }
 
-// Letter case, spaces and hyphens do not count.
-static bool same_name(const char *one, const char *other)
-{
-    for (;; one++, other++) {
-        one += strspn(one, " -_");
-        other += strspn(other, " -_");
-        if (tolower((unsigned char)*one) != tolower((unsigned char)*other))
-            return false;
-        if (!*one)
-            return true;
-    }
-}
-
-static bool has_alias(const struct entry *preset, const char *word)
-{
-    const struct entry aliases = entry_field(preset, "aliases");
-    for (size_t i = 0; i < entry_item_count(&aliases); i++) {
-        const struct entry alias = entry_item(&aliases, i);
-        if (same_name(word, entry_string(&alias)))
-            return true;
-    }
-    return false;
-}
-
 static bool read_ranges(const struct entry *preset, struct chemistry *chemistry)
 {
     const struct entry ranges = entry_field(preset, "plausible");
@@ -113,16 +88,6 @@ static void read_hints(const struct entry *preset, struct chemistry *chemistry)
     free(names);
 }
 
-static bool fail_unknown(const struct entry *entry, const char *const *presets, size_t count)
-{
-    const char **names = memory_new(count + COUNT_OF(without_presets) + 1, sizeof *names);
-    memcpy(names, presets, count * sizeof *names);
-    memcpy(names + count, without_presets, sizeof without_presets);
-    entry_fail_unknown(entry, entry_string(entry), "chemistry", names);
-    free(names);
-    return false;
-}
-
 static bool read_preset(const struct entry *entry, const struct entry *presets,
                         struct chemistry *chemistry)
 {
@@ -132,10 +97,10 @@ static bool read_preset(const struct entry *entry, const struct entry *presets,
     struct entry preset = {0};
     for (size_t i = 0; i < count && !chemistry->name[0]; i++) {
         preset = entry_field(presets, names[i]);
-        if (same_name(word, names[i]) || has_alias(&preset, word))
+        if (chemistry_is_named(&preset, names[i], word))
             TEXT_COPY(chemistry->name, names[i]);
     }
-    const bool found = chemistry->name[0] || fail_unknown(entry, names, count);
+    const bool found = chemistry->name[0] || chemistry_fail_unknown(entry, presets);
     free(names);
     if (found)
         read_hints(&preset, chemistry);
@@ -149,7 +114,7 @@ bool chemistry_read(const struct entry *entry, struct chemistry *chemistry)
     if (!entry_string(entry)[0])
         return entry_fail_type(entry, "its name in quotes, such as \"lfp\"");
     for (size_t i = 0; i < COUNT_OF(without_presets); i++)
-        if (same_name(entry_string(entry), without_presets[i])) {
+        if (chemistry_same_name(entry_string(entry), without_presets[i])) {
             TEXT_COPY(chemistry->name, without_presets[i]);
             return true;
         }

@@ -7,57 +7,20 @@
 #include "core/base/memory.h"
 #include "core/base/text.h"
 #include "lua/config/marks.h"
+#include "lua/config/syntax.h"
 #include "lua/config/tree.h"
 #include "lua/sandbox/child.h"
 #include "lua/sandbox/sandbox.h"
 #include "lua/sandbox/source.h"
 
-#define RETURN_A_TABLE "Start the table with `return {`, and end it with `}`."
-#define QUOTE_UNITS "Put a number and its unit in quotes, such as \"60 Ah\""
-
-// The first row whose words are in Lua's message gives the remedy.
-static const struct {
-    const char *words;
-    const char *remedy;
-} syntax_remedies[] = {
-    {"near '<\\226>'", "This is probably a curly quote or a dash: retype it as \" or -."},
-    {"near '<\\194>'", QUOTE_UNITS ", or retype the character."},
-    {"near '<\\", "Outside quotes, use only plain letters, digits and signs."},
-    {"unfinished string", "Close it on the same line, with the straight quote that opened it."},
-    {"malformed number", QUOTE_UNITS "."},
-    {"escape", "In quotes, write a backslash as \\\\."},
-    {"near ':'", "This is Lua: write key = value."},
-    {"arguments expected", "This is Lua: write key = value, and start a comment with --."},
-    {"near '#'", "Start a comment with --."},
-    {"near '//'", "Start a comment with --."},
-    {"unexpected symbol near '{'", RETURN_A_TABLE},
-    {"<eof> expected", "Look for a `}` too many, or for text after the last."},
-    {"near <eof>", "Look for a missing `}`."},
-    {"near '='",
-     "Look for a missing comma or `return {`. Write a name with a hyphen as [\"a-b\"]."},
-    {"'}' expected", "Look for a missing comma before it. " QUOTE_UNITS "."},
-    {"", "Check the quotes, commas and braces there, and that the table starts with `return {`."},
-};
-
-static bool check_syntax(lua_State *lua, const char *path, const char *text,
-                         struct problem *problem)
-{
-    if (sandbox_load(lua, CHUNK_USER, path, text, strlen(text), problem))
-        return true;
-    size_t row = 0;
-    while (!strstr(problem->text, syntax_remedies[row].words))
-        row++;
-    if (problem->text[strlen(problem->text) - 1] != '.')
-        TEXT_APPEND(problem->text, ". %s", syntax_remedies[row].remedy);
-    return false;
-}
-
 static json_t *evaluate(const char *path, char *text, struct problem *problem)
 {
     lua_State *lua = sandbox_new(path);
     marks_blank_odd_spaces(text);
-    if (!check_syntax(lua, path, text, problem))
+    if (!sandbox_load(lua, CHUNK_USER, path, text, strlen(text), problem)) {
+        syntax_add_remedy(problem, SYNTAX_DATA);
         return NULL;
+    }
     char *marked = marks_insert(text);
     const bool ran = sandbox_load(lua, CHUNK_USER, path, marked, strlen(marked), problem) &&
                      sandbox_call(lua, marks_push_arguments(lua), 1, problem);

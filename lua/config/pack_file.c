@@ -6,6 +6,7 @@
 #include "core/base/text.h"
 #include "lua/config/data_file.h"
 #include "lua/config/pack_bms.h"
+#include "lua/config/pack_cells.h"
 #include "lua/config/pack_limits.h"
 
 #define DEFAULT_SOC_PERCENT 20
@@ -15,20 +16,24 @@ static const struct field pack_fields[] = {
     {"id", FIELD_TEXT, MEMBER(struct pack, id)},
     {"chemistry", FIELD_OTHER, .required = "\"lfp\""},
     {"series", .type = FIELD_OTHER},
+    {"parallel", .type = FIELD_OTHER},
     {"capacity", .type = FIELD_OTHER},
+    {"notes", .type = FIELD_OTHER},
     {"profile", FIELD_TEXT, MEMBER(struct pack, profile)},
     {"sim", .type = FIELD_OTHER},
     {"bms", .type = FIELD_OTHER},
     {0},
 };
 
-static const struct field basis_fields[] = {
-    {"series", FIELD_INTEGER, MEMBER(struct quantity_basis, series), .lowest = 1, .highest = 2000,
-     .required = "7"},
-    {"capacity", FIELD_QUANTITY, MEMBER(struct quantity_basis, capacity_ah), QUANTITY_CHARGE, 1e-6,
-     1e6, .required = "\"60 Ah\""},
-    {0},
-};
+static const struct field capacity_field = {"capacity",
+                                            FIELD_QUANTITY,
+                                            MEMBER(struct quantity_basis, capacity_ah),
+                                            QUANTITY_CHARGE,
+                                            1e-6,
+                                            1e6,
+                                            .required = "\"60 Ah\""};
+
+static const char *const battery_keys[] = {"series", "parallel", "capacity", NULL};
 
 #define SIMULATED(key, kind, member) \
     key, FIELD_QUANTITY, MEMBER(struct pack_simulation, member), .quantity = (kind)
@@ -114,10 +119,13 @@ static void scale_hints(const struct chemistry *chemistry, struct pack *pack)
 static bool read_battery(const struct entry *root, const struct chemistry *chemistry,
                          struct pack *pack)
 {
-    if (!fields_store(root, basis_fields, &root->file->basis) ||
+    const struct entry capacity = entry_field(root, "capacity");
+    if (!pack_cells_read(root, pack))
+        return false;
+    root->file->basis.series = pack->series;
+    if (!field_read(&capacity, &capacity_field, &root->file->basis) ||
         !pack_limits_read(root, chemistry, &pack->limits))
         return false;
-    pack->series = root->file->basis.series;
     pack->limits.max_cell_voltage_v = pack->limits.max_voltage_v / pack->series;
     pack->limits.min_cell_voltage_v = pack->limits.min_voltage_v / pack->series;
     doubt_capacity(root, &pack->limits);
@@ -128,16 +136,16 @@ static bool read_battery(const struct entry *root, const struct chemistry *chemi
 
 static bool read_non_battery(const struct entry *root, struct pack *pack)
 {
-    for (const struct field *field = basis_fields; field->key; field++)
-        if (entry_has(root, field->key))
-            return entry_fail_at(root, field->key,
+    for (const char *const *key = battery_keys; *key; key++)
+        if (entry_has(root, *key))
+            return entry_fail_at(root, *key,
                                  "chemistry \"none\" is no battery, and has only limits. Take this "
                                  "out, or name the pack's chemistry.");
     if (entry_has(root, "bms"))
         return entry_fail_at(
             root, "bms",
             "chemistry \"none\" is no battery, and has no BMS. Name the pack's chemistry.");
-    pack->series = 1;
+    pack->series = pack->parallel = 1;
     return pack_limits_read_non_battery(root, &pack->limits);
 }
 
@@ -160,6 +168,10 @@ static bool read_pack(const struct entry *root, void *target)
         !fields_check_keys(root, pack_fields, pack_limit_keys().fields) ||
         !fields_store(root, pack_fields, pack))
         return false;
+    // They are for people, and reach the log with the file's text.
+    const struct entry notes = entry_field(root, "notes");
+    if (notes.node && !json_is_string(entry_value(&notes)))
+        return entry_fail_type(&notes, "text in quotes, or in [[ ]] for several lines");
     const struct entry profile = entry_field(root, "profile");
     const bool names_a_file = strpbrk(pack->profile, "./") != NULL;
     if (names_a_file && !field_place_path(&profile, pack->profile, sizeof pack->profile))

@@ -66,7 +66,7 @@ def test_a_bare_capacity_that_looks_like_mah_gets_a_warning():
     [
         ('"6 Ah"', '"6 V"', "pack.lua:5: capacity: ", '"60 Ah"'),
         ('"6 Ah"', '"6,000 mAh"', "pack.lua:5: capacity: ", "Leave thousands unmarked"),
-        ('"45 °C"', '"45C"', "pack.lua:7: max_temperature: ", '"45 °C"'),
+        ('"45 °C"', '"45 A"', "pack.lua:7: max_temperature: ", '"45 °C"'),
         ("max_current", "max_curent", "pack.lua:6: ", 'Did you mean "max_current"?'),
         ("series = 7,", "series = 7, series = 8,", "pack.lua:4: series: ", "Keep only one"),
         ("series = 7,", "series = 7", "pack.lua:5: ", "missing comma"),

@@ -85,7 +85,13 @@ TEST(reads_quantities_as_people_type_them)
         assert_near(parsed(good[i].text, good[i].kind), good[i].value, 1e-9);
 }
 
-TEST(a_unit_belongs_to_one_kind_only)
+TEST(c_is_degrees_where_a_temperature_is_wanted)
+{
+    assert_near(parsed("45 C", QUANTITY_TEMPERATURE), 45, 0);
+    assert_near(parsed("-10c", QUANTITY_TEMPERATURE), -10, 0);
+}
+
+TEST(any_other_unit_belongs_to_one_kind_only)
 {
     for (size_t i = 0; i < COUNT_OF(good); i++) {
         enum quantity kind = QUANTITY_COUNT;
@@ -93,9 +99,11 @@ TEST(a_unit_belongs_to_one_kind_only)
         assert_int_equal(kind, good[i].kind);
         double value = 0;
         struct problem problem;
+        const bool is_c = strcasecmp(quantity_written_unit(good[i].text).text, "C") == 0 &&
+                          !strchr(good[i].text, '/');
         for (kind = 0; kind < QUANTITY_COUNT; kind++)
             assert_int_equal(quantity_parse(good[i].text, kind, basis, &value, &problem),
-                             kind == good[i].kind);
+                             kind == good[i].kind || (is_c && kind == QUANTITY_TEMPERATURE));
     }
 }
 
@@ -118,7 +126,7 @@ TEST(a_refusal_names_the_text_and_the_cause)
         {"2.500 mAh", QUANTITY_CHARGE, "the point may mark thousands"},
         {"1,234.5 V", QUANTITY_VOLTAGE, "thousands"},
         {"1.234,5 V", QUANTITY_VOLTAGE, "two separators"},
-        {"45C", QUANTITY_TEMPERATURE, "charge rate"},
+        {"C/20", QUANTITY_TEMPERATURE, "measures current"},
         {"500 MA", QUANTITY_CURRENT, "mega"},
         {"5 V", QUANTITY_CURRENT, "measures voltage, not current"},
         {"60 A", QUANTITY_CHARGE, "measures current, not charge"},

@@ -195,6 +195,39 @@ TEST(a_profile_is_a_stock_name_or_a_path_from_the_file)
     }
 }
 
+TEST(cells_are_counted_as_on_a_label_and_the_capacity_stays_the_packs)
+{
+    static const struct {
+        const char *keys;
+        unsigned parallel;
+    } cases[] = {
+        {"series = 7", 1},
+        {"series = '7S'", 1},
+        {"series = ' 7 s '", 1},
+        {"series = '7S2P'", 2},
+        {"series = '2p 7s'", 2},
+        {"series = 7, parallel = 4", 4},
+        {"series = '7S', parallel = '4P'", 4},
+        {"series = '7S2P', parallel = 2", 2},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const struct pack pack =
+            READ("chemistry = 'lfp', capacity = 2, max_current = '1C', %s }", cases[i].keys).pack;
+        assert_int_equal(pack.series, 7);
+        assert_int_equal(pack.parallel, cases[i].parallel);
+        assert_near(pack.limits.max_current_a, 2, 0);
+        assert_near(pack.limits.charge_voltage_v, 25.55, 1e-9);
+    }
+}
+
+TEST(notes_are_any_text_and_a_temperature_needs_no_degree_sign)
+{
+    const struct result result =
+        READ(LFP "notes = [[Two\n\tlines]] .. ('.'):rep(5000), max_temperature = '42 C' }");
+    assert_near(result.pack.limits.max_temperature_c, 42, 0);
+    assert_string_equal(READ(LOAD "notes = '' }").warnings, "");
+}
+
 TEST(doubtful_values_are_taken_with_a_warning)
 {
     static const char *const cases[][2] = {
@@ -223,7 +256,7 @@ static const char *const bad_packs[][3] = {
     {LFP "sim = setmetatable({}, { __index = { soc = 5 } })", ":2: sim: ", "metatable"},
     {LFP "min_voltage = 0", ":2: min_voltage: ", "implausible"},
     {LFP "max_temperature = 113", ":2: max_temperature: ", "implausible"},
-    {LFP "max_temperature = '45C'", ":2: max_temperature: ", "\"45 °C\""},
+    {LFP "max_temperature = 'C/20'", ":2: max_temperature: ", "\"45 °C\""},
     {LFP "min_temperature = 50", ":2: min_temperature: ", "max_temperature (45 °C by default)"},
     {LFP "max_time = '5 A'", ":2: max_time: ", "measures current, not time"},
     {LFP "max_time = 0", ":2: max_time: ", "Make it positive"},
@@ -240,7 +273,25 @@ static const char *const bad_packs[][3] = {
     {"chemistry = 'lfp', series = 7, capacity = 60", ":1: max_current: ", "is missing"},
     {"series = 7", ":1: chemistry: ", "chemistry = \"lfp\""},
     {"chemistry = 'lpf', series = 7", ":1: chemistry: ", "Did you mean \"lfp\"?"},
-    {"chemistry = 'Li-ion'", ":1: chemistry: ", "nmc"},
+    {"chemistry = 'NMC811'", ":1: chemistry: ", "Did you mean \"nmc\"?"},
+    {"chemistry = 'LiFeP04'", ":1: chemistry: ", "Did you mean \"lfp\"?"},
+    {"chemistry = 'lead acd'", ":1: chemistry: ", "Did you mean \"lead-acid\"?"},
+    {"chemistry = 'Li-ion'", "is a family", ": \"nmc\", \"nca\", \"lco\", \"lfp\" or \"lto\"."},
+    {"chemistry = 'LiPo'", "is a family", "\"lco\" or \"nmc\""},
+    {"chemistry = 'NiCd'", "has no preset", "\"custom\""},
+    {"chemistry = 'Ni-Zn'", "has no preset", "\"custom\""},
+    {"chemistry = 'LMO'", "has no preset", "\"custom\""},
+    {"chemistry = 'LiFeS2'", "primary cell", "Do not charge it"},
+    {"chemistry = 'ncd'", "unknown chemistry \"ncd\". Use one of: agm", "\"custom\""},
+    {"chemistry = 'lead-free'", "unknown chemistry \"lead-free\". Use one of", "\"custom\""},
+    {"chemistry = 'lfp', series = '2P'", ":1: series: ", "\"7S2P\""},
+    {"chemistry = 'lfp', series = '7S2'", ":1: series: ", "\"7S2P\""},
+    {"chemistry = 'lfp', series = '7S7S'", ":1: series: ", "\"7S2P\""},
+    {"chemistry = 'lfp', series = '0S'", ":1: series: ", "from 1 to"},
+    {"chemistry = 'lfp', series = '7S2P', parallel = 3", ":1: parallel: ", "series gives 2"},
+    {LFP "parallel = 0", ":2: parallel: ", "from 1 to"},
+    {LFP "notes = {}", ":2: notes: ", "text in quotes"},
+    {LOAD "parallel = 2", ":2: parallel: ", "no battery"},
     {"chemistry = 'lfp', series = 7.5", ":1: series: ", "whole number"},
     {"chemistry = 'lfp', series = 0", ":1: series: ", "from 1 to"},
     {"chemistry = 'lfp', series = 1, capacity = '2,500 mAh'", ":1: capacity: ", "ambiguous"},
