@@ -34,3 +34,13 @@ const char *till_name(enum till till)
     };
     return names[till];
 }
+
+bool till_falls(const struct step_plan *plan, enum till till)
+{
+    return plan->sides[till] == SIDE_PLAIN ? till == TILL_CURRENT : plan->sides[till] == SIDE_BELOW;
+}
+
+bool till_is_total(enum till till)
+{
+    return till == TILL_TIME || till == TILL_CHARGE || till == TILL_ENERGY;
+}

@@ -32,6 +32,14 @@ enum till {
     TILL_COUNT
 };
 
+// How a value of `till` is written. A plain current means "below", and any other "above".
+enum till_side {
+    SIDE_PLAIN,
+    SIDE_BELOW, // { below = X }
+    SIDE_ABOVE,
+    SIDE_COUNT
+};
+
 // What a step holds. A ramp moves the one that its plan names, and the other is its ceiling.
 struct step_targets {
     double voltage_v;
@@ -45,6 +53,7 @@ struct step_plan {
     enum setpoint ramped; // SETPOINT_VOLTAGE or SETPOINT_CURRENT
     double over_s;
     double till[TILL_COUNT]; // a rest's length is its TILL_TIME
+    enum till_side sides[TILL_COUNT];
     double timeout_s;
     // Its end or a target is a function, so the script is shown readings while the step runs.
     bool watched;
@@ -122,6 +131,8 @@ struct script_listener {
     void (*loaded)(void *context, const char *role, const char *name, const char *text);
     // The parameters in force, as a JSON object.
     void (*configured)(void *context, const char *parameters);
+    // Something that is probably a mistake, with its place. It is no call, and gets no answer.
+    void (*warned)(void *context, const char *message);
     void *context;
 };
 
@@ -137,3 +148,7 @@ struct script {
 // As in scripts and in the log.
 const char *step_kind_name(enum step_kind kind);
 const char *till_name(enum till till);
+// Whether the step waits for that value to fall to its end, and not to rise to it.
+bool till_falls(const struct step_plan *plan, enum till till);
+// Whether it counts up from zero at the step's start.
+bool till_is_total(enum till till);

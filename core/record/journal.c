@@ -291,6 +291,10 @@ uint32_t journal_digest(const struct script_call *call)
     mix_numbers(&hash, numbers, COUNT_OF(numbers));
     mix_numbers(&hash, call->setpoints, SETPOINT_COUNT);
     mix_numbers(&hash, step->till, TILL_COUNT);
+    // A plain value adds nothing, so that the journals of JOURNAL_FORMAT 1 stay valid.
+    for (unsigned till = 0; till < TILL_COUNT; till++)
+        if (step->sides[till] != SIDE_PLAIN)
+            mix(&hash, till * SIDE_COUNT + step->sides[till]);
     mix_text(&hash, call->name);
     mix_text(&hash, call->kind == CALL_NOTE ? "" : call->text);
     return (uint32_t)(hash & DIGEST_MASK);

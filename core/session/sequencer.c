@@ -5,9 +5,14 @@
 
 #include "core/base/memory.h"
 #include "core/output/setpoint_check.h"
+#include "core/session/end_check.h"
 #include "core/session/rate_limit.h"
 #include "core/session/replay.h"
 #include "core/session/step.h"
+
+enum {
+    DOUBT_LIMIT = 32 // lines of the script that are warned about
+};
 
 enum sequencer_state {
     SEQUENCER_LOADING, // until the script's first call
@@ -47,6 +52,11 @@ struct sequencer {
     bool showing; // the script has been shown a reading of the step, and has not replied
     double next_shown_s;
     struct script_answer step_result;
+
+    int doubted_lines[DOUBT_LIMIT];
+    size_t doubt_count;
+    struct problem skipped; // the first step whose end is always met, with its place; or empty
+    bool has_worked;        // another step, or the script itself, has switched something on
 };
 
 static void carry_out(struct sequencer *sequencer);
@@ -181,9 +191,34 @@ static bool enter_step(struct sequencer *sequencer, const struct step_start *sta
     return true;
 }
 
+// A step in a loop is warned about once.
+static void doubt_step(struct sequencer *sequencer)
+{
+    const struct script_call *call = &sequencer->call;
+    struct problem problem;
+    const enum end_doubt doubt =
+        end_doubt(&call->step, output_state(sequencer->step.output), &problem);
+    sequencer->has_worked |= doubt != END_ALWAYS_MET && call->step.kind != STEP_REST;
+    if (doubt == END_SOUND)
+        return;
+    problem_locate(&problem, "%s:%d", call->file, call->line);
+    if (doubt == END_ALWAYS_MET && call->step.kind != STEP_REST && !sequencer->skipped.text[0])
+        sequencer->skipped = problem;
+    for (size_t i = 0; i < sequencer->doubt_count; i++)
+        if (sequencer->doubted_lines[i] == call->line)
+            return;
+    if (sequencer->doubt_count == DOUBT_LIMIT)
+        return;
+    sequencer->doubted_lines[sequencer->doubt_count++] = call->line;
+    recorder_event(sequencer->recorder, "warning", "%s", problem.text);
+}
+
 static bool begin_step(struct sequencer *sequencer, struct problem *problem)
 {
-    return enter_step(sequencer, NULL, problem);
+    if (!enter_step(sequencer, NULL, problem))
+        return false;
+    doubt_step(sequencer);
+    return true;
 }
 
 static bool continue_step(struct sequencer *sequencer, struct problem *problem)
@@ -238,8 +273,10 @@ static bool call_output(struct sequencer *sequencer, struct problem *problem)
     if (!sequencer->output || (call->kind == CALL_SET && !set_setpoints(sequencer, problem)))
         return false;
     sequencer->awaited = call->kind == CALL_READ ? AWAIT_READING : AWAIT_SETTLING;
-    if (call->kind == CALL_OUTPUT)
+    if (call->kind == CALL_OUTPUT) {
+        sequencer->has_worked |= call->flag;
         output_set_on(sequencer->output, call->flag, "script");
+    }
     if (call->kind == CALL_REGISTER) {
         sequencer->awaited = AWAIT_REGISTER;
         output_read_register(sequencer->output, call->text);
@@ -308,7 +345,11 @@ static bool finish(struct sequencer *sequencer, struct problem *problem)
 {
     (void)problem;
     const struct script_call *call = &sequencer->call;
-    if (call->kind == CALL_FINISH) {
+    if (call->kind == CALL_FINISH && sequencer->skipped.text[0] && !sequencer->has_worked) {
+        const struct cause cause =
+            cause_of(OUTCOME_FAILED, "%s The profile did nothing else.", sequencer->skipped.text);
+        end_session(sequencer, &cause);
+    } else if (call->kind == CALL_FINISH) {
         sequencer->listener.finished(sequencer->listener.sink.context);
     } else {
         const struct cause cause = cause_of(
@@ -367,6 +408,7 @@ static bool replay_call(struct sequencer *sequencer, const struct script_call *c
     sequencer->recorder->journal = replay->journal;
     sequencer->step.number = replay->step_count;
     sequencer->verdict = replay->verdict;
+    sequencer->has_worked = replay->step_count > 0;
     return false;
 }
 
@@ -449,6 +491,14 @@ static void configured(void *context, const char *parameters)
                    &(struct log_entry){.kind = LOG_PARAMETERS, .parameters = parameters});
 }
 
+// The log of a resumed session has the warnings of the part that is replayed.
+static void warned(void *context, const char *message)
+{
+    struct sequencer *sequencer = context;
+    if (!sequencer->replay)
+        recorder_event(sequencer->recorder, "warning", "%s", message);
+}
+
 struct sequencer *sequencer_new(struct script *script, struct actuators *actuators,
                                 const struct resumption *resumption,
                                 struct sequencer_listener listener)
@@ -463,7 +513,7 @@ struct sequencer *sequencer_new(struct script *script, struct actuators *actuato
         .replay = resumption ? replay_new(resumption) : NULL,
         .step = {.output = actuators->charging, .ceiling_a = limits->max_current_a}};
     timer_init(&sequencer->timer, sequencer->recorder->clock, time_is_up, sequencer);
-    script->start(script, (struct script_listener){called, loaded, configured, sequencer});
+    script->start(script, (struct script_listener){called, loaded, configured, warned, sequencer});
     return sequencer;
 }
 

@@ -6,10 +6,13 @@
 #include "core/output/targets.h"
 #include "core/safety/gate.h"
 #include "core/safety/tolerance.h"
+#include "core/session/end_check.h"
 
 // For a moment after a step's setpoints are in force, a meter still shows the step before.
 #define METER_LAG MILLISECONDS(200)
 #define TAPER_HOLD SECONDS(2)
+#define STEADY_HOLD SECONDS(3)
+#define BRIEF_HOLD MILLISECONDS(500)
 // A ramp moves in this many stairs, or in more if those would be longer than this.
 enum {
     FEWEST_RAMP_STAIRS = 20
@@ -69,39 +72,6 @@ static void apply(struct step *step)
     output_set(step->output, SETPOINT_CURRENT, values[SETPOINT_CURRENT], origin);
 }
 
-// An end that nothing measures, or that lies beyond the ceiling, would never come.
-static bool check_ends(const struct step_plan *plan, const struct output_state *output,
-                       struct problem *problem)
-{
-    const struct sample *sample = &output->setup.recorder->sample;
-    const double sources[TILL_COUNT] = {[TILL_TEMPERATURE] = sample->temperature_c,
-                                        [TILL_CELL_VOLTAGE] = sample->bms[BMS_CELL_VOLTAGE],
-                                        [TILL_SOC] = sample->bms[BMS_SOC]};
-    bool can_end = plan->watched || plan->kind == STEP_RAMP;
-    bool has_end = false;
-    for (int till = 0; till < TILL_COUNT; till++) {
-        if (isnan(plan->till[till]))
-            continue;
-        has_end = true;
-        if (isnan(sources[till]))
-            problem_set(
-                problem,
-                "this step cannot end: nothing on this channel measures %s. Add a sensor or "
-                "a BMS, or another end.",
-                till_name((enum till)till));
-        else if (till == TILL_VOLTAGE && plan->till[till] > plan->targets.voltage_v * (1 + 1e-9))
-            problem_set(problem,
-                        "this step cannot end: it waits for %g V, and its ceiling is %g V. Lower "
-                        "`till.voltage`, or raise `voltage`.",
-                        plan->till[till], plan->targets.voltage_v);
-        else
-            can_end = true;
-    }
-    if (!has_end && !can_end && isnan(plan->timeout_s))
-        return problem_set(problem, "this step has no way to end. Give it a `till`.");
-    return can_end || !has_end;
-}
-
 // Checks a plan, and turns it into magnitudes, with its voltage ceiling filled in.
 static bool complete_plan(struct step_plan *plan, const struct output_state *output,
                           struct problem *problem)
@@ -114,7 +84,7 @@ static bool complete_plan(struct step_plan *plan, const struct output_state *out
     if (isnan(plan->targets.voltage_v))
         plan->targets.voltage_v =
             fmin(supervisor->limits.charge_voltage_v, gate_highest(supervisor, SETPOINT_VOLTAGE));
-    return check_ends(plan, output, problem);
+    return end_check(plan, output, problem);
 }
 
 bool step_is_possible(const struct step_plan *plan, const struct output_state *output,
@@ -222,6 +192,52 @@ static bool is_tapered(const struct step *step, const struct output_state *outpu
            current_a <= step->plan.till[TILL_CURRENT] && !is_held_down;
 }
 
+// Without a pack, a supply that is on shows its own setpoint, and one that is off shows its own
+// capacitor, which runs down to nothing.
+static bool is_packs_own_voltage(const struct output_state *output)
+{
+    const struct supervisor *supervisor = &output->supervisor;
+    const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
+    if (!supervisor->commanded_on)
+        return supervisor->pack_v > supervisor->limits.charge_voltage_v / 4;
+    return presence_is_flowing(&supervisor->presence, output->reading.current_a,
+                               rated_current(&supervisor->ratings)) ||
+           output->reading.voltage_v > set_v + tolerance_v(&supervisor->ratings, set_v);
+}
+
+// On its way down that capacitor passes every voltage, so a pack's also has to be steady.
+static bool has_voltage_fallen(struct step *step, bool trusted, nanos time)
+{
+    const struct output_state *output = output_state(step->output);
+    const struct supervisor *supervisor = &output->supervisor;
+    const double pack_v = supervisor->pack_v;
+    const bool is_below = trusted && pack_v <= step->plan.till[TILL_VOLTAGE];
+    if (!supervisor->limits.battery)
+        return debounce_lasted(&step->reached, is_below, time, BRIEF_HOLD);
+    if (!step->reached.holds)
+        step->fallen_v = pack_v;
+    const bool is_steady =
+        pack_v >= step->fallen_v - tolerance_jitter_v(&supervisor->ratings, pack_v);
+    return debounce_lasted(&step->reached, is_below && is_steady && is_packs_own_voltage(output),
+                           time, STEADY_HOLD);
+}
+
+// It has to outlast the inrush into the leads and the supply's own capacitor.
+static bool has_current_risen(struct step *step, bool trusted, nanos time)
+{
+    const struct output_state *output = output_state(step->output);
+    const double current_a = output->reading.current_a - output->supervisor.presence.zero_a;
+    const bool is_above = trusted && output->delivery == DELIVERY_STARTED &&
+                          current_a >= step->plan.till[TILL_CURRENT];
+    return debounce_lasted(&step->tapered, is_above, time, BRIEF_HOLD);
+}
+
+static bool has_passed(const struct step *step, enum till till, double value)
+{
+    const double end = step->plan.till[till];
+    return till_falls(&step->plan, till) ? value <= end : value >= end;
+}
+
 const char *step_follow(struct step *step)
 {
     const struct output_state *output = output_state(step->output);
@@ -241,18 +257,22 @@ const char *step_follow(struct step *step)
     const bool reached =
         step->settled_at != NEVER && !isnan(till[TILL_VOLTAGE]) && reached_voltage(step, output);
     const bool has_reached =
-        debounce_lasted(&step->reached, reached, time, is_at_ceiling(output) ? 1 : 0);
+        till_falls(&step->plan, TILL_VOLTAGE)
+            ? has_voltage_fallen(step, trusted, time)
+            : debounce_lasted(&step->reached, reached, time, is_at_ceiling(output) ? 1 : 0);
     // A BMS's last report may be from the step before, at a higher current.
     const bool cell_is_new = trusted && time - step->settled_at >= METER_LAG + sample->cell_age;
     const bool met[TILL_COUNT] = {
         [TILL_VOLTAGE] = trusted && has_reached,
-        [TILL_CURRENT] = debounce_lasted(&step->tapered, tapered, time, TAPER_HOLD),
+        [TILL_CURRENT] = till_falls(&step->plan, TILL_CURRENT)
+                             ? debounce_lasted(&step->tapered, tapered, time, TAPER_HOLD)
+                             : has_current_risen(step, trusted, time),
         [TILL_CHARGE] = sample->charge_ah - step->start.charge_ah >= till[TILL_CHARGE],
         [TILL_ENERGY] = sample->energy_wh - step->start.energy_wh >= till[TILL_ENERGY],
-        [TILL_TEMPERATURE] = sample->temperature_c >= till[TILL_TEMPERATURE],
+        [TILL_TEMPERATURE] = has_passed(step, TILL_TEMPERATURE, sample->temperature_c),
         [TILL_CELL_VOLTAGE] =
-            cell_is_new && sample->bms[BMS_CELL_VOLTAGE] >= till[TILL_CELL_VOLTAGE],
-        [TILL_SOC] = sample->bms[BMS_SOC] >= till[TILL_SOC],
+            cell_is_new && has_passed(step, TILL_CELL_VOLTAGE, sample->bms[BMS_CELL_VOLTAGE]),
+        [TILL_SOC] = has_passed(step, TILL_SOC, sample->bms[BMS_SOC]),
     };
     for (int i = 0; i < TILL_COUNT; i++)
         if (met[i])

@@ -19,7 +19,8 @@ struct step {
     nanos ramp_due;
     nanos settled_at;        // when its first setpoints were in force; NEVER until then
     struct debounce reached; // its voltage
-    struct debounce tapered;
+    struct debounce tapered; // or, for `above`, its current has risen
+    double fallen_v;         // for `below`: the voltage when `reached` began to hold
 };
 
 bool step_is_possible(const struct step_plan *plan, const struct output_state *output,

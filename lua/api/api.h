@@ -5,11 +5,12 @@
 #include "lua/api/runner.h"
 
 void api_open(lua_State *lua, struct runner *runner);
-// Ends the script over a chunk that does not compile.
-_Noreturn void api_refuse_syntax(lua_State *lua, struct problem *problem);
+// Pushes `text` as a function, or ends the script if it does not compile. It may change the text.
+void api_load(lua_State *lua, enum chunk_origin origin, const char *name, char *text);
 
 // The rest is shared among the files of this folder.
 
+void api_open_assert(lua_State *lua);
 void api_open_steps(lua_State *lua);
 void api_open_outputs(lua_State *lua);
 void api_open_notes(lua_State *lua);
@@ -22,6 +23,8 @@ struct runner *api_runner(lua_State *lua);
 // and may not make it.
 struct script_call api_new_call(lua_State *lua, enum call_kind kind);
 struct script_answer api_call(lua_State *lua, const struct script_call *call);
+// Warns at the script's present place, unless the same has been said there before.
+__attribute__((format(printf, 2, 3))) void api_warn(lua_State *lua, const char *format, ...);
 
 enum reading_form {
     READING_PLAIN,   // from read()

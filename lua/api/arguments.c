@@ -7,6 +7,56 @@
 #include "core/base/text.h"
 #include "lua/api/api.h"
 
+// In the registry: how many values the latest assert returned, and the last of them.
+#define ASSERT_COUNT_KEY "chargehand.assert_count"
+#define ASSERT_LAST_KEY "chargehand.assert_last"
+
+// Its upvalue is Lua's own assert, which returns all of its arguments.
+static int watch_assert(lua_State *lua)
+{
+    const int count = lua_tocfunction(lua, lua_upvalueindex(1))(lua);
+    api_runner(lua)->reported = true;
+    lua_pushvalue(lua, -1);
+    lua_setfield(lua, LUA_REGISTRYINDEX, ASSERT_LAST_KEY);
+    lua_pushinteger(lua, count);
+    lua_setfield(lua, LUA_REGISTRYINDEX, ASSERT_COUNT_KEY);
+    return count;
+}
+
+void api_open_assert(lua_State *lua)
+{
+    lua_getglobal(lua, "assert");
+    lua_pushcclosure(lua, watch_assert, 1);
+    lua_setglobal(lua, "assert");
+}
+
+int argument_count(lua_State *lua, int most)
+{
+    int count = lua_gettop(lua);
+    if (count <= most)
+        return count;
+    lua_getfield(lua, LUA_REGISTRYINDEX, ASSERT_COUNT_KEY);
+    lua_getfield(lua, LUA_REGISTRYINDEX, ASSERT_LAST_KEY);
+    const int asserted = (int)lua_tointeger(lua, -2);
+    if (asserted > 1 && asserted <= count && lua_rawequal(lua, -1, count))
+        count -= asserted - 1;
+    lua_pop(lua, 2);
+    while (count > most && lua_isnil(lua, count))
+        count--;
+    return count;
+}
+
+void argument_limit(lua_State *lua, int most, const char *example)
+{
+    static const char *const amounts[] = {"no arguments", "one argument", "two arguments",
+                                          "three arguments"};
+    const int count = argument_count(lua, most);
+    if (count > most)
+        sandbox_raise(lua, "%.*s takes %s, and was given %d. Write it like %s.",
+                      (int)strcspn(example, " ("), example, amounts[most], count, example);
+    lua_settop(lua, most);
+}
+
 static _Noreturn void wrong_type(lua_State *lua, int index, const char *what, const char *wanted)
 {
     if (lua_isnoneornil(lua, index))
@@ -117,7 +167,7 @@ void suggest_name(lua_State *lua, int index, const char *word, struct problem *p
     nearest_suggest(&nearest, nearest.offered[0] ? NULL : "There are none.", problem);
 }
 
-static bool is_listed(const char *const *names, const char *name)
+bool is_listed(const char *const *names, const char *name)
 {
     while (*names && strcmp(*names, name) != 0)
         names++;
@@ -146,6 +196,19 @@ void argument_table(lua_State *lua, int index, const char *what, const char *con
         suggest_name(lua, -1, key, &problem);
         sandbox_raise(lua, "%s", problem.text);
     }
+}
+
+const char *argument_find_key(lua_State *lua, int index, const char *const *keys)
+{
+    index = lua_absindex(lua, index);
+    for (; lua_istable(lua, index) && *keys; keys++) {
+        lua_pushstring(lua, *keys);
+        const bool found = lua_rawget(lua, index) != LUA_TNIL;
+        lua_pop(lua, 1);
+        if (found)
+            return *keys;
+    }
+    return NULL;
 }
 
 static int read_absent(lua_State *lua)

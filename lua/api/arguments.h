@@ -8,6 +8,12 @@
 
 #define ANY_QUANTITY QUANTITY_COUNT // whatever its own unit says
 
+// How many arguments the call has, where it takes `most`. Of those beyond that, trailing nils do
+// not count, nor does the message that comes along in wait(assert(time, "message")).
+int argument_count(lua_State *lua, int most);
+// Allows no more than `most`, and leaves exactly that many. `example` starts with the call's name.
+void argument_limit(lua_State *lua, int most, const char *example);
+
 // A finite number in the base unit. A time is never negative.
 double argument_quantity(lua_State *lua, int index, enum quantity kind, const char *what);
 // The same, where "C" and "/cell" refer to something other than the pack.
@@ -22,6 +28,10 @@ void argument_name(lua_State *lua, int index, const char *what, char name[NAME_S
 // A table with none but the `keys`, which end with NULL, and at most `items` values without a key.
 void argument_table(lua_State *lua, int index, const char *what, const char *const *keys,
                     lua_Integer items);
+// The first of `keys` that the value at `index` has, if it is a table; or NULL.
+const char *argument_find_key(lua_State *lua, int index, const char *const *keys);
+// Whether `name` is among `names`, which end with NULL.
+bool is_listed(const char *const *names, const char *name);
 
 // Pushes the set of `names`, which end with NULL.
 void push_name_set(lua_State *lua, const char *const *names);

@@ -19,6 +19,7 @@ static int api_log(lua_State *lua)
 static int api_record(lua_State *lua)
 {
     struct script_call call = api_new_call(lua, CALL_RECORD);
+    argument_limit(lua, 2, "record(\"name\", value)");
     argument_name(lua, 1, "the name of the series", call.name);
     call.value = lua_isboolean(lua, 2) ? lua_toboolean(lua, 2)
                                        : argument_quantity(lua, 2, ANY_QUANTITY, "the value");
@@ -29,8 +30,10 @@ static int api_record(lua_State *lua)
 // A figure with a unit of its own comes out in the base unit, so that has to be the measurement's.
 static double read_figure(lua_State *lua, int index, const char *what, char unit[NAME_SIZE])
 {
-    const double value = argument_quantity(lua, index, ANY_QUANTITY, what);
     enum quantity kind = ANY_QUANTITY;
+    if (strcmp(unit, quantity_unit(QUANTITY_TEMPERATURE)) == 0) // so that "45 C" is no current
+        return argument_quantity(lua, index, QUANTITY_TEMPERATURE, what);
+    const double value = argument_quantity(lua, index, ANY_QUANTITY, what);
     if (lua_type(lua, index) != LUA_TSTRING || !quantity_kind_of(lua_tostring(lua, index), &kind))
         return value;
     if (unit[0] && strcmp(unit, quantity_unit(kind)) != 0)
@@ -57,9 +60,8 @@ static void read_limits(lua_State *lua, int table, struct script_call *call)
 static int api_measure(lua_State *lua)
 {
     struct script_call call = api_new_call(lua, CALL_MEASURE);
-    if (lua_gettop(lua) > 3)
-        sandbox_raise(lua, "measure takes its limits in one table: { min = ..., max = ... }.");
-    lua_settop(lua, 3);
+    argument_limit(lua, 3,
+                   "measure(\"name\", value, { min = 1, max = 2 }), with the limits in one table");
     argument_name(lua, 1, "the measurement's name", call.name);
     if (!lua_isnil(lua, 3))
         read_limits(lua, 3, &call);

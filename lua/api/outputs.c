@@ -10,6 +10,7 @@
 // The upvalue of an output's functions: its name, which is empty for the charging output.
 #define OUTPUT_NAME lua_upvalueindex(1)
 #define AUXILIARY_TYPE "auxiliary output"
+#define OR_AUX(call) ", or aux(\"name\"):" call
 
 static const struct {
     const char *key;
@@ -39,6 +40,7 @@ static struct script_call new_output_call(lua_State *lua, enum call_kind kind)
 static int api_set(lua_State *lua)
 {
     struct script_call call = new_output_call(lua, CALL_SET);
+    argument_limit(lua, 1, "set { voltage = \"12 V\", current = \"1 A\" }" OR_AUX("set { ... }"));
     const char *keys[COUNT_OF(settable) + 1] = {0};
     for (size_t i = 0; i < COUNT_OF(settable); i++)
         keys[i] = settable[i].key;
@@ -64,6 +66,7 @@ static int api_set(lua_State *lua)
 static int api_output(lua_State *lua)
 {
     struct script_call call = new_output_call(lua, CALL_OUTPUT);
+    argument_limit(lua, 1, "output(true)" OR_AUX("output(true)"));
     call.flag = argument_boolean(lua, 1, "the output's state");
     api_call(lua, &call);
     return 0;
@@ -72,8 +75,7 @@ static int api_output(lua_State *lua)
 static int api_read(lua_State *lua)
 {
     const struct script_call call = new_output_call(lua, CALL_READ);
-    if (lua_gettop(lua) > 0)
-        sandbox_raise(lua, "read takes no arguments. Write it like read().voltage.");
+    argument_limit(lua, 0, "read().voltage" OR_AUX("read().voltage"));
     const struct script_answer answer = api_call(lua, &call);
     api_push_reading(lua, &answer, READING_PLAIN);
     return 1;
@@ -82,6 +84,7 @@ static int api_read(lua_State *lua)
 static int api_register(lua_State *lua)
 {
     struct script_call call = new_output_call(lua, CALL_REGISTER);
+    argument_limit(lua, 1, "register(\"NAME\"), which only reads");
     argument_name(lua, 1, "the register's name", call.text);
     const struct script_answer answer = api_call(lua, &call);
     if (isnan(answer.value))
@@ -97,6 +100,7 @@ static const luaL_Reg output_functions[] = {
 static int api_aux(lua_State *lua)
 {
     char name[NAME_SIZE];
+    argument_limit(lua, 1, "aux(\"name\"):set { voltage = \"12 V\" }");
     argument_name(lua, 1, "the auxiliary output's name", name);
     lua_newtable(lua);
     lua_pushstring(lua, name);
@@ -112,6 +116,7 @@ static int api_aux(lua_State *lua)
 static int api_line(lua_State *lua)
 {
     struct script_call call = api_new_call(lua, CALL_LINE);
+    argument_limit(lua, 2, "line(\"name\", true)");
     argument_name(lua, 1, "the line's name", call.name);
     call.flag = argument_boolean(lua, 2, "the line's state");
     api_call(lua, &call);
@@ -121,6 +126,7 @@ static int api_line(lua_State *lua)
 static int api_wait(lua_State *lua)
 {
     struct script_call call = api_new_call(lua, CALL_WAIT);
+    argument_limit(lua, 1, "wait \"10 min\"");
     call.value = argument_quantity(lua, 1, QUANTITY_TIME, "the time to wait");
     api_call(lua, &call);
     return 0;

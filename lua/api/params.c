@@ -10,6 +10,8 @@
 #include "lua/api/api.h"
 #include "lua/api/arguments.h"
 
+#define FASTEST_RATE_C 20 // that any chemistry's preset allows
+
 // The stack: three tables by parameter name, then the parameter in hand.
 enum slot {
     SLOT_DECLARED = 1,
@@ -170,6 +172,49 @@ static void apply_range(lua_State *lua, const char *name, enum quantity kind, co
     lua_pushnumber(lua, allowed);
 }
 
+// A bare setting is in the base unit, also where the default is in another: `rate=0.5` beside "1C",
+// or `time=6` beside "4 h". The default's unit is the likelier one if it comes nearer the default.
+static void doubt_setting(lua_State *lua, const char *name, enum quantity kind, const char *setting)
+{
+    const struct quantity_basis basis = api_runner(lua)->basis;
+    const double given = lua_tonumber(lua, -1);
+    enum quantity ignored = kind;
+    if (lua_type(lua, SLOT_DEFAULT) != LUA_TSTRING || quantity_kind_of(setting, &ignored))
+        return;
+    const struct quantity_text unit = quantity_written_unit(lua_tostring(lua, SLOT_DEFAULT));
+    const bool is_rate = kind == QUANTITY_CURRENT && strcasecmp(unit.text, "C") == 0;
+    char meant_text[2 * NAME_SIZE];
+    TEXT_FORMAT(meant_text, "%g%s", given, unit.text);
+    double meant = 0;
+    double usual = 0;
+    struct problem problem;
+    if (!quantity_parse(meant_text, kind, basis, &meant, &problem) ||
+        !quantity_parse(lua_tostring(lua, SLOT_DEFAULT), kind, basis, &usual, &problem) ||
+        fabs(meant - given) <= 0.01 * fabs(given))
+        return;
+    if (usual != 0 && !(is_rate && given <= 1) &&
+        !(fabs(log(meant / usual)) < fabs(log(given / usual))))
+        return;
+    const char *base = quantity_unit(kind);
+    problem_set(&problem,
+                "--set %s=%s: a bare number is in %s, so this is %g %s. Write %s=%s if you mean "
+                "that (%g %s), or %s=%g%s to confirm it.",
+                name, setting, base, given, base, name, meant_text, meant, base, name, given, base);
+    runner_warn(api_runner(lua), &problem);
+}
+
+// With no `unit` to say otherwise, "45 C" is a current.
+static void doubt_default(lua_State *lua, const char *name, enum quantity kind)
+{
+    if (kind != QUANTITY_CURRENT || lua_type(lua, SLOT_DEFAULT) != LUA_TSTRING)
+        return;
+    const char *text = lua_tostring(lua, SLOT_DEFAULT);
+    if (strcasecmp(quantity_written_unit(text).text, "C") == 0 &&
+        lua_tonumber(lua, -1) > FASTEST_RATE_C * api_runner(lua)->basis.capacity_ah)
+        api_warn(lua, "%s: \"%s\" is a C rate, of %g A. For a temperature, write °C or degC.", name,
+                 text, lua_tonumber(lua, -1));
+}
+
 static void push_value(lua_State *lua, const char *name)
 {
     const enum quantity kind = kind_of_entry(lua);
@@ -180,6 +225,10 @@ static void push_value(lua_State *lua, const char *name)
         push_default(lua, name, kind);
     else if (!push_setting(lua, setting, kind, &problem))
         refuse_setting(lua, name, setting, &problem);
+    if (!setting)
+        doubt_default(lua, name, kind);
+    else if (kind != ANY_QUANTITY)
+        doubt_setting(lua, name, kind, setting);
     apply_range(lua, name, kind, setting);
 }
 
@@ -227,7 +276,7 @@ static void check_declared(lua_State *lua)
 
 int api_params(lua_State *lua)
 {
-    lua_settop(lua, SLOT_DECLARED);
+    argument_limit(lua, SLOT_DECLARED, "params { rate = \"0.5C\", time = \"1 h\" }");
     check_declared(lua);
     push_settings(lua);
     lua_newtable(lua);

@@ -1,5 +1,6 @@
 #include "lua/api/pybamm.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -13,7 +14,9 @@
 #define PADDING " \"',"
 
 enum {
-    LINE_SIZE = 256
+    STEP_SIZE = 256,
+    DEEPEST_LIST = 16,
+    MOST_REPEATED = 20000
 };
 
 // The phrases of a line. What it lacks is NULL.
@@ -25,22 +28,23 @@ struct phrases {
     const char *period;
 };
 
-// Copies a line without its comment, and with single plain spaces.
+// Copies a line with straight quotes, and single plain spaces.
 static void copy_plain(const char *text, size_t length, char *plain)
 {
-    static const char *const spaces[] = {" ", "\t", "\u00A0", "\u2009", "\u202F"};
+    static const char *const look_alikes[][2] = {
+        {"\t", " "},      {"\u00A0", " "},  {"\u2009", " "}, {"\u202F", " "}, {"\u201C", "\""},
+        {"\u201D", "\""}, {"\u201E", "\""}, {"\u2018", "'"}, {"\u2019", "'"}};
     const char *start = plain;
     for (const char *end = text + length; text < end;) {
         size_t i = 0;
-        while (i < COUNT_OF(spaces) && strncmp(text, spaces[i], strlen(spaces[i])) != 0)
+        while (i < COUNT_OF(look_alikes) &&
+               strncmp(text, look_alikes[i][0], strlen(look_alikes[i][0])) != 0)
             i++;
-        if (i == COUNT_OF(spaces)) {
-            *plain++ = *text++;
-            continue;
-        }
-        text += strlen(spaces[i]);
-        if (plain > start && plain[-1] != ' ')
-            *plain++ = ' ';
+        const bool is_plain = i == COUNT_OF(look_alikes);
+        const char character = *(is_plain ? text : look_alikes[i][1]);
+        text += is_plain ? 1 : strlen(look_alikes[i][0]);
+        if (character != ' ' || (plain > start && plain[-1] != ' '))
+            *plain++ = character;
     }
     *plain = '\0';
 }
@@ -126,7 +130,7 @@ static bool read_end(const char *text, struct quantity_basis basis, struct step_
 static bool read_step(char *line, struct quantity_basis basis, struct step_plan *plan,
                       struct problem *problem)
 {
-    char whole[LINE_SIZE];
+    char whole[STEP_SIZE];
     TEXT_COPY(whole, line);
     const struct phrases phrases = split(line);
     if (strcasecmp(phrases.verb, "Discharge") == 0)
@@ -148,39 +152,137 @@ static bool read_step(char *line, struct quantity_basis basis, struct step_plan 
            (!phrases.until || read_end(phrases.until, basis, plan, problem));
 }
 
-// Adds the line's step to `steps`, if it has one.
-static bool read_line(const char *text, int number, struct quantity_basis basis,
-                      struct pybamm_step **steps, size_t *count, struct problem *problem)
+// The steps so far, and the Python lists that they are in.
+struct parser {
+    struct quantity_basis basis;
+    struct problem *problem;
+    int line;
+    struct pybamm_step *steps;
+    size_t count;
+    size_t opened_at[DEEPEST_LIST]; // the count when each open bracket began
+    size_t depth;
+    bool after_list; // a bracket has just closed, which began at `opened_at[depth]`
+};
+
+static bool add_step(struct parser *parser, const char *text, size_t length)
+{
+    if (length >= STEP_SIZE)
+        return problem_set(parser->problem, "this step is too long. Write one on each line.");
+    char step[STEP_SIZE];
+    TEXT_FORMAT(step, "%.*s", (int)length, text);
+    struct step_plan plan;
+    if (!read_step(trim(step), parser->basis, &plan, parser->problem))
+        return false;
+    parser->steps = memory_resize(parser->steps, parser->count + 1, sizeof *parser->steps);
+    parser->steps[parser->count++] = (struct pybamm_step){parser->line, plan};
+    return true;
+}
+
+// The "* 3" after a list.
+static bool repeat_list(struct parser *parser, const char **at)
+{
+    char *end = NULL;
+    const long times = strtol(*at + 1, &end, 10);
+    *at = end;
+    if (!parser->after_list || times < 1)
+        return problem_set(parser->problem, "a repeat is written like [\"Rest for 1 h\"] * 3.");
+    const size_t first = parser->opened_at[parser->depth];
+    const size_t length = parser->count - first;
+    if (times > MOST_REPEATED || first + length * (size_t)times > MOST_REPEATED)
+        return problem_set(parser->problem,
+                           "this makes over %d steps. Use a loop in a Lua profile.", MOST_REPEATED);
+    const size_t count = first + length * (size_t)times;
+    if (count > parser->count)
+        parser->steps = memory_resize(parser->steps, count, sizeof *parser->steps);
+    for (; parser->count < count; parser->count++)
+        parser->steps[parser->count] = parser->steps[parser->count - length];
+    return true;
+}
+
+static bool take_bracket(struct parser *parser, bool opens)
+{
+    if (parser->depth == (opens ? DEEPEST_LIST : 0))
+        return problem_set(parser->problem, "there is a bracket too many. Take it out.");
+    if (opens)
+        parser->opened_at[parser->depth++] = parser->count;
+    else
+        parser->depth--;
+    return true;
+}
+
+// The length of "pybamm.Experiment" before its bracket, or of "experiment ="; otherwise 0.
+static size_t python_name_length(const char *at)
+{
+    static const char call[] = "Experiment(";
+    size_t length = 0;
+    while (isalnum((unsigned char)at[length]) || at[length] == '_')
+        length++;
+    const size_t gap = at[length] == ' ';
+    if (length > 0 && at[length + gap] == '=')
+        return length + gap + 1;
+    length = at[length] == '.' ? length + 1 : 0;
+    return strncmp(at + length, call, strlen(call)) == 0 ? length + strlen(call) - 1 : 0;
+}
+
+// Takes one piece of a Python list. Any other text is a step, to the end of the line.
+static bool take_piece(struct parser *parser, const char **at)
+{
+    const char first = **at;
+    const char *start = *at;
+    if (first == '*')
+        return repeat_list(parser, at);
+    parser->after_list = first == ']' || first == ')';
+    if (strchr("[]()", first)) {
+        (*at)++;
+        return take_bracket(parser, !parser->after_list);
+    }
+    if (first == '"' || first == '\'') {
+        const char *end = strchrnul(start + 1, first);
+        *at = end + (*end != '\0');
+        return add_step(parser, start, (size_t)(end - start));
+    }
+    *at += first == ',' || first == '+' ? 1 : python_name_length(start);
+    if (*at > start)
+        return true;
+    *at += strlen(start);
+    return add_step(parser, start, strlen(start));
+}
+
+static bool read_line(struct parser *parser, const char *text)
 {
     const size_t length = strcspn(text, "#\n");
-    if (length >= LINE_SIZE)
-        return problem_set(problem, "this line is too long. Write one step on each.");
-    char plain[LINE_SIZE];
+    char *plain = memory_new(length + 1, 1);
     copy_plain(text, length, plain);
-    char *line = trim(plain);
-    if (!line[0])
-        return true;
-    *steps = memory_resize(*steps, *count + 1, sizeof **steps);
-    struct pybamm_step *step = &(*steps)[(*count)++];
-    step->line = number;
-    return read_step(line, basis, &step->plan, problem);
+    bool good = true;
+    if (plain[strspn(plain, PADDING)] && !add_step(parser, plain, strlen(plain)))
+        for (const char *at = plain; good && *at; at += strspn(at, " "))
+            good = take_piece(parser, &at);
+    else
+        parser->after_list &= !plain[0];
+    free(plain);
+    return good;
 }
 
 struct pybamm_step *pybamm_parse(const char *path, const char *text, struct quantity_basis basis,
                                  size_t *count, struct problem *problem)
 {
-    struct pybamm_step *steps = NULL;
-    *count = 0;
-    for (int number = 1; *text; number++) {
-        if (!read_line(text, number, basis, &steps, count, problem)) {
-            problem_locate(problem, "%s:%d", path, number);
-            free(steps);
-            return NULL;
-        }
+    struct parser parser = {.basis = basis, .problem = problem};
+    bool good = true;
+    while (good && *text) {
+        parser.line++;
+        good = read_line(&parser, text);
         text = strchrnul(text, '\n');
         text += *text == '\n';
     }
-    if (!steps)
+    if (good && parser.depth > 0)
+        good = problem_set(problem, "the list is not closed. Add the missing bracket.");
+    if (!good) {
+        problem_locate(problem, "%s:%d", path, parser.line);
+        free(parser.steps);
+        return NULL;
+    }
+    if (!parser.steps)
         problem_set(problem, "%s: has no steps. Write one on each line, like " EXAMPLE ".", path);
-    return steps;
+    *count = parser.count;
+    return parser.steps;
 }

@@ -1,5 +1,5 @@
-// Steps as PyBaMM writes them, one a line: "Charge at 1C until 4.2 V". Volts are for one cell; amps
-// and watts are the pack's.
+// Steps as PyBaMM writes them, one a line or in a Python list: "Charge at 1C until 4.2 V". Volts
+// are for one cell; amps and watts are the pack's.
 #pragma once
 
 #include <stddef.h>

@@ -14,16 +14,12 @@ static void push_module(lua_State *lua, const char *name)
     const struct message message = child_receive();
     const bool found = message.kind == MESSAGE_MODULE;
     const bool stock = strncmp(name, STOCK_MODULE_PREFIX, strlen(STOCK_MODULE_PREFIX)) == 0;
-    const char *path = message.data;
+    char *path = message.data;
     struct problem problem;
-    if (found) {
-        const char *text = path + strlen(path) + 1;
-        if (!sandbox_load(lua, stock ? CHUNK_STOCK : CHUNK_USER, path, text, strlen(text),
-                          &problem))
-            api_refuse_syntax(lua, &problem);
-    } else {
+    if (found)
+        api_load(lua, stock ? CHUNK_STOCK : CHUNK_USER, path, path + strlen(path) + 1);
+    else
         child_problem(&problem, message.data, message.size);
-    }
     free(message.data);
     if (!found)
         sandbox_raise(lua, "cannot require \"%s\": %s", name, problem.text);
@@ -32,6 +28,7 @@ static void push_module(lua_State *lua, const char *name)
 int api_require(lua_State *lua)
 {
     char name[NAME_SIZE];
+    argument_limit(lua, 1, "require \"folder.name\"");
     argument_name(lua, 1, "the module's name", name);
     if (lua_getfield(lua, LOADED, name) != LUA_TNIL) {
         if (lua_rawequal(lua, -1, LOADED))

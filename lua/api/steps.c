@@ -5,6 +5,7 @@
 #include "core/base/memory.h"
 #include "lua/api/api.h"
 #include "lua/api/arguments.h"
+#include "lua/api/till.h"
 
 #define COMMON_KEYS "till", "timeout", "every", "name", NULL
 
@@ -21,12 +22,18 @@ enum slot {
 static const struct {
     const char *const *keys;
     const char *required;
+    const char *example;
 } kinds[STEP_KIND_COUNT] = {
-    [STEP_CC] = {(const char *const[]){"current", "voltage", COMMON_KEYS}, "current"},
-    [STEP_CV] = {(const char *const[]){"voltage", "current", COMMON_KEYS}, "voltage"},
-    [STEP_CP] = {(const char *const[]){"power", "voltage", "current", COMMON_KEYS}, "power"},
-    [STEP_RAMP] = {(const char *const[]){"current", "voltage", "over", COMMON_KEYS}, "over"},
-    [STEP_REST] = {(const char *const[]){COMMON_KEYS}, NULL},
+    [STEP_CC] = {(const char *const[]){"current", "voltage", COMMON_KEYS}, "current",
+                 "cc { current = \"1 A\", till = { time = \"1 h\" } }"},
+    [STEP_CV] = {(const char *const[]){"voltage", "current", COMMON_KEYS}, "voltage",
+                 "cv { voltage = pack.charge_voltage, till = { current = \"C/20\" } }"},
+    [STEP_CP] = {(const char *const[]){"power", "voltage", "current", COMMON_KEYS}, "power",
+                 "cp { power = \"50 W\", till = { time = \"1 h\" } }"},
+    [STEP_RAMP] = {(const char *const[]){"current", "voltage", "over", COMMON_KEYS}, "over",
+                   "ramp { current = \"1 A\", over = \"30 s\" }"},
+    [STEP_REST] = {(const char *const[]){COMMON_KEYS}, NULL,
+                   "rest \"10 min\", or rest { till = { time = \"10 min\" } }"},
 };
 
 static const struct target {
@@ -38,17 +45,6 @@ static const struct target {
     {"voltage", QUANTITY_VOLTAGE, SLOT_VOLTAGE, offsetof(struct step_targets, voltage_v)},
     {"current", QUANTITY_CURRENT, SLOT_CURRENT, offsetof(struct step_targets, current_a)},
     {"power", QUANTITY_POWER, SLOT_POWER, offsetof(struct step_targets, power_w)},
-};
-
-static const enum quantity till_kinds[TILL_COUNT] = {
-    [TILL_VOLTAGE] = QUANTITY_VOLTAGE,
-    [TILL_CURRENT] = QUANTITY_CURRENT,
-    [TILL_TIME] = QUANTITY_TIME,
-    [TILL_CHARGE] = QUANTITY_CHARGE,
-    [TILL_ENERGY] = QUANTITY_ENERGY,
-    [TILL_TEMPERATURE] = QUANTITY_TEMPERATURE,
-    [TILL_CELL_VOLTAGE] = QUANTITY_VOLTAGE,
-    [TILL_SOC] = QUANTITY_PERCENT,
 };
 
 static double *value_of(struct step_plan *plan, const struct target *target)
@@ -67,36 +63,20 @@ static void check_keys(lua_State *lua, enum step_kind kind)
 {
     const char *name = step_kind_name(kind);
     // Left to the nearest name, `time` would be mended to `timeout`, which trips.
-    if (lua_istable(lua, SLOT_TABLE) && has_key(lua, "time"))
-        sandbox_raise(lua, "unknown key \"time\" in %s. Did you mean till = { time = ... }?", name);
+    for (enum till till = 0; till < TILL_COUNT; till++) {
+        const char *key = till_name(till);
+        if (!is_listed(kinds[kind].keys, key) &&
+            argument_find_key(lua, SLOT_TABLE, (const char *const[]){key, NULL}))
+            sandbox_raise(lua, "unknown key \"%s\" in %s. Did you mean till = { %s = ... }?", key,
+                          name, key);
+    }
+    if (lua_istable(lua, SLOT_TABLE) && lua_rawlen(lua, SLOT_TABLE) > 0)
+        sandbox_raise(lua, "%s has a value without a key. Write it like %s.", name,
+                      kinds[kind].example);
     argument_table(lua, SLOT_TABLE, name, kinds[kind].keys, 0);
     if (kinds[kind].required && !has_key(lua, kinds[kind].required))
         sandbox_raise(lua, "%s needs %s = ..., which is missing or nil.", name,
                       kinds[kind].required);
-}
-
-// Reads the table on top of the stack, and replaces it with its function, or nil.
-static bool read_till_table(lua_State *lua, struct step_plan *plan)
-{
-    const char *keys[TILL_COUNT + 1] = {0};
-    for (enum till till = 0; till < TILL_COUNT; till++)
-        keys[till] = till_name(till);
-    argument_table(lua, -1, "till", keys, 1);
-    bool any = false;
-    for (enum till till = 0; till < TILL_COUNT; till++) {
-        // A cell's voltage is per cell already.
-        struct quantity_basis basis = api_runner(lua)->basis;
-        basis.series = till == TILL_CELL_VOLTAGE ? 1 : basis.series;
-        if (lua_getfield(lua, -1, keys[till]) != LUA_TNIL) {
-            plan->till[till] = argument_quantity_of(lua, -1, till_kinds[till], basis, keys[till]);
-            any = true;
-        }
-        lua_pop(lua, 1);
-    }
-    if (lua_geti(lua, -1, 1) != LUA_TNIL && !lua_isfunction(lua, -1))
-        sandbox_raise(lua, "till has a value without a key. Write it like till = { time = ... }.");
-    lua_remove(lua, -2);
-    return any;
 }
 
 static void read_ends(lua_State *lua, struct step_plan *plan)
@@ -106,7 +86,7 @@ static void read_ends(lua_State *lua, struct step_plan *plan)
     plan->every_s = fmax(argument_field(lua, SLOT_TABLE, "every", QUANTITY_TIME), 0);
     bool ends = plan->kind == STEP_RAMP || !isnan(plan->timeout_s);
     if (lua_getfield(lua, SLOT_TABLE, "till") != LUA_TNIL && !lua_isfunction(lua, -1))
-        ends |= read_till_table(lua, plan);
+        ends |= till_read(lua, plan);
     lua_replace(lua, SLOT_TILL);
     plan->watched = lua_isfunction(lua, SLOT_TILL);
     if (!ends && !plan->watched)
@@ -188,6 +168,9 @@ static int run_step(lua_State *lua)
         set_reading(lua, &answer);
         ask(lua, SLOT_TILL);
         reply.flag = lua_toboolean(lua, -1);
+        if (lua_type(lua, -1) == LUA_TNUMBER)
+            api_warn(lua, "the till function returned a number, and any number ends the step. "
+                          "Return a comparison, such as r.voltage >= 25.");
         lua_pop(lua, 1);
         if (!reply.flag)
             follow_targets(lua, &reply.step, false);
@@ -235,9 +218,7 @@ static int step(lua_State *lua)
 {
     struct script_call call = api_new_call(lua, CALL_STEP);
     call.step.kind = (enum step_kind)lua_tointeger(lua, lua_upvalueindex(1));
-    if (lua_gettop(lua) > 1)
-        sandbox_raise(lua, "%s takes one argument, and was given %d.",
-                      step_kind_name(call.step.kind), lua_gettop(lua));
+    argument_limit(lua, 1, kinds[call.step.kind].example);
     lua_settop(lua, SLOT_READING);
     if (call.step.kind == STEP_REST && !lua_istable(lua, SLOT_TABLE))
         call.step.till[TILL_TIME] = argument_quantity(lua, 1, QUANTITY_TIME, "the time to rest");

@@ -99,6 +99,8 @@ static void push_pack_values(lua_State *lua, const struct pack *pack)
     set_text(lua, "chemistry", pack->chemistry);
     lua_pushinteger(lua, pack->series);
     lua_setfield(lua, -2, "series");
+    lua_pushinteger(lua, pack->parallel);
+    lua_setfield(lua, -2, "parallel");
     for (size_t i = 0; i < LIMIT_FIELD_COUNT; i++)
         if (limit_fields[i].uses & LIMIT_IN_SCRIPT)
             set_number(lua, limit_fields[i].key, limit_value(&pack->limits, &limit_fields[i]));

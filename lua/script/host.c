@@ -36,6 +36,7 @@ struct host {
     bool configured;
     struct loading loading;
     unsigned module_count;
+    unsigned warning_count;
 };
 
 static void set_computing(struct host *host, bool computing)
@@ -157,6 +158,17 @@ static bool take_parameters(struct host *host, const struct message *message)
     return true;
 }
 
+static bool take_warning(struct host *host, const struct message *message)
+{
+    if (++host->warning_count > SCRIPT_WARNING_LIMIT)
+        return false;
+    struct problem warning;
+    child_problem(&warning, message->data, message->size);
+    child_link_expect(host->link);
+    host->listener.warned(host->listener.context, warning.text);
+    return true;
+}
+
 // False if the message is malformed, or out of turn.
 static bool take_message(struct host *host, const struct message *message)
 {
@@ -166,6 +178,8 @@ static bool take_message(struct host *host, const struct message *message)
         return take_require(host, message);
     if (message->kind == MESSAGE_PARAMETERS)
         return take_parameters(host, message);
+    if (message->kind == MESSAGE_WARNING)
+        return take_warning(host, message);
     struct script_call call;
     if (message->kind != MESSAGE_CALL || !script_call_take(&call, message->data, message->size))
         return false;

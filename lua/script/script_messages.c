@@ -57,6 +57,9 @@ bool script_call_take(struct script_call *call, const void *data, size_t size)
     tidy_text(call->file, sizeof call->file);
     tidy_text(call->name, sizeof call->name);
     tidy_text(call->text, sizeof call->text);
+    for (size_t i = 0; i < TILL_COUNT; i++)
+        if ((unsigned)call->step.sides[i] >= SIDE_COUNT)
+            return false;
     return (unsigned)call->kind < CALL_KIND_COUNT && (unsigned)call->step.kind < STEP_KIND_COUNT &&
            (call->step.ramped == SETPOINT_VOLTAGE || call->step.ramped == SETPOINT_CURRENT) &&
            is_boolean(&call->flag) && is_boolean(&call->step.watched);

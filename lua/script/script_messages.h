@@ -8,6 +8,10 @@
 #define SCRIPT_COMMAND "run-script"
 #define STOCK_MODULE_PREFIX "stock."
 
+enum {
+    SCRIPT_WARNING_LIMIT = 32 // in one run
+};
+
 // The first message is a MESSAGE_DATA that holds this, then each setting, then the profile's text.
 // Each of those ends with a NUL.
 struct script_start {
@@ -24,7 +28,8 @@ enum {
     MESSAGE_PARAMETERS,                // a JSON object; it gets no answer
     MESSAGE_REQUIRE,                   // a module's name; answered with one of the next two
     MESSAGE_MODULE,                    // its path, a NUL, and its text
-    MESSAGE_NO_MODULE                  // why not
+    MESSAGE_NO_MODULE,                 // why not
+    MESSAGE_WARNING                    // text; it gets no answer
 };
 
 // `start.setting_count` is the length of `settings`.

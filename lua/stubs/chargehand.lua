@@ -33,16 +33,21 @@
 ---@field ended_by string A key of `till`, or "function".
 ---@field duration number s
 
+---One of the two.
+---@class Bound
+---@field below? Quantity Has fallen to.
+---@field above? Quantity Has risen to.
+
 ---The step ends on the first of these.
 ---@class Till
----@field voltage? Quantity Has risen to.
----@field current? Quantity Has tapered to, at the target voltage.
----@field time? Quantity
----@field charge? Quantity
----@field energy? Quantity
----@field temperature? Quantity Has risen to.
----@field cell_voltage? Quantity Has risen to.
----@field soc? Quantity Has risen to.
+---@field voltage? Quantity|Bound Has risen to.
+---@field current? Quantity|Bound Has tapered to, at the target voltage.
+---@field time? Quantity|{ above: Quantity }
+---@field charge? Quantity|{ above: Quantity }
+---@field energy? Quantity|{ above: Quantity }
+---@field temperature? Quantity|Bound Has risen to.
+---@field cell_voltage? Quantity|Bound Has risen to.
+---@field soc? Quantity|Bound Has risen to, in percent.
 ---@field [1]? fun(reading: StepReading): boolean?
 
 ---@class Step
@@ -95,6 +100,7 @@
 ---@field id string
 ---@field chemistry string
 ---@field series integer
+---@field parallel integer
 ---@field capacity number Ah
 ---@field charge_voltage number V
 ---@field allowed_voltage number V, the most that a profile may ask for

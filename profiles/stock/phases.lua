@@ -80,7 +80,7 @@ function phases.start(current, voltage)
     local gentle = math.min(current, quantity "C/10")
     cc {
       name = "precharge", current = gentle, voltage = voltage,
-      till = { voltage = low }, timeout = filling_time(gentle) / 5,
+      till = { voltage = math.max(low, pack.min_voltage) }, timeout = filling_time(gentle) / 5,
     }
   end
   reading = read()

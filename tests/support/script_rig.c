@@ -87,6 +87,12 @@ static void on_configured(void *context, const char *parameters)
     TEXT_COPY(rig->parameters, parameters);
 }
 
+static void on_warned(void *context, const char *message)
+{
+    struct script_rig *rig = context;
+    TEXT_APPEND(rig->warnings, "%s;", message);
+}
+
 static void run(struct script_rig *rig, const struct profile *profile)
 {
     assert_int_equal(uv_loop_init(&rig->loop), 0);
@@ -97,7 +103,7 @@ static void run(struct script_rig *rig, const struct profile *profile)
     rig->script =
         script_host_new(&rig->loop, rig->clock, profile, &rig->pack, rig->settings, count);
     rig->script->start(rig->script,
-                       (struct script_listener){on_call, on_loaded, on_configured, rig});
+                       (struct script_listener){on_call, on_loaded, on_configured, on_warned, rig});
     while (clock_fire_next(rig->clock, NEVER) || uv_run(&rig->loop, UV_RUN_ONCE))
         continue;
     assert_true(rig->ended);

@@ -24,8 +24,9 @@ struct script_rig {
     size_t call_count;
     struct script_call last;
     struct script_call last_continue;
-    char notes[1024];  // each followed by ';'
-    char loaded[1024]; // "ROLE NAME=TEXT;" for each
+    char notes[1024];    // each followed by ';'
+    char warnings[1024]; // likewise
+    char loaded[1024];   // "ROLE NAME=TEXT;" for each
     char parameters[512];
 
     uv_loop_t loop;

@@ -158,6 +158,9 @@ TEST(the_digest_tells_calls_apart_but_not_the_text_of_notes)
         *numbers[i] = -1;
         assert_int_not_equal(journal_digest(&call), before);
     }
+    const uint32_t plain = journal_digest(&call);
+    call.step.sides[TILL_SOC] = SIDE_BELOW;
+    assert_int_not_equal(journal_digest(&call), plain);
     call.kind = CALL_NOTE;
     const uint32_t before = journal_digest(&call);
     TEXT_COPY(call.text, "table: 0x55aa");

@@ -377,7 +377,7 @@ TEST(a_replay_that_diverges_or_is_damaged_is_refused)
         {"UPDATE sources SET text = replace(text, 'current = 2', 'current = 3') WHERE role = "
          "'profile'",
          "profile.lua:2: the replay diverges"},
-        {"UPDATE sources SET text = '' WHERE role = 'profile'", "the replay diverges"},
+        {"UPDATE sources SET text = 'log(1)' WHERE role = 'profile'", "the replay diverges"},
         {"UPDATE sources SET text = 'error(42)' WHERE role = 'profile'", "failed in the replay"},
         {"UPDATE answers SET bytes = substr(bytes, 1, 5) WHERE position = 0; DELETE FROM answers "
          "WHERE position",

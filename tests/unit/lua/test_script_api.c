@@ -1,5 +1,6 @@
 // What each function of docs/api.md sends to core/, and how it words a mistake.
 #include <math.h>
+#include <string.h>
 
 #include "core/base/memory.h"
 #include "core/base/text.h"
@@ -173,6 +174,39 @@ TEST(mistakes_name_the_line_and_the_remedy)
         {"cc { timeout = 1 }", "cc needs current"},
         {"cc '1 A'", "cc must be a table"},
         {"cc({ current = 1, timeout = 1 }, 2)", "takes one argument"},
+        {"cc({ current = 1 }, { time = 1 })", "cc takes one argument, and was given 2"},
+        {"rest('1 min', 'x')", "rest takes one argument"},
+        {"wait(1, 'min')", "wait takes one argument"},
+        {"wait(1, nil, 'min')", "was given 3"},
+        {"wait(1, assert(2, 'why'))", "wait takes one argument"},
+        {"set({ voltage = 20 }, { current = 1 })", "set takes one argument"},
+        {"output('fan', true)", "aux(\"name\"):output(true)"},
+        {"read 'voltage'", "read takes no arguments"},
+        {"register('PV', 5)", "only reads"},
+        {"aux('a', { voltage = 1 })", "aux takes one argument"},
+        {"aux('a'):set({ voltage = 1 }, true)", "set takes one argument"},
+        {"aux('a').output(true, 5)", "output takes one argument"},
+        {"aux('a'):read(1)", "read takes no arguments"},
+        {"line('fan', true, '5 s')", "line takes two arguments"},
+        {"record('x', 1, 'V')", "record takes two arguments"},
+        {"quantity(1, 'A', 2)", "quantity takes two arguments"},
+        {"params({ a = 1 }, { b = 2 })", "params takes one argument"},
+        {"require('stock.phases', 'x')", "require takes one argument"},
+        {"pcall(abort, 'too hot', 50)", "too hot (abort takes one argument"},
+        {"cc { current = 1, soc = 80, timeout = 1 }", "Did you mean till = { soc = ... }?"},
+        {"rest { voltage = 24 }", "Did you mean till = { voltage = ... }?"},
+        {"cc { '1 A', till = { time = 1 } }", "without a key. Write it like cc { current"},
+        {"rest { '10 min' }", "without a key. Write it like rest \"10 min\""},
+        {"cc { current = 1, till = { timeout = 1 } }", "put it beside till"},
+        {"rest { till = { below = 30 } }", "{ temperature = { below = 30 } }"},
+        {"rest { till = { soc = { belwo = 30 } } }", "in till.soc. Did you mean \"below\"?"},
+        {"rest { till = { soc = { 30 } } }", "till.soc has a value without a key"},
+        {"rest { till = { soc = {} } }", "needs below = ... or above"},
+        {"rest { till = { soc = { below = 5, above = 9 } } }", "Keep one"},
+        {"rest { till = { time = { below = 5 } } }", "till.time cannot be `below`"},
+        {"cc { current = 1, till = { charge = { below = 5 } } }", "cannot be `below`"},
+        {"cc { current = 1, till = { energy = { below = 5 } } }", "cannot be `below`"},
+        {"cc { current = 1, till = { soc = 0.8 } }", "Write \"80 %\""},
         {"cc { current = '3 V', timeout = 1 }", "current: \"3 V\" measures voltage"},
         {"cc { current = 0/0, timeout = 1 }", "current is not a number"},
         {"cc { current = true, timeout = 1 }", "not a boolean"},
@@ -229,6 +263,88 @@ TEST(a_file_that_is_no_profile_does_not_complete)
 {
     assert_script_ends("return { series = 7 }", CALL_REFUSE, "like a pack file or a module");
     assert_script_ends("return rest(1)", CALL_FINISH, "");
+    assert_script_ends(" \n", CALL_REFUSE, "test.lua: is empty");
+    assert_script_ends("-- rest(1)", CALL_REFUSE, "test.lua: ran no steps");
+    assert_script_ends("local p = params { top = pack.max_current }", CALL_REFUSE, "ran no steps");
+    assert_script_ends("local phases = require 'stock.phases' local function main() rest(1) end",
+                       CALL_REFUSE, "never called");
+    assert_script_ends("return function() rest(1) end", CALL_REFUSE, "Call the function");
+}
+
+TEST(a_script_that_only_logs_or_asserts_completes_with_a_warning)
+{
+    assert_contains(run_to_finish(rig_new(), "log(pack.id)")->warnings, "ran no steps");
+    assert_contains(run_to_finish(rig_new(), "assert(pack.id)")->warnings, "ran no steps");
+    assert_string_equal(run_to_finish(rig_new(), "log(read().voltage)")->warnings, "");
+}
+
+TEST(a_trailing_nil_or_the_message_of_an_assert_is_no_extra_argument)
+{
+    const struct script_rig *rig = run_to_finish(
+        rig_new(), "wait(assert(5, 'no time')) record('v', assert(read().voltage, 'hidden'))\n"
+                   "aux('a'):output(assert(true, 'why', 2)) rest(3, nil) read(nil)\n"
+                   "measure('v', 1, nil, nil) log(assert(1, 2))");
+    assert_near(rig->calls[0].value, 5, 0);
+    assert_near(rig_call(rig, CALL_RECORD)->value, 23, 0);
+    assert_near(rig_call(rig, CALL_STEP)->step.till[TILL_TIME], 3, 0);
+    assert_string_equal(rig->notes, "1 2;");
+}
+
+TEST(a_till_function_that_returns_a_number_gets_one_warning)
+{
+    const struct script_rig *rig = run_to_finish(
+        rig_new(), "for _ = 1, 3 do rest { till = function(r) return r.voltage end } end");
+    assert_contains(rig->warnings, "test.lua:1: the till function returned a number");
+    assert_string_equal(strchr(rig->warnings, ';'), ";");
+}
+
+TEST(a_syntax_error_gets_its_likely_cause)
+{
+    assert_script_ends("cc { current = \u201C1 A\u201D }", CALL_REFUSE, "curly quote");
+    assert_script_ends("cc { current = 1A }", CALL_REFUSE, "in quotes");
+    assert_script_ends("cc(current = 1)", CALL_REFUSE, "Keys go in braces");
+    assert_script_ends("Charge at 1C", CALL_REFUSE, "name the file .txt");
+    assert_script_ends("rest\u00A0'1 s'", CALL_FINISH, "");
+}
+
+TEST(a_bare_setting_that_is_probably_in_its_defaults_unit_gets_a_warning)
+{
+    static const char *const cases[][2] = {
+        {"rate=0.5", "this is 0.5 A. Write rate=0.5C if you mean that (30 A), or rate=0.5A"},
+        {"cutoff=0.05", "cutoff=0.05C"},
+        {"hold=6", "this is 6 s. Write hold=6h"},
+        {"extra=2", "extra=2min"},
+        {"drop=5", "drop=5mV/cell"},
+        {"rate=20", NULL},
+        {"rate=0.5A", NULL},
+        {"rate=0.5C", NULL},
+        {"cutoff=2", NULL},
+        {"hold=7200", NULL},
+        {"extra=0", NULL},
+        {"amps=0.5", NULL},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct script_rig *rig = rig_new();
+        rig->settings[0] = cases[i][0];
+        run_to_finish(rig, "params { rate = '0.5C', cutoff = 'C/20', hold = '4 h', extra = '0 min',"
+                           " drop = '3 mV/cell', amps = '2 A' } rest(1)");
+        if (cases[i][1])
+            assert_contains(rig->warnings, cases[i][1]);
+        else
+            assert_string_equal(rig->warnings, "");
+    }
+}
+
+TEST(c_is_degrees_only_where_a_temperature_is_expected)
+{
+    const struct script_rig *rig = run_to_finish(
+        rig_new(), "local p = params { hot = { '45 C', unit = '°C' }, warm = '40 C' }\n"
+                   "rest { till = { temperature = { below = '30 C' } } }\n"
+                   "measure('t', p.hot, { max = '50 C', unit = '°C' })");
+    assert_near(rig->calls[0].step.till[TILL_TEMPERATURE], 30, 0);
+    assert_near(rig->calls[1].value, 45, 0);
+    assert_near(rig->calls[1].highest, 50, 0);
+    assert_contains(rig->warnings, "test.lua:1: warm: \"40 C\" is a C rate");
 }
 
 #define PARAMS                                                                                \

@@ -359,6 +359,27 @@ TEST(pybamm_steps_are_per_cell_in_volts_only)
     assert_contains(rig->loaded, "profile steps.TXT=# A comment\n");
 }
 
+TEST(pybamm_steps_may_be_a_python_list)
+{
+    static const char *const cases[][2] = {
+        {"[\"Charge at 0.5C until 4.1 V\", \"Rest for 1 minute\"]", "cc rest "},
+        {"'Rest for 1 h (1 s period)', 'Hold at 3.5 V for 1 h (1 s period)'", "rest cv "},
+        {"[\u201CRest for 1 h\u201D, \u2018Charge at 1 W for 1 h\u2019]", "rest cp "},
+        {"steps = ['Rest for 1 h'] + ['Charge at 1 A for 1 h'] * 2", "rest cc cc "},
+        {"experiment = pybamm.Experiment(\n  [\n    (\"Charge at 1C for 1 h\", # bulk\n"
+         "     \"Rest for 1 h\"),\n  ]\n  * 2\n)\n",
+         "cc rest cc rest "},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const struct script_rig *rig = run_file("steps.txt", cases[i][0]);
+        char kinds[64] = "";
+        for (size_t call = 0; rig->calls[call].kind == CALL_STEP; call++)
+            TEXT_APPEND(kinds, "%s ", step_kind_name(rig->calls[call].step.kind));
+        assert_string_equal(rig->last.text, "");
+        assert_string_equal(kinds, cases[i][1]);
+    }
+}
+
 TEST(a_bad_pybamm_line_is_refused_before_any_step)
 {
     static const char *const cases[][2] = {
@@ -368,6 +389,12 @@ TEST(a_bad_pybamm_line_is_refused_before_any_step)
         {"Charge at 1 for 1 h", "has no unit"},
         {"Charge at 1 A for 3 V", "measures voltage, not time"},
         {"Charge at 1 A until < 3 V", "Turn the sign round"},
+        {"['Rest for 1 h', 'Rset for 1 h']", "\"Rset for 1 h\" is not a step"},
+        {"['Rest for 1 h'", "not closed"},
+        {"'Rest for 1 h']", "a bracket too many"},
+        {"'Rest for 1 h' * 2", "a repeat is written like"},
+        {"['Rest for 1 h'] * cycles", "a repeat is written like"},
+        {"['Rest for 1 h'] * 99999999999999999999", "Use a loop"},
         {"Rest until 3 V", "only by time"},
         {"Chrage at 1 A for 1 h", "is not a step"},
         {"Rest for 1 h (1 s period) twice", "is not a step"},
