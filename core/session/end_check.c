@@ -13,6 +13,7 @@ static const char *const units[TILL_COUNT] = {
 
 // A cell voltage this many times the limit is no longer a generous one.
 static const double cell_voltage_excess = 1.5;
+static const double highest_cell_v = 4.5; // of any chemistry with a preset
 
 // "3.65 V/cell" and "25.55 V" differ by a rounding error, which is no excess.
 static bool exceeds(double value, double limit)
@@ -40,7 +41,10 @@ static bool check_scale(const struct step_plan *plan, const struct output_state 
     const double cell_v = plan->till[TILL_CELL_VOLTAGE];
     if (!limits->battery)
         return true;
-    if (series > 1 && voltage_v > 0 && voltage_v <= limits->max_cell_voltage_v)
+    // It may also be the voltage of a cell of another chemistry.
+    const double one_cell_v =
+        fmax(limits->max_cell_voltage_v, fmin(highest_cell_v, limits->charge_voltage_v / 2));
+    if (series > 1 && voltage_v > 0 && voltage_v <= one_cell_v)
         return problem_set(problem,
                            "till.voltage is %g V, which is one cell's voltage, and the pack has %u "
                            "cells in series. Volts are for the whole pack: write \"%g V/cell\".",

@@ -102,6 +102,7 @@ TEST(an_end_that_is_a_slip_fails_with_its_likely_cause)
 {
     static const char *const cases[][2] = {
         {"cc { current = 1, till = { voltage = '3.6 V', time = 9 } }", "write \"3.6 V/cell\""},
+        {"cc { current = 1, till = { voltage = 4.2 } }", "one cell's voltage"},
         {"rest { till = { voltage = { below = 3.3 } } }", "write \"3.3 V/cell\""},
         {"cc { current = 1, till = { voltage = 12 } }", "always has at least 14 V"},
         {"cc { current = 1, till = { cell_voltage = 25, time = 9 } }", "Give one cell's voltage"},
