@@ -39,6 +39,8 @@ TRIPS = [
     ("setpoint-changed", "setpoint-changed", 0.2),
     ("no-current", "not-regulating", 0.7),
     ("pack-disconnected", "pack-disconnected", 0.7),
+    ("bad-contact", "bad-contact", 0.6),
+    ("polyfuse", "bad-contact", 0.6),
     ("line-fault", "line-fault", 0.2),
     ("log-full", "log-full", 0.2),
     ("guardian-lost", "guardian-lost", 0),
@@ -54,7 +56,7 @@ TRIPS = [
 ]
 
 
-def charge(profile, *faults, pack=LFP, supply=GENESYS, channel="", logged=False):
+def charge(profile, *faults, pack=LFP, supply=GENESYS, channel="", logged=False, options=()):
     """Gives the result as JSON. `profile` is a stock name, or else Lua."""
     if " " in profile:
         pathlib.Path("profile.lua").write_text(profile)
@@ -70,7 +72,7 @@ def charge(profile, *faults, pack=LFP, supply=GENESYS, channel="", logged=False)
         }}"""
     )
     command = ["run", "--sim", "--speed", "max"] if logged else ["check"]
-    options = ["--pack", "pack.lua", "--station", "station.lua", "--json"]
+    options = ["--pack", "pack.lua", "--station", "station.lua", "--json", *options]
     options += [word for fault in faults for word in ("--fault", fault)]
     return json.loads(chargehand(*command, profile, *options, status=None).stdout)
 
