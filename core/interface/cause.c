@@ -45,8 +45,9 @@ static const struct {
     [TRIP_NOT_REGULATING] = {"not-regulating",
                              "Check the power and sense leads, then have the supply checked."},
     [TRIP_PACK_DISCONNECTED] =
-        {"pack-disconnected", "Check the leads, the fuse, and whether a BMS has opened. If a load "
-                              "on the pack has switched off, give its current as max_load in @."},
+        {"pack-disconnected",
+         "Check the leads and their contacts, the fuse, and whether a BMS has opened. If a load "
+         "on the pack has switched off, give its current as max_load in @."},
     [TRIP_LOG_FULL] = {"log-full", "Free the log or its disk, or choose another with --db."},
     [TRIP_LINE_FAULT] = {"line-fault", "Check the line and its entry in the station file."},
     [TRIP_GUARDIAN_LOST] = {"guardian-lost", "Find what is killing it, such as a lack of memory."},

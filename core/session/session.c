@@ -181,7 +181,7 @@ static struct cause explain_probe(const struct session *session, const struct ca
                         "the pack is full already: it takes no current, and its BMS shows that.");
     struct cause refusal = cause_of(
         OUTCOME_REFUSED, "the probing current does not flow. %s",
-        isnan(fullest_v) ? "The pack is full already, or it is not connected: behind a diode, "
+        isnan(fullest_v) ? "The pack is full already, or it is not well connected: behind a diode, "
                            "those look the same."
                          : "The BMS shows that the pack is not full, so it is not well connected.");
     TEXT_COPY(refusal.remedy, "Measure the pack, and check the leads and the fuse.");

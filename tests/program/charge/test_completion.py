@@ -13,6 +13,7 @@ NEARLY_FULL = "sim = { soc = 90 },"
 FULL = "sim = { soc = 99.5 },"
 BMS = 'bms = { protocol = "pylontech" },'
 DIODE = "diode_drop = 0.5"
+SMALL_COTEK = 'driver = "cotek", model = "AE-800-30",'
 CAN = 'can = "sim",'
 STEADY = "cc { current = 10, till = { time = 60 } }"
 
@@ -21,7 +22,7 @@ def messages(kind):
     return " ".join(message for _, message in events(kind))
 
 
-@pytest.mark.parametrize("supply", [GENESYS, COTEK], ids=["genesys", "cotek"])
+@pytest.mark.parametrize("supply", [GENESYS, SMALL_COTEK], ids=["genesys", "cotek"])
 @pytest.mark.parametrize("channel", ["", 'contactor = "k1"'], ids=["direct", "contactor"])
 @pytest.mark.parametrize("ohm", [2, 4, 8, 30])
 def test_a_bad_contact_trips_early(ohm, channel, supply):
