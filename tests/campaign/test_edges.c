@@ -1,5 +1,6 @@
 // Charges at the edge of what a supply can sense, of the kinds that the campaign draws only rarely.
 #include <math.h>
+#include <string.h>
 
 #include "tests/campaign/suite.h"
 #include "tests/support/scratch_file.h"
@@ -30,8 +31,10 @@ TRIAL_TEST(behind_a_diode_a_pack_that_comes_off_at_any_moment_is_missed)
     for (unsigned tenths = 0; tenths < 40; tenths++) {
         struct trial trial = small_hidden_pack(&pairs[6], 0.96);
         trial_add_fault(&trial, "pack-disconnected", tenths / 10.0, INFINITY);
-        assert_true(suite_expect(runner, &trial, OUTCOME_TRIPPED, "pack-disconnected").duration_s <
-                    10);
+        // During the probe, that is a refusal.
+        const struct run_result result = suite_run(runner, &trial);
+        assert_true(result.outcome != OUTCOME_COMPLETED && result.duration_s < 10);
+        assert_true(strstr(result.reason, "connected"));
     }
 }
 
@@ -123,31 +126,85 @@ TRIAL_TEST(a_supply_that_restarts_at_any_moment_before_it_is_on_is_not_switched_
     }
 }
 
+// A full lithium charge, with the current and the cutoff of its `--set`.
+static struct trial full_charge(struct trial trial, double rate_a, double cutoff_a)
+{
+    trial.goal =
+        (struct goal){.voltage_v = trial.series * trial.chemistry->charge_v, .cutoff_a = cutoff_a};
+    trial_set(&trial, "rate=%g", rate_a);
+    trial_set(&trial, "cutoff=%g", cutoff_a);
+    return trial;
+}
+
 TRIAL_TEST(a_lead_that_opens_for_a_moment_does_not_end_a_step_on_its_voltage)
 {
-    const struct trial trial = trial_draw(30867);
-    assert_string_equal(trial.faults[0].name, "pack-disconnected");
-    suite_run(runner, &trial);
+    for (int tenths = 330; tenths < 370; tenths++) {
+        struct trial trial = full_charge((struct trial){.pair = &pairs[1],
+                                                        .has_sensor = true,
+                                                        .chemistry = &chemistries[4],
+                                                        .series = 4,
+                                                        .max_current_a = 40,
+                                                        .bms = ELCON_BMS,
+                                                        .soc = 0.89,
+                                                        .ambient_c = 28,
+                                                        .profile = "multistage"},
+                                         19.8, 6.7);
+        trial_set(&trial, "stages=4");
+        trial_add_fault(&trial, "pack-disconnected", tenths / 10.0, 0.195);
+        suite_run(runner, &trial);
+    }
 }
 
 TRIAL_TEST(a_current_that_the_bms_has_tapered_ends_the_charge)
 {
-    const struct trial trial = trial_draw(29380);
-    assert_int_equal(trial.bms, ELCON_BMS);
+    struct trial trial = full_charge((struct trial){.pair = &pairs[0],
+                                                    .has_sensor = true,
+                                                    .chemistry = &chemistries[1],
+                                                    .series = 3,
+                                                    .max_current_a = 40,
+                                                    .bms = ELCON_BMS,
+                                                    .soc = 0.937,
+                                                    .ambient_c = 16,
+                                                    .high_cell = 0.02,
+                                                    .profile = "pulse"},
+                                     13.553, 2.222);
+    trial_set(&trial, "on=6.685s");
+    trial_set(&trial, "off=0.305s");
     suite_expect(runner, &trial, OUTCOME_COMPLETED, "");
 }
 
 TRIAL_TEST(a_bms_limit_under_the_cutoff_does_not_end_the_charge_short_of_its_voltage)
 {
-    const struct trial trial = trial_draw(81596);
-    assert_int_equal(trial.bms, PYLONTECH_BMS);
+    struct trial trial = full_charge((struct trial){.pair = &pairs[7],
+                                                    .variant = 2,
+                                                    .wiring = CONTACTOR,
+                                                    .chemistry = &chemistries[4],
+                                                    .series = 4,
+                                                    .max_current_a = 10,
+                                                    .bms = PYLONTECH_BMS,
+                                                    .soc = 0.89,
+                                                    .ambient_c = 31,
+                                                    .profile = "cccv"},
+                                     7.902, 2.632);
+    trial_add_fault(&trial, "bms-low-limit", 18.085, INFINITY);
     suite_expect(runner, &trial, OUTCOME_COMPLETED, "");
 }
 
 TRIAL_TEST(short_pulses_on_the_slowest_link_end_at_the_voltage)
 {
-    const struct trial trial = trial_draw(7572);
-    assert_string_equal(trial.profile, "pulse");
+    struct trial trial = full_charge((struct trial){.pair = &pairs[1],
+                                                    .variant = 1,
+                                                    .wiring = DIODE,
+                                                    .has_sensor = true,
+                                                    .chemistry = &chemistries[0],
+                                                    .series = 6,
+                                                    .max_current_a = 40,
+                                                    .soc = 0.921,
+                                                    .ambient_c = 20,
+                                                    .profile = "pulse"},
+                                     28.087, 12);
+    trial_set(&trial, "on=2.083s");
+    trial_set(&trial, "off=1.028s");
     assert_true(suite_expect(runner, &trial, OUTCOME_COMPLETED, "").duration_s < 100);
 }
 

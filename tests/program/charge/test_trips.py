@@ -140,8 +140,9 @@ def test_a_removed_pack_is_never_completed_wherever_in_a_reading_it_goes(profile
 
 def test_a_supply_that_stops_just_before_the_end_is_not_completed():
     profile = "cc { current = 10, till = { time = 10 } }"
-    ends_s = charge(profile)["duration_s"]
-    assert_ends(charge(profile, f"no-current@{ends_s - 0.5}"), "tripped", "not-regulating")
+    charge(profile, logged=True)
+    [(ends_s,)] = query("SELECT ended_s FROM steps")
+    assert_ends(charge(profile, f"no-current@{ends_s - 0.15}"), "tripped", "not-regulating")
 
 
 def test_a_bms_that_opens_its_contactor_and_says_stop_has_not_filled_the_pack():

@@ -219,7 +219,7 @@ def test_status_names_a_fault_and_leaves_the_event_registers_unread(serve):
 def test_only_off_reaches_a_unit_with_another_serial_number(serve):
     emulator = serve("modbus", keys='serial = "42"')
     assert 'not "42"' in supply("set", "VOUT_COMMAND", 1, status=2).stderr
-    assert "output off, confirmed" in supply("off").stdout
+    assert "NOT confirmed off" in supply("off", status=2).stdout
     assert not emulator.totals()["output_on"]
 
 

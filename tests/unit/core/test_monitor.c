@@ -17,6 +17,8 @@ struct scene {
     struct recorder recorder;
     struct monitor monitor;
     char events[1024];
+    struct supply supply;
+    struct output *output;
     bool ended;
     struct cause cause;
 };
@@ -45,6 +47,11 @@ static void ignore(void *context)
     (void)context;
 }
 
+static void hold(void *context, bool held)
+{
+    (void)context, (void)held;
+}
+
 static int set_up(void **state)
 {
     struct scene *scene = *state = test_calloc(1, sizeof *scene);
@@ -60,8 +67,11 @@ static int set_up(void **state)
                                           .bms = &scene->bms,
                                           .log = &scene->log};
     recorder_init(&scene->recorder, scene->setup.clock, &scene->log);
-    monitor_start(&scene->monitor, &scene->setup, &scene->recorder,
-                  (struct cause_sink){ignore, end, scene}, ignore);
+    const struct output_setup output = {
+        .supply = &scene->supply, .limits = &scene->pack.limits, .recorder = &scene->recorder};
+    scene->output = output_new(&output, (struct output_listener){0});
+    monitor_start(&scene->monitor, &scene->setup, &scene->recorder, scene->output,
+                  (struct monitor_listener){ignore, hold, {ignore, end, scene}});
     return 0;
 }
 
@@ -69,6 +79,7 @@ static int tear_down(void **state)
 {
     struct scene *scene = *state;
     monitor_stop(&scene->monitor);
+    output_free(scene->output);
     clock_free(scene->setup.clock);
     test_free(scene);
     return 0;
@@ -105,7 +116,7 @@ IN_SCENE(a_permit_that_is_withheld_in_a_later_frame_is_waited_for)
 IN_SCENE(the_wait_for_a_permit_ends_after_a_minute)
 {
     struct scene *scene = *state;
-    hear_rounds(scene, BMS_PERMIT, 0, 60);
+    hear_rounds(scene, BMS_PERMIT, 0, 62); // after it has been heard for 1.5 s
     assert_int_equal(scene->cause.trip, TRIP_BMS_STOP);
 }
 

@@ -265,7 +265,7 @@ TEST(a_hidden_pack_is_probed_with_a_small_current_first)
 
         rig = charge_rig_start((struct charge_files){.profile = STEADY, .channel = channels[i]});
         charge_rig_inject(rig, "pack-disconnected");
-        assert_ends(rig, "tripped", "");
+        assert_ends(rig, strstr(channels[i], "diode") ? "refused" : "tripped", "");
         assert_true(rig->summary.step_count == 0 && rig->summary.t_s < 10);
     }
 }

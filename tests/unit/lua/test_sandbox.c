@@ -54,7 +54,7 @@ TEST(a_pattern_match_that_never_returns_is_ended)
 
 TEST(finalizers_get_no_last_word)
 {
-    assert_script_ends("kept = setmetatable({}, { __gc = function() abort 'late' end })",
+    assert_script_ends("kept = setmetatable({}, { __gc = function() abort 'late' end }) log 'kept'",
                        CALL_FINISH, "");
 }
 
