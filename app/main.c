@@ -37,6 +37,7 @@ static const struct subcommand {
     {"Supplies", NULL, NULL},
     {"emulate", cli_emulate, "Serve an emulated supply to any client"},
     {"probe", cli_probe, "Find supplies, and print a station file for them"},
+    {"commission", cli_commission, "Test a real supply, with nothing connected"},
     {"supply", cli_supply, "Read, set, switch off or harden one supply"},
 
     {"Review", NULL, NULL},

@@ -21,6 +21,7 @@ int cli_reset(int argc, char **argv);
 int cli_emulate(int argc, char **argv);
 int cli_probe(int argc, char **argv);
 int cli_supply(int argc, char **argv);
+int cli_commission(int argc, char **argv);
 
 // Review.
 int cli_sessions(int argc, char **argv);

@@ -105,7 +105,8 @@ static void announce(const struct supply_config *line)
 // The factory's address comes first. If a unit is there, it may have neighbours.
 static bool run_sweep(struct sweep *sweep, struct problem *problem)
 {
-    struct supply_client *client = supply_client_open(&sweep->line, sweep->search->trace, problem);
+    struct supply_client *client =
+        supply_client_open(&sweep->line, sweep->search->trace ? stderr : NULL, problem);
     if (!client)
         return false;
     const bool has_addresses = sweep->protocol->highest_address > sweep->protocol->lowest_address;

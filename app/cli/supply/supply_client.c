@@ -76,7 +76,7 @@ static bool open_port(struct supply_client *client, const struct supply_config *
     return client->bench != NULL;
 }
 
-struct supply_client *supply_client_open(const struct supply_config *config, bool trace,
+struct supply_client *supply_client_open(const struct supply_config *config, FILE *trace,
                                          struct problem *problem)
 {
     const struct protocol *protocol = registry_protocol(config);
@@ -96,6 +96,7 @@ struct supply_client *supply_client_open(const struct supply_config *config, boo
     client->bus = bus_new(client->clock, protocol, client->port);
     if (trace)
         bus_set_tap(client->bus, wire_trace_tap(&client->trace, client->clock, protocol, config));
+    client->trace.stream = trace;
     return client;
 }
 

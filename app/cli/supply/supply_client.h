@@ -3,11 +3,12 @@
 #pragma once
 
 #include "drivers/bus/bus.h"
+#include <stdio.h>
 
 struct supply_client;
 
-// The config is complete. NULL on failure. With `trace`, the traffic goes to standard error.
-struct supply_client *supply_client_open(const struct supply_config *config, bool trace,
+// The config is complete. NULL on failure. The traffic goes to `trace`, unless that is NULL.
+struct supply_client *supply_client_open(const struct supply_config *config, FILE *trace,
                                          struct problem *problem);
 void supply_client_close(struct supply_client *client);
 // Whether the port has failed, and not come back.

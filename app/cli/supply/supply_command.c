@@ -33,7 +33,8 @@ static const char about[] =
 
 bool supply_command_open(struct supply_command *command)
 {
-    command->client = supply_client_open(command->config, command->trace, &command->problem);
+    command->client =
+        supply_client_open(command->config, command->trace ? stderr : NULL, &command->problem);
     if (command->client)
         command->supply = supply_client_attach(command->client, command->config);
     return command->client != NULL;
@@ -90,22 +91,26 @@ static const struct supply_command_action *find_action(const char *name,
     return NULL;
 }
 
-static bool find_supply(const char *name, const char *path, struct supply_command *command)
+bool supply_command_find(const char *path, const char *name, struct station_config *station,
+                         size_t *index, struct problem *problem)
 {
-    const struct station_config *station = command->station;
     struct nearest nearest = {.word = name};
-
-    for (size_t i = 0; i < station->supply_count; i++) {
-        const struct supply_config *config = &station->supplies[i];
-        if (strcmp(config->label.name, name) == 0) {
-            command->config = config;
-            command->protocol = registry_protocol(config);
+    struct file_notes notes;
+    if (!path)
+        return problem_set(
+            problem, "name the station file, with --station FILE. `chargehand probe` prints one.");
+    if (!station_file_read(path, registry_complete, station, &notes, problem))
+        return false;
+    file_notes_free(&notes);
+    for (*index = 0; *index < station->supply_count; ++*index) {
+        if (strcmp(station->supplies[*index].label.name, name) == 0)
             return true;
-        }
-        nearest_offer(&nearest, config->label.name);
+        nearest_offer(&nearest, station->supplies[*index].label.name);
     }
-    problem_set(&command->problem, "%s has no supply \"%s\".", path, name);
-    return nearest_suggest(&nearest, NULL, &command->problem);
+    problem_set(problem, "%s has no supply \"%s\".", path, name);
+    nearest_suggest(&nearest, NULL, problem);
+    station_config_free(station);
+    return false;
 }
 
 static bool serve(const struct word_list *operands, const char *path,
@@ -115,19 +120,14 @@ static bool serve(const struct word_list *operands, const char *path,
     command->arguments = operands->words + 2;
     command->argument_count = operands->count - 2;
     const struct supply_command_action *action = find_action(operands->words[1], command);
-    if (!action)
-        return false;
-    if (!path)
-        return problem_set(&command->problem, "name the station file, with --station FILE. "
-                                              "`chargehand probe` prints one.");
     struct station_config station;
-    struct file_notes notes;
-    if (!station_file_read(path, registry_complete, &station, &notes, &command->problem))
+    size_t index = 0;
+    if (!action || !supply_command_find(path, name, &station, &index, &command->problem))
         return false;
-    file_notes_free(&notes);
     command->station = &station;
-    const bool done = find_supply(name, path, command) &&
-                      (action->run(command) || problem_locate(&command->problem, "%s", name));
+    command->config = &station.supplies[index];
+    command->protocol = registry_protocol(command->config);
+    const bool done = action->run(command) || problem_locate(&command->problem, "%s", name);
     if (command->client)
         supply_client_close(command->client);
     command->station = NULL;

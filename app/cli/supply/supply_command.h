@@ -20,6 +20,11 @@ struct supply_command {
     struct problem problem; // why a function here returned false; the command adds the name
 };
 
+// Reads the station file, whose path may be NULL, and finds the supply. If so, the station is to be
+// freed.
+bool supply_command_find(const char *path, const char *name, struct station_config *station,
+                         size_t *index, struct problem *problem);
+
 bool supply_command_open(struct supply_command *command);
 // Opens the port, and makes sure of the unit.
 bool supply_command_identify(struct supply_command *command);

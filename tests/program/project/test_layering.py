@@ -18,7 +18,7 @@ FOLDERS = {
     "db": ["", "read", "write", "export"],
     "app": [
         "common", "hooks", "setup", "control", "guardian", "charge", "station", "web", "mqtt",
-        "cli", "cli/bms", "cli/review", "cli/supply", "",
+        "cli", "cli/bms", "cli/review", "cli/supply", "cli/commission", "",
     ],
 }
 LAYERS_BELOW = {

@@ -1,0 +1,31 @@
+-- What `chargehand commission` does with the output on. Each note names the check that follows.
+
+---@class CommissionPlan
+---@field voltages number[] Rising.
+---@field currents number[] Rising.
+---@field tolerance number V
+---@field hold boolean Stays on, for the guardian's check, in place of switching off.
+
+---@param plan CommissionPlan
+return function(plan)
+  log "setpoints"
+  for _, current in ipairs(plan.currents) do
+    set { current = current }
+  end
+  for _, voltage in ipairs(plan.voltages) do
+    log "setpoints"
+    set { voltage = voltage }
+    log "on"
+    output(true)
+    wait(1)
+    log "meter"
+    local limits = { min = voltage - plan.tolerance, max = voltage + plan.tolerance, unit = "V" }
+    measure("voltage", math.abs(read().voltage or 0), limits)
+  end
+  if plan.hold then
+    log "guardian"
+    wait(60)
+  end
+  log "off"
+  output(false)
+end
