@@ -1,17 +1,17 @@
 #include "core/safety/bms_rules.h"
-#include "core/safety/contact.h"
 
 #include <math.h>
+
+#include "core/safety/contact.h"
 
 // A BMS reports about once a second, so it lags a step in the current.
 #define DISAGREEMENT_BEFORE_TRIP SECONDS(5)
 
 static const double agreement_share = 0.03;
 static const double agreement_floor_v = 0.5;
-// Of the charge voltage.
-static const double lowest_limit_share = 0.95;
-static const double top_share = 0.98;
-static const double unrested_share = 0.3; // of the way from the full voltage to that
+static const double lowest_limit_share = 0.95; // of the charge voltage
+static const double top_share = 0.98;          // of the voltage that the charge aims at
+static const double unrested_share = 0.3;      // of the way from the full voltage to near the top
 
 static double value(const struct bms_values *values, enum bms_role role)
 {
@@ -120,6 +120,7 @@ bool bms_rules_is_near_top(const struct limits *limits, const struct bms_values 
 bool bms_rules_is_full(const struct limits *limits, const struct bms_values *values,
                        struct pack_reading fullest, bool has_charged)
 {
+    // Without the drop in a pack that has half the worst resistance.
     const double own_v = fullest.voltage_v - fullest.current_a * limits->max_resistance_ohm / 2;
     const double near_top_v = top_share * top_v(limits, values);
     // Soon after a current, even a pack that is not full is above its resting voltage.

@@ -14,25 +14,26 @@ struct contact {
     double diode_drop_v;
     struct presence_input latest;
     double highest_set_a;
-    nanos on_at;     // the latest reading with the output off
-    nanos raised_at; // or with a setpoint that had risen
-    double smooth_v;
+    nanos off_at;    // the latest reading with the output off
+    nanos raised_at; // the first reading after on, or after the latest rise of a setpoint
+    double smooth_v; // the voltage, averaged over about a second
 
-    double most_v; // 0 while it is not known
+    double most_v; // the upper bound; 0 while it is not known
     struct debounce above_most;
 
-    // The latest reading under charge, and what follows from it.
+    // The latest reading under charge, and the lower bound that follows from it.
     struct presence_input charging;
     bool was_flowing;
     double least_v;
-    double relaxing_v_per_s;
+    double relaxing_v_per_s; // how fast that bound falls
 };
 
 // The voltage is the pack's, or NaN where that cannot be seen, and the current is free of offset.
 struct finding contact_judge(struct contact *contact, const struct limits *limits,
                              const struct presence_input *input, bool is_on);
 
-// A sound pack takes no current at this voltage, in the first seconds after that reading.
+// A voltage at which a sound pack takes no current, just after the latest reading under charge.
+// Behind a diode, a lower setpoint that still drives a current shows a bad contact.
 double contact_test_voltage(const struct contact *contact);
 // The most that sound leads drop.
 double contact_lead_drop_v(double voltage_v, double current_a);

@@ -54,7 +54,6 @@ struct finding input_rules_judge_temperature(struct thermometer *thermometer,
         return finding_of(TRIP_SENSOR_IMPLAUSIBLE, temperature_c, 0);
     if (temperature_c > limits->max_temperature_c)
         return finding_of(TRIP_TOO_HOT, temperature_c, limits->max_temperature_c);
-
     const double risen_c = rise_c(thermometer, temperature_c, now);
     if (risen_c > limits->max_heating_c_per_min)
         return finding_of(TRIP_HEATING_TOO_FAST, risen_c, limits->max_heating_c_per_min);

@@ -6,7 +6,6 @@
 
 // A meter's filter may spread a cliff over two readings that are this close.
 #define SMEAR MILLISECONDS(250)
-
 #define BLANKING_TIME MILLISECONDS(500)
 // An unloaded supply bleeds its capacitors slowly.
 #define SAG_WATCH SECONDS(3)
@@ -111,7 +110,8 @@ struct finding presence_judge_on(struct presence *presence, const struct presenc
     const bool at_ceiling = is_at_ceiling(input);
     const bool idle = !flowing && at_ceiling;
     const bool held = presence_holds_voltage(presence, input);
-    // Some ammeters drop to zero from as much as 1 % of their range.
+    // Some ammeters drop to zero from as much as 1 % of their range, so a cliff starts above twice
+    // that. Once seen, it stands unless we ask for a current that such a meter would not show.
     const bool fell = expected_a > (presence->absence.holds ? 1 : 2) *
                                        tolerance_gone_a(rated_current(input->ratings)) &&
                       current_a < fmax(cliff_share * expected_a, noise_a);

@@ -227,6 +227,7 @@ static struct finding judge_contact(struct supervisor *supervisor, const struct 
     struct presence_input input = presence_input_of(supervisor, reading);
     const bool is_flowing =
         presence_is_flowing(&supervisor->presence, input.current_a, rated_current(input.ratings));
+    // Only a current ties the supply's voltage to that of a hidden pack.
     input.voltage_v = is_flowing || !is_hidden(supervisor) ? supervisor->pack_v : NAN;
     input.current_a -= supervisor->presence.zero_a;
     return contact_judge(&supervisor->contact, &supervisor->limits, &input,

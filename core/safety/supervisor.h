@@ -18,8 +18,8 @@ struct supervisor {
     struct ratings ratings;
     double diode_drop_v;
     bool contactor_open;
-    bool waking; // a protection board may be asleep, so the pack is not judged until it takes
-                 // current
+    // The pack's protection board may be asleep, so the pack is not judged until it takes current.
+    bool waking;
     double readback[SETPOINT_COUNT]; // as read back; NaN until then
     bool commanded_on;
     nanos commanded_at;
@@ -56,7 +56,7 @@ struct finding supervisor_judge_member(struct supervisor *supervisor,
 
 // The voltage at the pack; NaN where the supply cannot see it.
 double supervisor_pack_voltage(const struct supervisor *supervisor, const struct reading *reading);
-// As a pack does whose protection board is asleep.
+// Whether a voltage is as near zero as that of a pack whose protection board is asleep.
 bool supervisor_shows_no_voltage(const struct supervisor *supervisor, double voltage_v);
 // Whether the latest reading may end a step by its voltage or current: the output is as told, and
 // within its setpoints, and there is no doubt that the pack is there.

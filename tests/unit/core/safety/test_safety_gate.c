@@ -190,6 +190,14 @@ TEST(on_is_withheld_from_a_pack_above_the_voltage_setpoint)
     assert_int_equal(gate_permits_on(&higher), PERMISSION_PACK_IS_HIGHER);
 }
 
+TEST(a_pack_that_is_being_woken_gets_only_the_starting_current)
+{
+    struct supervisor supervisor = safety_prepared(safety_pack(), 0);
+    supervisor_note_waking(&supervisor, true);
+    assert_exactly(gate_highest(&supervisor, SETPOINT_CURRENT), 1.2);
+    assert_int_equal(gate_permits_on(&supervisor), PERMISSION_GRANTED);
+}
+
 int main(void)
 {
     return test_run_all(NULL, NULL);

@@ -42,6 +42,15 @@ TEST(tolerances_are_a_share_of_the_target_and_a_share_of_the_rating)
     assert_near(tolerance_gone_a(25), 0.25, 1e-12);
 }
 
+TEST(an_inaccurate_supply_has_wider_tolerances_and_the_same_jitter)
+{
+    struct ratings ratings = safety_supply;
+    ratings.accuracy = (struct accuracy){0.01, 0.05};
+    assert_near(tolerance_v(&ratings, 25), 0.298, 1e-12);
+    assert_near(tolerance_a(&ratings, 10), 0.75, 1e-12);
+    assert_near(tolerance_jitter_v(&ratings, 25), 0.148, 1e-12);
+}
+
 TEST(a_debounce_lasts_from_its_first_moment_and_any_break_ends_it)
 {
     struct debounce debounce = {0};
@@ -63,18 +72,26 @@ TEST(an_interlock_is_open_unless_it_is_a_fresh_one)
         assert_finding(interlock(others[i], 0), TRIP_INTERLOCK_OPEN, others[i], 1, 0);
 }
 
-TEST(a_temperature_may_reach_its_limits_and_not_pass_them)
+TEST(a_temperature_may_reach_its_highest_and_not_pass_it)
 {
     assert_well(first_temperature(45));
     assert_finding(first_temperature(ABOVE(45)), TRIP_TOO_HOT, ABOVE(45), 45, 0);
-    assert_well(first_temperature(0));
-    assert_finding(first_temperature(BELOW(0)), TRIP_TOO_COLD, BELOW(0), 0, 0);
+}
+
+TEST(cold_is_judged_only_by_its_own_rule)
+{
+    struct limits limits = safety_pack();
+    limits.min_temperature_c = 5;
+    assert_well(input_rules_judge_cold(&limits, 5));
+    assert_finding(input_rules_judge_cold(&limits, BELOW(5)), TRIP_TOO_COLD, BELOW(5), 5, 0);
+    assert_well(input_rules_judge_cold(&limits, NAN));
+    assert_well(first_temperature(-10));
 }
 
 TEST(a_temperature_that_cannot_be_true_blames_the_sensor)
 {
     assert_trips(first_temperature(150), TRIP_TOO_HOT);
-    assert_trips(first_temperature(-55), TRIP_TOO_COLD);
+    assert_well(first_temperature(-55));
     const struct limits limits = safety_pack();
     const double values[] = {ABOVE(150), BELOW(-55), INFINITY, -INFINITY, NAN};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)

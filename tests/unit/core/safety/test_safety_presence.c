@@ -2,6 +2,7 @@
 #include "tests/support/safety_rig.h"
 
 #define NOISE_A 0.1
+#define GONE_A 0.5
 
 // At 25 V and this current setpoint.
 static struct finding on_at(struct presence *presence, nanos time, double voltage_v,
@@ -78,10 +79,29 @@ TEST(a_cliff_leaves_under_15_percent_of_a_measurable_current)
 {
     assert_well(staying(taking(10), 25, 1.5, 20));
     assert_trips(staying(taking(10), 25, BELOW(1.5), 20), TRIP_PACK_DISCONNECTED);
-    assert_well(staying(taking(4 * NOISE_A), 25, 0, 20));
-    assert_well(staying(taking(ABOVE(4 * NOISE_A)), 25, NOISE_A, 20));
-    assert_trips(staying(taking(ABOVE(4 * NOISE_A)), 25, BELOW(NOISE_A), 20),
+    assert_well(staying(taking(2 * GONE_A), 25, 0, 20));
+    assert_trips(staying(taking(ABOVE(2 * GONE_A)), 25, 0, 20), TRIP_PACK_DISCONNECTED);
+}
+
+TEST(a_cliff_stays_one_while_we_still_ask_for_a_measurable_current)
+{
+    struct presence presence = taking(10);
+    assert_well(on(&presence, MILLISECONDS(10900), 25, 0));
+    struct presence lost = presence;
+    assert_trips(on_at(&lost, SECONDS(12), 25, BELOW(NOISE_A), ABOVE(GONE_A)),
                  TRIP_PACK_DISCONNECTED);
+    assert_well(staying(presence, 25, NOISE_A, ABOVE(GONE_A)));
+    assert_well(staying(presence, 25, 0, GONE_A));
+}
+
+TEST(a_load_on_the_pack_may_stop_drawing_while_the_supply_holds_its_voltage)
+{
+    struct presence presence = taking(5);
+    presence.load_a = 4;
+    assert_well(staying(presence, 25, 0, 20));
+    assert_finding(staying(presence, 24, 0, 20), TRIP_NOT_REGULATING, 0, 5, 0);
+    presence.load_a = 3.5;
+    assert_finding(staying(presence, 25, 0, 20), TRIP_PACK_DISCONNECTED, 0, 1.5, 0);
 }
 
 TEST(a_cliff_that_the_meter_smears_over_two_readings_is_one)
@@ -104,7 +124,7 @@ TEST(a_cliff_short_of_the_voltage_setpoint_blames_the_supply)
 TEST(a_fall_to_our_own_lower_current_is_no_cliff)
 {
     assert_well(staying(taking(20), 24, 1, 1));
-    assert_finding(staying(taking(20), 25, 0, 1), TRIP_PACK_DISCONNECTED, 0, 1, 0);
+    assert_finding(staying(taking(20), 25, 0, 2), TRIP_PACK_DISCONNECTED, 0, 2, 0);
 }
 
 TEST(our_own_lower_voltage_excuses_a_fall_up_to_the_first_reading_after_half_a_second)
@@ -116,6 +136,30 @@ TEST(our_own_lower_voltage_excuses_a_fall_up_to_the_first_reading_after_half_a_s
     assert_well(staying(presence, 25, 0, 20));
     assert_well(on(&presence, MILLISECONDS(10900), 25, 0));
     assert_well(staying(presence, 25, 0, 20));
+}
+
+TEST(our_own_lower_voltage_excuses_the_whole_current_of_a_small_supply)
+{
+    struct ratings ratings = safety_supply;
+    ratings.ranges[SETPOINT_CURRENT].highest = 2;
+    struct presence presence = at_rest(25, 0);
+    struct presence_input input = {SECONDS(10), 25, 2, 25, 2, &ratings};
+    assert_well(presence_judge_on(&presence, &input));
+    presence_blank(&presence, input.time);
+    for (input.current_a = 0; input.time < SECONDS(11); input.time += MILLISECONDS(100)) {
+        assert_well(presence_judge_on(&presence, &input));
+        assert_false(presence.absence.holds);
+    }
+}
+
+TEST(our_own_lower_voltage_excuses_no_fall_short_of_that_voltage)
+{
+    struct presence presence = taking(10);
+    presence_blank(&presence, SECONDS(10));
+    assert_trips(staying(presence, 24, 0, 20), TRIP_NOT_REGULATING);
+    assert_well(on(&presence, MILLISECONDS(10800), 24, 3));
+    assert_well(on(&presence, MILLISECONDS(10900), 24, 1));
+    assert_false(presence_is_certain(&presence));
 }
 
 TEST(a_reading_at_the_ceiling_is_uncertain_until_a_cliff_would_have_shown)
@@ -146,26 +190,26 @@ TEST(a_voltage_that_rises_with_no_current_is_no_pack)
     assert_well(staying(at_rest(20, 0), 25, ABOVE(NOISE_A), 20));
 }
 
-TEST(a_pack_that_was_tapering_may_follow_its_setpoint_by_the_tolerance)
+TEST(a_pack_that_was_tapering_may_follow_its_setpoint_by_the_meters_jitter)
 {
-    const double edge_v = 24.9 + tolerance_v(&safety_supply, 25);
+    const double edge_v = 24.9 + tolerance_jitter_v(&safety_supply, 25);
     struct presence presence = {.behind_diode = true, .small_a = 1};
-    assert_well(on_at(&presence, SECONDS(9), 24.9, BELOW(0.25), 0.5));
-    assert_well(staying(presence, edge_v, 0, 0.5));
-    assert_trips(staying(presence, ABOVE(edge_v), 0, 0.5), TRIP_PACK_DISCONNECTED);
-    assert_well(on_at(&presence, SECONDS(9), 24, 0, 0.5));
+    assert_well(on_at(&presence, SECONDS(9), 24.9, BELOW(0.5), 1));
+    assert_well(staying(presence, edge_v, 0, 1));
+    assert_trips(staying(presence, ABOVE(edge_v), 0, 1), TRIP_PACK_DISCONNECTED);
+    assert_well(on_at(&presence, SECONDS(9), 24, 0, 1));
     assert_exactly(presence.known_v, 24.9);
-    assert_well(on_at(&presence, SECONDS(9), 24.9, 0.25, 0.5));
-    assert_trips(staying(presence, edge_v, 0, 0.5), TRIP_PACK_DISCONNECTED);
-    assert_well(on_at(&presence, SECONDS(9), 24.8, 0.2, 0.5));
+    assert_well(on_at(&presence, SECONDS(9), 24.9, 0.5, 1));
+    assert_trips(staying(presence, edge_v, 0, 1), TRIP_PACK_DISCONNECTED);
+    assert_well(on_at(&presence, SECONDS(9), 24.8, 0.2, 1));
     assert_false(presence.was_tapering);
 }
 
 TEST(a_soft_start_or_a_current_too_small_to_measure_is_no_rise)
 {
     assert_well(staying(at_rest(20, 0), 24, 0, 20));
-    assert_well(staying(at_rest(20, 0), 25, 0, 2 * NOISE_A));
-    assert_trips(staying(at_rest(20, 0), 25, 0, ABOVE(2 * NOISE_A)), TRIP_PACK_DISCONNECTED);
+    assert_well(staying(at_rest(20, 0), 25, 0, GONE_A));
+    assert_trips(staying(at_rest(20, 0), 25, 0, ABOVE(GONE_A)), TRIP_PACK_DISCONNECTED);
 }
 
 TEST(a_voltage_reached_under_current_is_the_packs)
@@ -184,14 +228,17 @@ TEST(the_meters_offset_is_no_current)
     struct presence presence = at_rest(25, 0.25);
     assert_false(presence_is_flowing(&presence, 0.34, RATED_A));
     assert_true(presence_is_flowing(&presence, 0.36, RATED_A));
-    assert_well(on(&presence, SECONDS(10), 25, 1.25));
-    assert_finding(staying(presence, 25, 0.25, 20), TRIP_PACK_DISCONNECTED, 0.25, 1, 0);
+    assert_well(on(&presence, SECONDS(10), 25, 2.25));
+    assert_finding(staying(presence, 25, 0.25, 20), TRIP_PACK_DISCONNECTED, 0.25, 2, 0);
 }
 
-TEST(the_offset_is_learnt_before_the_first_current_and_is_never_negative)
+TEST(the_offset_is_the_average_of_the_readings_before_the_output_is_first_on)
 {
     struct presence presence = at_rest(25, -0.25);
-    assert_exactly(presence.zero_a, 0);
+    assert_exactly(presence.zero_a, -0.25);
+    assert_well(off(&presence, SECONDS(2), 25, 0.5, true));
+    assert_well(off(&presence, SECONDS(3), 25, 0.5, true));
+    assert_exactly(presence.zero_a, 0.25);
     presence = taking(10);
     assert_well(off(&presence, SECONDS(11), 25, 0.4, true));
     assert_exactly(presence.zero_a, 0);
@@ -249,7 +296,7 @@ static struct presence behind_diode(double voltage_v, double current_a)
 
 TEST(behind_a_diode_a_pack_that_was_full_need_take_no_current)
 {
-    const double edge_v = 24.9 + tolerance_v(&safety_supply, 25) / 2;
+    const double edge_v = 24.9 + tolerance_jitter_v(&safety_supply, 25) / 2;
     struct presence presence = behind_diode(24.9, 1);
     assert_trips(staying(presence, ABOVE(edge_v), 0, 20), TRIP_PACK_DISCONNECTED);
     assert_trips(staying(presence, ABOVE(edge_v), 0, NOISE_A), TRIP_PACK_DISCONNECTED);
@@ -277,13 +324,13 @@ TEST(behind_a_diode_only_a_lower_voltage_ends_a_large_current)
 {
     struct presence presence = behind_diode(25, 5);
     assert_well(on(&presence, MILLISECONDS(10500), 25, 5));
-    assert_trips(staying(presence, 25, 0, 3 * NOISE_A), TRIP_PACK_DISCONNECTED);
-    assert_well(staying(presence, 25, 0, 2 * NOISE_A));
+    assert_trips(staying(presence, 25, 0, ABOVE(GONE_A)), TRIP_PACK_DISCONNECTED);
+    assert_well(staying(presence, 25, 0, GONE_A));
     assert_exactly(presence.known_set_v, 25);
     presence.known_set_v = ABOVE(25.0);
-    assert_well(staying(presence, 25, 0, 3 * NOISE_A));
+    assert_well(staying(presence, 25, 0, ABOVE(GONE_A)));
     assert_well(off(&presence, MILLISECONDS(10600), 0, 0, false));
-    assert_trips(staying(presence, 25, 0, 3 * NOISE_A), TRIP_PACK_DISCONNECTED);
+    assert_trips(staying(presence, 25, 0, ABOVE(GONE_A)), TRIP_PACK_DISCONNECTED);
 }
 
 TEST(a_voltage_that_rises_after_off_is_not_the_packs)
@@ -305,9 +352,9 @@ static bool holds(struct presence presence, double voltage_v, double set_a)
 TEST(behind_a_diode_a_pack_holds_the_voltage_of_a_current_too_small_to_measure)
 {
     const struct presence presence = behind_diode(20, 5);
-    assert_true(holds(presence, 0.9 * 20, 2 * NOISE_A));
-    assert_false(holds(presence, BELOW(0.9 * 20), 2 * NOISE_A));
-    assert_false(holds(presence, 20, ABOVE(2 * NOISE_A)));
+    assert_true(holds(presence, 0.9 * 20, GONE_A));
+    assert_false(holds(presence, BELOW(0.9 * 20), GONE_A));
+    assert_false(holds(presence, 20, ABOVE(GONE_A)));
     assert_false(holds(presence, 25, NOISE_A));
     assert_false(holds(behind_diode(25, 5), 25, NOISE_A));
     assert_true(holds(behind_diode(25, 1), 24.9, NOISE_A));

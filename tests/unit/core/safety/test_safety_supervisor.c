@@ -125,11 +125,13 @@ TEST(a_supply_that_has_obeyed_gets_no_more_grace)
     assert_trips(safety_read(&supervisor, SECONDS(3) + 1, MODE_OFF, 24.5, 0), TRIP_SUPPLY_OFF);
 }
 
-TEST(a_supply_that_delivers_is_on_whatever_it_says)
+TEST(a_supply_that_delivers_or_sinks_current_is_on_whatever_it_says)
 {
     const struct supervisor supervisor = safety_prepared(safety_pack(), 0);
     assert_well(next_reading(supervisor, MODE_OFF, 24.5, 0.5));
     assert_trips(next_reading(supervisor, MODE_OFF, 24.5, ABOVE(0.5)), TRIP_SUPPLY_ON);
+    assert_well(next_reading(supervisor, MODE_OFF, 24.5, -0.5));
+    assert_trips(next_reading(supervisor, MODE_OFF, 24.5, BELOW(-0.5)), TRIP_SUPPLY_ON);
 }
 
 TEST(a_setpoint_that_is_being_written_is_not_known)
@@ -414,6 +416,104 @@ TEST(a_member_in_parallel_is_judged_by_all_but_the_presence_of_the_pack)
             supervisor_judge_member(&supervisor, &readings[i]);
         assert_int_equal(supervisor.finding.trip, trips[i]);
     }
+}
+
+TEST(a_load_on_the_pack_adds_to_the_current_that_a_full_pack_may_take)
+{
+    struct limits limits = safety_pack();
+    limits.max_load_a = 2;
+    const struct supervisor supervisor = safety_prepared(limits, 0);
+    assert_exactly(supervisor.presence.small_a, 3.5);
+    assert_exactly(supervisor.presence.load_a, 2);
+}
+
+// With these, 0.275 ohm is allowed at 10 A.
+static struct limits with_resistance(struct limits limits)
+{
+    limits.max_resistance_ohm = 0.125;
+    limits.min_capacitance_f = 64;
+    return limits;
+}
+
+TEST(a_bad_contact_ends_no_step_and_trips_by_the_current_without_the_meters_offset)
+{
+    struct supervisor supervisor = safety_prepared(with_resistance(safety_pack()), 0);
+    assert_well(safety_read(&supervisor, SECONDS(1), MODE_OFF, 20, 0.25));
+    supervisor_note_switch(&supervisor, true, SECONDS(1));
+    assert_well(safety_read(&supervisor, MILLISECONDS(1100), MODE_CC, 24.5, 10.25));
+    assert_false(supervisor_trusts(&supervisor));
+    assert_trips(safety_read(&supervisor, MILLISECONDS(1400), MODE_CC, 24.5, 10.25),
+                 TRIP_BAD_CONTACT);
+    assert_near(supervisor.finding.value, 0.45 - 0.4 / 64, 1e-3);
+}
+
+TEST(only_a_battery_has_to_keep_its_voltage_after_off)
+{
+    for (int is_battery = 0; is_battery <= 1; is_battery++) {
+        struct supervisor supervisor =
+            charging(with_resistance(is_battery ? safety_pack() : safety_non_battery()));
+        supervisor_note_switch(&supervisor, false, SECONDS(3));
+        assert_well(safety_read(&supervisor, MILLISECONDS(3500), MODE_CC, 20, 10));
+        assert_trips(next_reading(supervisor, MODE_OFF, 20, 0),
+                     is_battery ? TRIP_BAD_CONTACT : TRIP_NONE);
+    }
+}
+
+TEST(behind_a_diode_only_a_voltage_with_current_tells_of_the_contact)
+{
+    struct supervisor supervisor = safety_switched_on(with_resistance(safety_pack()), 0.5);
+    assert_exactly(supervisor.contact.diode_drop_v, 0.5);
+    assert_well(safety_read(&supervisor, SECONDS(3), MODE_CC, 24.5, 1));
+    safety_set(&supervisor, SETPOINT_CURRENT, SETPOINT_STEP, SECONDS(3));
+    assert_well(safety_read(&supervisor, SECONDS(4), MODE_CC, 23, 0));
+    assert_exactly(supervisor.pack_v, 22.5);
+    assert_near(supervisor.contact.most_v, 24, 0.1);
+}
+
+static struct supervisor waking(double diode_drop_v)
+{
+    struct supervisor supervisor = safety_prepared(with_resistance(safety_pack()), diode_drop_v);
+    supervisor_note_waking(&supervisor, true);
+    return supervisor;
+}
+
+TEST(a_pack_that_shows_a_quarter_of_its_lowest_voltage_either_way_is_not_asleep)
+{
+    assert_well(next_reading(waking(0), MODE_OFF, BELOW(4), 0));
+    assert_well(next_reading(waking(0), MODE_OFF, ABOVE(-4), 0));
+    assert_finding(next_reading(waking(0), MODE_OFF, 4, 0), TRIP_UNDER_VOLTAGE, 4, 16, 0);
+    assert_finding(next_reading(waking(0), MODE_OFF, -4, 0), TRIP_UNDER_VOLTAGE, -4, 16, 0);
+}
+
+TEST(a_voltage_before_a_diode_or_an_open_contactor_does_not_end_the_waking)
+{
+    struct supervisor supervisors[] = {waking(0.5), waking(0)};
+    supervisor_note_contactor(&supervisors[1], true);
+    for (size_t i = 0; i < 2; i++) {
+        assert_well(safety_read(&supervisors[i], SECONDS(1), MODE_OFF, 20, 0));
+        assert_true(supervisors[i].waking);
+    }
+}
+
+TEST(a_sleeping_pack_may_take_no_current_until_it_has_taken_some)
+{
+    struct supervisor supervisor = waking(0);
+    assert_well(safety_read(&supervisor, SECONDS(1), MODE_OFF, 0, 0));
+    supervisor_note_switch(&supervisor, true, SECONDS(1));
+    for (int s = 2; s < 5; s++)
+        assert_well(safety_read(&supervisor, SECONDS(s), MODE_CV, 25, 0));
+    assert_false(supervisor_trusts(&supervisor));
+    assert_well(safety_read(&supervisor, SECONDS(5), MODE_CC, 17, 1.2));
+    assert_true(supervisor_trusts(&supervisor));
+    struct supervisor lost = supervisor;
+    assert_well(safety_read(&lost, SECONDS(6), MODE_CV, 25, 0));
+    assert_trips(safety_read(&lost, SECONDS(7), MODE_CV, 25, 0), TRIP_PACK_DISCONNECTED);
+    // The board's own drop comes and goes, and is no bad contact.
+    assert_well(safety_read(&supervisor, SECONDS(6), MODE_CC, 20, 1.2));
+    assert_well(safety_read(&supervisor, SECONDS(7), MODE_CC, 20, 1.2));
+    supervisor_note_switch(&supervisor, false, SECONDS(7));
+    assert_well(safety_read(&supervisor, SECONDS(8), MODE_OFF, 17, 0));
+    assert_true(supervisor.waking);
 }
 
 int main(void)
