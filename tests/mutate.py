@@ -38,9 +38,10 @@ TOKEN = re.compile(
     r"|(?<![\w.])\d+(?:\.\d+)?(?:e\d+)?\b"
 )
 CONDITION = re.compile(r"\bif \(")
-# An assignment to a field or an element, or a call.
+# An assignment to a field or an element, or a call, that does not continue the line before.
 STATEMENT = re.compile(
-    r"^ +((?:\w+(?:->|\.|\[)[^;=(]* = |(?:presence|debounce)_\w+\()[^;]*;)", re.M
+    r"(?<!=\n)^ +((?:\w+(?:->|\.|\[)[^;=(\n]* [-+|]?=\s|(?:presence|debounce|note)_\w+\()[^;]*;)",
+    re.M,
 )
 RULE = re.compile(r"\bjudge_\w+,")
 
@@ -133,10 +134,14 @@ class Workshop:
         ]
         subprocess.run(["ld", "-shared", "-o", "libsafety.so", *objects], cwd=folder, check=True)
 
-    def passes(self, programs: pathlib.Path, library: pathlib.Path) -> bool:
-        """Whether the tests in one folder all pass on the library in another."""
+    def passes(self, programs: pathlib.Path, library: pathlib.Path, module: str = "") -> bool:
+        """Whether the tests in one folder all pass on the library in another.
+
+        The module's own tests run first, since they are the most likely to fail.
+        """
+        tests = sorted(self.tests, key=lambda test: not test.stem.endswith(module))
         command = ["env", f"LD_LIBRARY_PATH={library}", "prlimit", "--cpu=5"]
-        return all(succeeds(*command, programs / test.stem) for test in self.tests)
+        return all(succeeds(*command, programs / test.stem) for test in tests)
 
     def try_out(self, mutant: Mutant) -> str:
         with tempfile.TemporaryDirectory(dir=self.folder) as name:
@@ -147,7 +152,7 @@ class Workshop:
             if not succeeds(*COMPILE, "-fPIC", "-I.", *rebuilt, folder=folder):
                 return "invalid"
             self.link_library(folder, rebuilt)
-            if not self.passes(self.folder, folder):
+            if not self.passes(self.folder, folder, mutant.path.stem):
                 return "killed"
             if mutant.path in self.sources:
                 return "survived"
