@@ -90,15 +90,19 @@ bool bms_rules_permit(const struct limits *limits, const struct bms_values *valu
 
 bool bms_rules_limit_is_short(const struct limits *limits, double limit_v)
 {
-    return limit_v < fmin(limits->full_voltage_v, lowest_limit_share * limits->charge_voltage_v);
+    const double lowest_v =
+        fmin(limits->full_voltage_v, lowest_limit_share * limits->charge_voltage_v);
+    return limit_v < fmax(lowest_v, limits->plateau_voltage_v);
 }
 
-// The voltage that the charge aims at.
-static double top_v(const struct limits *limits, const struct bms_values *values)
+// Just under the voltage that the charge aims at.
+static double near_top_v(const struct limits *limits, const struct bms_values *values)
 {
     const double limit_v = value(values, BMS_VOLTAGE_LIMIT);
-    return bms_rules_limit_is_short(limits, limit_v) ? limits->charge_voltage_v
-                                                     : fmin(limits->charge_voltage_v, limit_v);
+    const double top_v = bms_rules_limit_is_short(limits, limit_v)
+                             ? limits->charge_voltage_v
+                             : fmin(limits->charge_voltage_v, limit_v);
+    return fmax(top_share * top_v, limits->plateau_voltage_v);
 }
 
 double bms_rules_fullest_v(const struct limits *limits, const struct bms_values *values,
@@ -114,7 +118,7 @@ double bms_rules_fullest_v(const struct limits *limits, const struct bms_values 
 bool bms_rules_is_near_top(const struct limits *limits, const struct bms_values *values,
                            double fullest_v)
 {
-    return fullest_v >= top_share * top_v(limits, values);
+    return fullest_v >= near_top_v(limits, values);
 }
 
 bool bms_rules_is_full(const struct limits *limits, const struct bms_values *values,
@@ -122,8 +126,8 @@ bool bms_rules_is_full(const struct limits *limits, const struct bms_values *val
 {
     // Without the drop in a pack that has half the worst resistance.
     const double own_v = fullest.voltage_v - fullest.current_a * limits->max_resistance_ohm / 2;
-    const double near_top_v = top_share * top_v(limits, values);
+    const double near_v = near_top_v(limits, values);
     // Soon after a current, even a pack that is not full is above its resting voltage.
-    const double lift_v = has_charged ? unrested_share * (near_top_v - limits->full_voltage_v) : 0;
-    return own_v >= fmin(near_top_v, limits->full_voltage_v + lift_v);
+    const double lift_v = has_charged ? unrested_share * (near_v - limits->full_voltage_v) : 0;
+    return own_v >= fmin(near_v, limits->full_voltage_v + lift_v);
 }

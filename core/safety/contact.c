@@ -102,9 +102,9 @@ static void note_charging(struct contact *contact, const struct limits *limits,
                           const struct presence_input *input)
 {
     double current_a = most_current_a(input);
-    // The ammeter may not yet show a current that has just risen.
-    if (input->time - contact->raised_at < METER_LAG)
-        current_a = fmax(current_a, input->set_current_a);
+    // One meter may not yet show a change that the other does.
+    if (input->time - contact->changed_at < METER_LAG)
+        current_a = fmax(current_a, contact->highest_set_a);
     // After a higher current, the voltage may be falling already. Its average lags by about a
     // second, so the difference is its fall in one second.
     const double falling_v = watch_s * fmax(contact->smooth_v - input->voltage_v, 0);
@@ -135,8 +135,8 @@ struct finding contact_judge(struct contact *contact, const struct limits *limit
     const double elapsed_s = nanos_to_seconds(input->time - latest->time);
     const bool is_watched = is_fall_watched(contact, input, is_on);
     if (latest->time == contact->off_at || input->set_voltage_v > latest->set_voltage_v ||
-        input->set_current_a > latest->set_current_a)
-        contact->raised_at = input->time;
+        input->set_current_a != latest->set_current_a)
+        contact->changed_at = input->time;
     if (!is_on)
         contact->off_at = input->time;
     contact->highest_set_a = fmax(contact->highest_set_a, input->set_current_a);

@@ -14,9 +14,9 @@ struct contact {
     double diode_drop_v;
     struct presence_input latest;
     double highest_set_a;
-    nanos off_at;    // the latest reading with the output off
-    nanos raised_at; // the first reading after on, or after the latest rise of a setpoint
-    double smooth_v; // the voltage, averaged over about a second
+    nanos off_at;     // the latest reading with the output off
+    nanos changed_at; // the first reading after on, a higher voltage setpoint or another current
+    double smooth_v;  // the voltage, averaged over about a second
 
     double most_v; // the upper bound; 0 while it is not known
     struct debounce above_most;

@@ -23,6 +23,9 @@ struct limits {
     // At worst, a sound pack acts as this resistance in series with this capacitance.
     double max_resistance_ohm;
     double min_capacitance_f;
+    // No pack at less is full, whatever it was charged to. It is 0 where the voltage follows the
+    // charge.
+    double plateau_voltage_v;
     double full_voltage_v; // a pack that rests at this or more is full
     bool temperature_required;
 };

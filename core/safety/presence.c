@@ -33,7 +33,8 @@ bool presence_is_certain(const struct presence *presence)
 
 bool presence_is_flowing(const struct presence *presence, double current_a, double rated_a)
 {
-    return current_a - presence->zero_a > tolerance_noise_a(rated_a);
+    // A zero below 0 may be real: a supply that is off can draw a little from the pack.
+    return current_a - fmax(presence->zero_a, 0) > tolerance_noise_a(rated_a);
 }
 
 static bool is_at_ceiling(const struct presence_input *input)

@@ -186,8 +186,8 @@ static void derive_bounds(const struct entry *table, struct limits *limits)
             fmin(limits->max_resistance_ohm,
                  MOST_DROP_SHARE * limits->charge_voltage_v / limits->max_current_a);
     const double share_v = FULL_SHARE * limits->charge_voltage_v;
-    limits->full_voltage_v =
-        limits->full_voltage_v > 0 ? fmin(limits->full_voltage_v, share_v) : share_v;
+    limits->plateau_voltage_v = fmin(limits->full_voltage_v, share_v);
+    limits->full_voltage_v = limits->plateau_voltage_v > 0 ? limits->plateau_voltage_v : share_v;
 }
 
 static bool read_custom(const struct entry *table, struct limits *limits)

@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 
+#include "core/base/problem.h"
 #include "core/base/text.h"
 
 enum check_result {

@@ -208,6 +208,17 @@ TEST(the_top_is_within_two_percent_of_the_charge_voltage_or_of_a_limit_that_is_n
     }
 }
 
+TEST(no_limit_makes_a_pack_full_on_its_flat_plateau)
+{
+    struct limits limits = safety_pack();
+    limits.charge_voltage_v = 24;
+    limits.plateau_voltage_v = limits.full_voltage_v;
+    const struct bms_values values = saying(BMS_VOLTAGE_LIMIT, 23.5);
+    assert_true(bms_rules_limit_is_short(&limits, BELOW(23.5)));
+    assert_true(bms_rules_is_near_top(&limits, &values, 23.5));
+    assert_false(bms_rules_is_near_top(&limits, &values, BELOW(23.5)));
+}
+
 TEST(a_stop_means_full_if_the_pack_rests_at_its_full_voltage_or_near_a_lower_top)
 {
     assert_true(is_full(NAN, 23.5, 0, false));

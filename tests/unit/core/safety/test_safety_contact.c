@@ -247,11 +247,12 @@ TEST(behind_a_diode_an_output_on_its_way_up_to_a_lower_setpoint_is_no_fall)
     assert_well(on(&bench, MILLISECONDS(20300), 18, 1));
 }
 
-TEST(for_half_a_second_after_on_or_a_higher_setpoint_the_ammeter_may_lag)
+TEST(for_half_a_second_after_on_or_a_new_setpoint_a_meter_may_lag)
 {
-    struct bench benches[] = {resting(24), charging(1), charging(1)};
+    struct bench benches[] = {resting(24), charging(1), charging(1), charging(1)};
     benches[1].set_v = ABOVE(25);
     benches[2].set_a = ABOVE(10);
+    benches[3].set_a = 2;
     for (size_t i = 0; i < sizeof benches / sizeof *benches; i++) {
         assert_well(on(&benches[i], SECONDS(21), 24, 1));
         assert_well(on(&benches[i], MILLISECONDS(21500) - 1, 24, 1));

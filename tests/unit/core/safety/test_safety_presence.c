@@ -236,6 +236,8 @@ TEST(the_offset_is_the_average_of_the_readings_before_the_output_is_first_on)
 {
     struct presence presence = at_rest(25, -0.25);
     assert_exactly(presence.zero_a, -0.25);
+    assert_false(presence_is_flowing(&presence, tolerance_noise_a(RATED_A), RATED_A));
+    assert_true(presence_is_flowing(&presence, ABOVE(tolerance_noise_a(RATED_A)), RATED_A));
     assert_well(off(&presence, SECONDS(2), 25, 0.5, true));
     assert_well(off(&presence, SECONDS(3), 25, 0.5, true));
     assert_exactly(presence.zero_a, 0.25);
