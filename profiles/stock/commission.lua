@@ -27,5 +27,14 @@ return function(plan)
     wait(60)
   end
   log "off"
+  local on_voltage = math.abs(read().voltage or 0)
   output(false)
+  -- With nothing connected there is no current, so only the voltage shows that it has obeyed.
+  for _ = 1, 150 do
+    if math.abs(read().voltage or 0) <= 0.8 * on_voltage then
+      return
+    end
+    wait(0.1)
+  end
+  abort "it says that it is off, and its voltage stays up."
 end

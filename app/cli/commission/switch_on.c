@@ -165,7 +165,11 @@ static _Noreturn void run_session(struct test_session *session)
 static void take_setpoint(struct test_session *session, const struct session_news *news)
 {
     const bool is_ovp = strcmp(news->text, "ovp") == 0;
-    if (is_ovp) {
+    if (strcmp(session->check, "off") == 0 && strcmp(news->text, "current") == 0 &&
+        news->value == 0) {
+        checklist_note(&session->commission->list, "off", CHECK_FAILED,
+                       "It went on delivering after off, until its current was set to 0.");
+    } else if (is_ovp) {
         TEXT_COPY(session->check, "ovp");
         checklist_note(&session->commission->list, "ovp", CHECK_PASSED,
                        "It is set to %.4g V, and reads back so.", fabs(news->value));
@@ -201,7 +205,7 @@ static bool take_news(struct test_session *session, const struct session_news *n
                                     : " Disconnect any load. If a meter of your own agrees with "
                                       "the setting, raise `accuracy`.");
     } else if (news->passed) {
-        checklist_note(list, "off", CHECK_PASSED, "It switches off, and its current is gone.");
+        checklist_note(list, "off", CHECK_PASSED, "It switches off, and its voltage falls.");
     } else if (!*session->commission->is_stopped) {
         checklist_note(list, session->check, CHECK_FAILED, "%s", news->text);
     }
