@@ -120,7 +120,7 @@ static bool serve(const struct word_list *operands, const char *path,
     command->arguments = operands->words + 2;
     command->argument_count = operands->count - 2;
     const struct supply_command_action *action = find_action(operands->words[1], command);
-    struct station_config station;
+    struct station_config station = {0};
     size_t index = 0;
     if (!action || !supply_command_find(path, name, &station, &index, &command->problem))
         return false;

@@ -26,7 +26,8 @@ def messages(kind):
 @pytest.mark.parametrize("channel", ["", 'contactor = "k1"'], ids=["direct", "contactor"])
 @pytest.mark.parametrize("ohm", [2, 4, 8, 30])
 def test_a_bad_contact_trips_early(ohm, channel, supply):
-    result = charge("cccv", f"bad-contact:{ohm}", pack=LFP + AT_REST, channel=channel, supply=supply)
+    fault = f"bad-contact:{ohm}"
+    result = charge("cccv", fault, pack=LFP + AT_REST, channel=channel, supply=supply)
     assert_ends(result, "tripped", "bad-contact: ")
     assert result["duration_s"] < 8 and "fire" in result["reason"]
 
@@ -116,7 +117,8 @@ def test_max_pause_waits_with_the_output_off_and_the_step_held():
     assert_ends(result, "completed")
     assert query("SELECT DISTINCT mode FROM readings WHERE t_s BETWEEN 20.3 AND 21.9") == [("off",)]
     assert result["charge_ah"] == pytest.approx(10 / 60, rel=0.02)
-    assert_ends(charge(STEADY, "bms-zero-limit@20+6", pack=pack, channel=CAN), "tripped", "bms-stop")
+    result = charge(STEADY, "bms-zero-limit@20+6", pack=pack, channel=CAN)
+    assert_ends(result, "tripped", "bms-stop")
     result = charge(STEADY, "bms-zero-limit@20+2", pack=LFP + BMS, channel=CAN)
     assert_ends(result, "tripped", "bms-stop")
     assert "max_pause" in result["reason"]

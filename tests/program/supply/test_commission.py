@@ -50,8 +50,8 @@ def test_every_variant_of_a_sound_unit_passes(emulate, model):
     tests = []
     for variant in range(int(re.findall(r"\d+", refusal)[-1]) + 1):
         supplies = f'psu = {{ {keys}, port = "./psu{variant}" }}'
-        station = f'return {{ supplies = {{ {supplies} }}, channels = {{ a = {{ supply = "psu" }} }} }}'
-        write(f"{variant}.lua", station)
+        channels = 'channels = { a = { supply = "psu" } }'
+        write(f"{variant}.lua", f"return {{ supplies = {{ {supplies} }}, {channels} }}")
         emulator = emulate(model, f"./psu{variant}", "--json", *protocol, "--variant", variant)
         command = [PROGRAM, *COMMAND[:-1], f"{variant}.lua", "--yes"]
         tests.append((emulator, subprocess.Popen(command, stdout=subprocess.PIPE, text=True)))
