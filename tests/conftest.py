@@ -116,6 +116,15 @@ def emulate():
         yield start
 
 
+@pytest.fixture
+def rack():
+    """Mock supplies on ptys that can be unplugged, and the controllers on them."""
+    from mock_genesys import Rack  # which needs this module
+
+    with Rack() as rack:
+        yield rack
+
+
 class Controller(subprocess.Popen):
     """`chargehand run`, as a shell starts a job. By default its messages go to a file."""
 

@@ -7,17 +7,11 @@ import pathlib
 
 import pytest
 from conftest import chargehand, query, status_of, wait_until
-from mock_genesys import Rack, Unit, genesys, lines_of, may_be_live, session_of
+from mock_genesys import Unit, genesys, lines_of, may_be_live, session_of
 from station import channel, command, until
 
 HOOKS = """on_alert = 'echo $CHARGEHAND_ALERT $CHARGEHAND_CHANNEL >> alerts',
            on_end = 'echo $CHARGEHAND_OUTCOME >> ends'"""
-
-
-@pytest.fixture
-def rack():
-    with Rack() as rack:
-        yield rack
 
 
 def live_over_http(rack):

@@ -11,12 +11,6 @@ from served import Served
 from station import channel, write
 
 
-@pytest.fixture
-def rack():
-    with Rack() as rack:
-        yield rack
-
-
 def assert_estop_is_unconfirmed():
     result = chargehand("estop", "--json", status=2)
     assert json.loads(result.stdout)["refusal"] == "unconfirmed"

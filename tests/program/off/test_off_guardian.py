@@ -5,15 +5,9 @@ import subprocess
 
 import pytest
 from conftest import PROGRAM, status_of, wait_until
-from mock_genesys import Rack, genesys, lines_of, may_be_live, off_results, session_of
+from mock_genesys import genesys, lines_of, may_be_live, off_results, session_of
 
 ON_END = "on_end = 'echo $CHARGEHAND_CHANNEL $CHARGEHAND_OUTCOME >> ends'"
-
-
-@pytest.fixture
-def rack():
-    with Rack() as rack:
-        yield rack
 
 
 def test_it_does_not_believe_off_while_the_ammeter_shows_a_current(rack):

@@ -4,7 +4,7 @@ import time
 
 import pytest
 from conftest import status_of, wait_until
-from mock_genesys import Rack, Unit, genesys, may_be_live, off_results, session_of
+from mock_genesys import Unit, genesys, may_be_live, off_results, session_of
 from station import write
 
 # Both currents are above what `Rack.charge` waits for.
@@ -14,12 +14,6 @@ for turn = 1, 10000 do
   wait(0.2)
   set { current = 5 + turn % 2 }
 end"""
-
-
-@pytest.fixture
-def rack():
-    with Rack() as rack:
-        yield rack
 
 
 def unplug_all(rack):

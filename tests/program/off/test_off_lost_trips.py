@@ -8,18 +8,12 @@ import time
 
 import pytest
 from conftest import chargehand, query, status_of, wait_until
-from mock_genesys import Rack, may_be_live, session_of
+from mock_genesys import may_be_live, session_of
 from station import channel, command, start, until_state, write
 
 RESISTOR = """return {
   chemistry = "none", max_voltage = 24, max_current = 10, profile = "steady.lua",
 }"""
-
-
-@pytest.fixture
-def rack():
-    with Rack() as rack:
-        yield rack
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import tty
 
 import pytest
 from conftest import chargehand, query, status_of, wait_until
-from mock_genesys import Rack, Unit, genesys, off_results, session_of
+from mock_genesys import Unit, genesys, off_results, session_of
 from station import PACK, command, write
 
 HPX = 'driver = "hpx", hardened = true'
@@ -19,12 +19,6 @@ OTHER_PROTOCOLS = {
     "scpi": ("HPA1K5-24", ["--hardened", "--protocol", "scpi"], f'{HPX}, protocol = "scpi"'),
     "ae": ("LV30-25", [], 'driver = "ae"'),
 }
-
-
-@pytest.fixture
-def rack():
-    with Rack() as rack:
-        yield rack
 
 
 def wait_for_new_readings(channels):

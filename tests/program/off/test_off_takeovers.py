@@ -5,17 +5,11 @@ import time
 
 import pytest
 from conftest import chargehand, status_of, wait_until
-from mock_genesys import Rack, Unit, genesys, lines_of, may_be_live, session_of
+from mock_genesys import Unit, genesys, lines_of, may_be_live, session_of
 from served import Served
 from station import write
 
 PARALLEL = 'a = { supply = { "x", "y" } }'
-
-
-@pytest.fixture
-def rack():
-    with Rack() as rack:
-        yield rack
 
 
 def test_a_supply_that_is_taken_out_of_the_station_file_is_not_forgotten(rack):
