@@ -81,11 +81,11 @@ static double expected_current(struct presence *presence, const struct presence_
         presence->cliff_top_a = presence->latest_a;
         if (input->time - presence->latest_time <= SMEAR)
             presence->cliff_top_a = fmax(presence->latest_a, presence->earlier_a);
-        if (is_blanked(presence) && is_at_ceiling(input))
-            presence->cliff_top_a = 0;
+        if (is_at_ceiling(input))
+            presence->cliff_top_a =
+                is_blanked(presence) ? 0 : presence->cliff_top_a - presence->load_a;
     }
-    return fmin(presence->cliff_top_a, input->set_current_a) -
-           (is_at_ceiling(input) ? presence->load_a : 0);
+    return fmin(presence->cliff_top_a, input->set_current_a);
 }
 
 // A pack that was tapering follows small moves of its setpoint, as in a compensated float, with a
@@ -112,9 +112,9 @@ struct finding presence_judge_on(struct presence *presence, const struct presenc
     const bool idle = !flowing && at_ceiling;
     const bool held = presence_holds_voltage(presence, input);
     // Some ammeters drop to zero from as much as 1 % of their range, so a cliff starts above twice
-    // that. Once seen, it stands unless we ask for a current that such a meter would not show.
-    const bool fell = expected_a > (presence->absence.holds ? 1 : 2) *
-                                       tolerance_gone_a(rated_current(input->ratings)) &&
+    // that.
+    const double gone_a = tolerance_gone_a(rated_current(input->ratings));
+    const bool fell = presence->cliff_top_a > 2 * gone_a && expected_a > gone_a &&
                       current_a < fmax(cliff_share * expected_a, noise_a);
     const bool rose =
         idle && (presence->behind_diode ? is_current_due(presence, input)

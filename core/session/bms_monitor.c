@@ -2,13 +2,16 @@
 
 #include "core/base/text.h"
 #include "core/interface/bms.h"
+#include "core/output/switch_off.h"
 #include "core/output/targets.h"
 #include "core/safety/tolerance.h"
 
 // For a BMS that has not allowed a charge yet.
 #define PERMIT_WAIT SECONDS(60)
-// From off until both the supply and the BMS have measured the pack at rest.
-#define REST_TIME SECONDS(2)
+// A value of the BMS's may be this old, and so from a higher current.
+#define REPORT_TIME SECONDS(2)
+// From a stop until both the supply and the BMS have measured the pack at rest.
+#define REST_TIME SECONDS(3)
 // For a BMS, which reports about once a second, to catch up with the supply.
 #define CATCH_UP_TIME SECONDS(5)
 
@@ -34,7 +37,15 @@ void bms_monitor_complete_sample(struct bms_monitor *monitor, struct sample *sam
     const struct bms_values *values = values_of(monitor);
     const nanos now = clock_now(monitor->setup->clock);
     monitor->pack = (struct pack_reading){sample->voltage_v, sample->current_a};
-    monitor->is_off = sample->mode == MODE_OFF;
+    const struct output_state *output = output_state(monitor->output);
+    debounce_lasted(
+        &monitor->rest,
+        switch_off_is_shown(&output->reading, &output->identity.ratings.ranges[SETPOINT_CURRENT]),
+        now, 0);
+    if (sample->current_a >= monitor->recent_a || now - monitor->recent_at > REPORT_TIME) {
+        monitor->recent_a = sample->current_a;
+        monitor->recent_at = now;
+    }
     for (int role = 0; role < BMS_ROLE_COUNT; role++)
         sample->bms[role] = bms_fresh_value(values, (enum bms_role)role, now);
     if (!isnan(sample->bms[BMS_CELL_VOLTAGE]))
@@ -71,7 +82,7 @@ static void log_leads(struct bms_monitor *monitor)
 
 void bms_monitor_note_charging(struct bms_monitor *monitor)
 {
-    monitor->charging = (struct pack_reading){fullest_v(monitor), monitor->pack.current_a};
+    monitor->charging = (struct pack_reading){fullest_v(monitor), monitor->recent_a};
     log_leads(monitor);
 }
 
@@ -92,9 +103,19 @@ struct finding bms_monitor_judge(struct bms_monitor *monitor, nanos now)
 
 bool bms_monitor_rests_full(const struct bms_monitor *monitor)
 {
-    const struct pack_reading rest = {monitor->is_off ? fullest_v(monitor) : NAN, 0};
-    return bms_rules_is_full(limits_of(monitor), values_of(monitor), rest,
-                             !isnan(monitor->charging.current_a));
+    const bool has_charged = !isnan(monitor->charging.current_a);
+    const nanos rested = clock_now(monitor->setup->clock) - monitor->rest.since;
+    if (!monitor->rest.holds || (has_charged && rested < REPORT_TIME))
+        return false;
+    struct bms_values values = *values_of(monitor);
+    for (int role = BMS_VOLTAGE; has_charged && role < BMS_ROLE_COUNT; role++)
+        if (values.roles[role].time < monitor->rest.since)
+            values.roles[role].value = NAN;
+    // A part of what the current added to the voltage lasts for minutes.
+    const struct pack_reading rest = {
+        bms_rules_fullest_v(limits_of(monitor), &values, monitor->pack.voltage_v),
+        has_charged ? monitor->charging.current_a / 10 : 0};
+    return bms_rules_is_full(limits_of(monitor), &values, rest, has_charged);
 }
 
 // A voltage limit that lets no more current in is a stop too.
@@ -112,7 +133,7 @@ static bool is_stalled(const struct bms_monitor *monitor)
 // The latest reading under charge, with the cell that the BMS reported as it said stop.
 static struct pack_reading last_charging(const struct bms_monitor *monitor)
 {
-    const double voltage_v = monitor->is_off
+    const double voltage_v = monitor->rest.holds
                                  ? NAN
                                  : bms_rules_fullest_v(limits_of(monitor), values_of(monitor),
                                                        monitor->charging.voltage_v);
@@ -149,7 +170,7 @@ enum bms_verdict bms_monitor_heed(struct bms_monitor *monitor, bool is_wanted, n
         monitor->charging = last_charging(monitor);
     const nanos lasted = now - monitor->stop.since;
     if (bms_rules_is_full(limits_of(monitor), values_of(monitor), monitor->charging, true) ||
-        (lasted >= REST_TIME && may_rest_full(monitor) && bms_monitor_rests_full(monitor)))
+        (lasted >= REPORT_TIME && may_rest_full(monitor) && bms_monitor_rests_full(monitor)))
         return BMS_VERDICT_FULL;
     return lasted < bms_monitor_patience(monitor) ? BMS_VERDICT_WAIT : BMS_VERDICT_STOPPED;
 }

@@ -14,8 +14,10 @@ struct bms_monitor {
     struct output *output; // the charging one
     struct bms_memory memory;
     struct throttle throttles[BMS_ROLE_COUNT];
-    struct pack_reading pack;     // the latest
-    bool is_off;                  // at that reading
+    struct pack_reading pack; // the latest
+    struct debounce rest;     // with the output off
+    double recent_a;          // the highest current of late
+    nanos recent_at;
     struct pack_reading charging; // the latest under charge, by bms_rules_fullest_v(); NaN before
     struct debounce stalled;      // at a voltage limit that is too low
     struct debounce stop;         // while the output is wanted

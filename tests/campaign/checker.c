@@ -42,6 +42,8 @@ void checker_init(struct checker *checker, const struct trial *trial)
                                 .harmed_at = NEVER,
                                 .has_only_probed = trial->wiring == DIODE || trial->wake,
                                 .deaf_at = -NEVER,
+                                .meddled_at = -NEVER,
+                                .now.lowered_at = -NEVER,
                                 .troubled_at = -NEVER,
                                 .disconnected_at = NEVER,
                                 .peak_a = 0.002 * trial->pair->rated_a};
@@ -202,14 +204,24 @@ static void follow_leads(struct checker *checker, const struct scene *before)
     const struct trial *trial = checker->now.trial;
     const struct scene *scene = &checker->now.scene;
     const double measurable_a = 0.011 * trial->pair->rated_a;
+    if (scene->is_meddled)
+        checker->meddled_at = scene->time;
+    if (scene->drive.voltage_v < before->drive.voltage_v)
+        checker->now.lowered_at = scene->time;
     if (before->output.current_a < measurable_a)
         checker->idle_at = scene->time;
     if (!scene->flaws.disconnected && !scene->flaws.dead) {
         const bool is_seen =
             scene->time - checker->idle_at > reading_time(checker, checker->idle_at);
-        checker->now.cut_off_a = is_seen ? scene->output.current_a - scene->flaws.load_a : 0;
-    } else if (!scene->drive.on) {
-        checker->now.cut_off_a = 0;
+        const double current_a = is_seen ? scene->output.current_a - scene->flaws.load_a : 0;
+        // No reading may yet have shown what another fault has just done to the current.
+        const bool is_new =
+            scene->time - checker->meddled_at <= reading_time(checker, checker->meddled_at);
+        checker->now.cut_off_a = is_new ? fmin(checker->now.cut_off_a, current_a) : current_a;
+    } else if (!scene->drive.on || (scene->flaws.disconnected &&
+                                    scene->time - checker->now.lowered_at <
+                                        MILLISECONDS(500) + reading_time(checker, scene->time))) {
+        checker->now.cut_off_a = 0; // a lower voltage setpoint stops the current just as suddenly
     }
     // Behind a diode, nothing can tell that a pack which takes no current has gone.
     const bool is_missed =
@@ -241,7 +253,8 @@ static void follow_charge(struct checker *checker, const struct scene *before)
              (before->flaws.deadband_a > 0 ? before->flaws.current_offset_a : 0)) *
             span_h;
     else
-        *unseen_ah += scene->pack.charge_ah - before->pack.charge_ah;
+        *unseen_ah += scene->pack.charge_ah - before->pack.charge_ah +
+                      (before->drive.on ? before->flaws.current_offset_a * span_h : 0);
     if (before->output.current_a < 0.0005 * checker->now.trial->pair->rated_a) // its resolution
         *unseen_ah += before->output.current_a * span_h;
     // In the pre-start checks, readings are far apart.

@@ -30,6 +30,7 @@ struct checker {
     nanos deaf_at;   // when the link was last so; -NEVER if it has not been
     nanos troubled_at;
     nanos disconnected_at;
+    nanos meddled_at;
     nanos last_on_at;
     double last_on_a; // the current that was driven then
     nanos switched_at;

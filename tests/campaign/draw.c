@@ -157,12 +157,20 @@ static bool has_fault(const struct trial *trial, const char *name)
     return false;
 }
 
-// A load that may come and go widens the drop that a sound pack may show.
+// docs/safety.md says that a load, which may come and go, can hide these.
+static bool is_hidden_by_load(const struct trial *trial, const char *name)
+{
+    const bool is_unseen = trial->wiring == DIODE && (strcmp(name, "pack-disconnected") == 0 ||
+                                                      strcmp(name, "no-current") == 0);
+    return is_unseen || hazard_find(name)->traits & NEEDS_VOLTAGE;
+}
+
 static bool is_masked(const struct trial *trial, const struct hazard *hazard)
 {
-    if (hazard == hazard_find("load"))
-        return has_fault(trial, "bad-contact") || has_fault(trial, "polyfuse");
-    return hazard->traits & NEEDS_VOLTAGE && trial->has_load;
+    for (size_t i = 0; hazard == hazard_find("load") && i < trial->fault_count; i++)
+        if (is_hidden_by_load(trial, trial->faults[i].name))
+            return true;
+    return trial->has_load && is_hidden_by_load(trial, hazard->name);
 }
 
 static const struct hazard *draw_hazard(const struct trial *trial, struct random *random)
@@ -207,6 +215,10 @@ static void fit_fault(struct trial *trial, struct trial_fault *fault, struct ran
             fmin(trial->goal.voltage_v, 0.97 * trial->series * trial->chemistry->charge_v);
         trial->goal.least_soc -= 0.15;
         trial->soc = fmin(trial->soc, 0.7);
+    } else if (strcmp(name, "long-leads") == 0) {
+        trial->goal.least_soc -= 0.1; // the cutoff current comes that much sooner
+    } else if (strcmp(name, "meter-deadband") == 0 && trial->wiring == DIODE) {
+        trial->soc = fmin(trial->soc, 0.88); // or nothing would show that the pack is there
     } else if (strcmp(name, "asleep") == 0) {
         trial->soc = fmin(trial->soc, 0.96);
         trial->wake = true;

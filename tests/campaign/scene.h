@@ -37,6 +37,7 @@ struct situation {
     struct scene scene;
     struct meddling meddling;
     bool was_settled;  // when it was last switched, it had been left alone for its time to obey
+    nanos lowered_at;  // the voltage setpoint
     nanos paused_for;  // by the BMS, which does not count towards max_time
     double unseen_ah;  // how far the supply's meter may have misled a count of the charge
     double unheated_c; // the pack's temperature before it began to heat itself
