@@ -43,6 +43,7 @@ struct supply_request {
     bool fail_fast; // a lost or corrupt reply is retried only if the one before it was sound
     bool searches;  // a unit that is not on its port any more is looked for on the station's others
     bool thorough;  // a poll reads back every setpoint; otherwise the slower ones take turns
+    bool for_pack;  // preparing also lifts the unit's slew limits, which another load may need
     enum setpoint setpoint;
     double value;
     const char *name; // of a register; these two last until the answer
@@ -55,6 +56,7 @@ struct supply_identity {
     char firmware[NAME_SIZE];
     char outputs[NAME_SIZE]; // "A,B", when it is refused for not naming one of a unit's several
     struct ratings ratings;
+    double derated_power_w; // the most that it gives on its present mains; 0 if that is its rating
 };
 
 // What tells one unit from another. All is empty while it has never been identified.

@@ -53,6 +53,7 @@ void output_report_cap(const struct output_state *state, bool is_on, struct cap_
         {"the BMS's current limit", state->caps.bms_current_a, requested_a, "A"},
         {"the station's power budget", target_budget_current(state), requested_a, "A"},
         {"the supply's rating", rating->supported ? rating->highest : INFINITY, requested_a, "A"},
+        {"the supply's power limit on low mains", target_derated_current(state), requested_a, "A"},
         {"the BMS's voltage limit", state->caps.bms_voltage_v, state->requested[SETPOINT_VOLTAGE],
          "V"},
     };

@@ -7,6 +7,7 @@
 #include "core/base/text.h"
 #include "core/output/parallel_sharing.h"
 #include "core/output/prestart.h"
+#include "core/safety/tolerance.h"
 
 // Members are read one after another, so a moving voltage may differ between them for a while.
 #define DISAGREEMENT_BEFORE_TRIP SECONDS(3)
@@ -121,6 +122,20 @@ static bool refuse_unless_alike(struct parallel *parallel, const struct member *
                        member->identity.model, flaw);
 }
 
+// The total at which the first member reaches its power limit; 0 if none is derated.
+static double derated_power(const struct parallel *parallel)
+{
+    const double total_a = rated_current(&parallel->identity.ratings);
+    double least_w = INFINITY;
+    for (size_t i = 0; i < parallel->count; i++) {
+        const struct supply_identity *identity = &parallel->members[i].identity;
+        if (identity->derated_power_w > 0)
+            least_w = fmin(least_w,
+                           identity->derated_power_w * total_a / rated_current(&identity->ratings));
+    }
+    return isfinite(least_w) ? least_w : 0;
+}
+
 static void conclude_identity(struct parallel *parallel)
 {
     struct member *const end = parallel->members + parallel->count;
@@ -140,6 +155,7 @@ static void conclude_identity(struct parallel *parallel)
         prestart_log_identity(&parallel->setup, name_of(member), &member->identity);
     }
     parallel->identity.ratings = sharing_ratings(parallel->units, parallel->count);
+    parallel->identity.derated_power_w = derated_power(parallel);
     parallel->answer.identity = &parallel->identity;
 }
 

@@ -31,12 +31,13 @@ bool prestart_request(const struct output_state *state, enum prestart_stage stag
     case PRESTART_SET_VOLTAGE:
         return set(state, SETPOINT_VOLTAGE, target_value(state, SETPOINT_VOLTAGE), request);
     case PRESTART_SET_UVL:
-        return set(state, SETPOINT_UVL, gate_uvl(&state->supervisor), request);
+        return set(state, SETPOINT_UVL, target_value(state, SETPOINT_UVL), request);
     case PRESTART_SET_CURRENT:
         return set(state, SETPOINT_CURRENT, target_value(state, SETPOINT_CURRENT), request);
     default:
         *request = (struct supply_request){.operation = operations[stage],
-                                           .thorough = stage == PRESTART_VERIFY};
+                                           .thorough = stage == PRESTART_VERIFY,
+                                           .for_pack = state->setup.limits->battery};
         return true;
     }
 }

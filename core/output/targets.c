@@ -8,6 +8,8 @@
 
 // A voltage may read back higher than it was set, by this share.
 #define READ_BACK_SHARE 0.002
+// A Genesys holds its UVL to about 95 % of the voltage setpoint, whichever of them is written.
+#define HIGHEST_UVL_SHARE 0.94
 
 static double within_gate(const struct supervisor *supervisor, enum setpoint setpoint, double value)
 {
@@ -30,9 +32,26 @@ double target_budget_current(const struct output_state *state)
     return state->caps.power_w / fmax(target_voltage(state), 1e-3);
 }
 
+double target_derated_current(const struct output_state *state)
+{
+    const double power_w = state->identity.derated_power_w;
+    return power_w > 0 ? power_w / fmax(target_voltage(state), 1e-3) : INFINITY;
+}
+
+// Where it has to make room, it does so at once for every voltage that may be asked for.
+static double target_uvl(const struct output_state *state)
+{
+    const double uvl_v = gate_uvl(&state->supervisor);
+    const bool has_room = uvl_v <= HIGHEST_UVL_SHARE * target_voltage(state);
+    return within_gate(&state->supervisor, SETPOINT_UVL,
+                       has_room ? uvl_v : HIGHEST_UVL_SHARE * uvl_v);
+}
+
 double target_value(const struct output_state *state, enum setpoint setpoint)
 {
     const struct supervisor *supervisor = &state->supervisor;
+    if (setpoint == SETPOINT_UVL)
+        return target_uvl(state);
     double value = state->requested[setpoint];
     if (isnan(value) || !supervisor->ratings.ranges[setpoint].supported)
         return NAN;
@@ -40,6 +59,7 @@ double target_value(const struct output_state *state, enum setpoint setpoint)
         return target_voltage(state);
     if (setpoint == SETPOINT_CURRENT) {
         value = fmin(value, fmin(state->caps.bms_current_a, target_budget_current(state)));
+        value = fmin(value, target_derated_current(state));
         if (supervisor->limits.battery && state->delivery != DELIVERY_STARTED)
             value = fmin(value, gate_starting_current(supervisor));
     }
@@ -52,6 +72,8 @@ enum setpoint target_next_change(const struct output_state *state)
     static const enum setpoint order[] = {SETPOINT_VOLTAGE_SLEW,     SETPOINT_CURRENT_SLEW,
                                           SETPOINT_WOBBLE_FREQUENCY, SETPOINT_WOBBLE_DEPTH,
                                           SETPOINT_VOLTAGE,          SETPOINT_CURRENT};
+    if (state->sent[SETPOINT_UVL] > 0 && target_uvl(state) < state->sent[SETPOINT_UVL])
+        return SETPOINT_UVL;
     enum setpoint rising = SETPOINT_COUNT;
     for (size_t i = 0; i < sizeof order / sizeof *order; i++) {
         const enum setpoint setpoint = order[i];

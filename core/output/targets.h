@@ -10,6 +10,8 @@ double target_value(const struct output_state *state, enum setpoint setpoint);
 enum setpoint target_next_change(const struct output_state *state);
 // The current that the power cap allows.
 double target_budget_current(const struct output_state *state);
+// The most that a supply on low mains can give at the voltage setpoint; otherwise infinite.
+double target_derated_current(const struct output_state *state);
 // Whether no setpoint that the supply may hold now could deliver more than the power cap.
 bool target_keeps_power_cap(const struct output_state *state);
 // Where a ramp starts from: the setpoint if the output is holding it, or else what is measured.

@@ -31,7 +31,10 @@ static enum reply_status decode_label(struct job *job, const struct frame *reply
     char *label = job->row->code == AE_SYSTYPE  ? identity->model
                   : job->row->code == AE_SERIAL ? identity->serial
                                                 : identity->firmware;
-    return decode_text(job, reply, label, NAME_SIZE);
+    const enum reply_status status = decode_text(job, reply, label, NAME_SIZE);
+    if (!identity->model[0]) // without one, the bus would not check who answers
+        TEXT_COPY(identity->model, "AE supply");
+    return status;
 }
 
 static enum reply_status decode_modules(struct job *job, const struct frame *reply)

@@ -12,7 +12,7 @@ enum {
     R = REGISTER_READ,
     W = REGISTER_WRITE,
     RW = R | W,
-    MOST_TURNS = 10 // with a unit that is busy
+    MOST_TURNS = 50 // with a unit that is busy, for which the manual gives no time
 };
 
 enum scope {
@@ -174,6 +174,11 @@ enum reply_status ae_forgive(struct job *job, enum reply_status result)
         return result;
     job->answer.problem.text[0] = '\0';
     return REPLY_NEXT;
+}
+
+enum reply_status ae_decode_anyway(struct job *job, const struct frame *reply)
+{
+    return ae_forgive(job, ae_decode_done(job, reply));
 }
 
 enum encode ae_encode_demand(struct job *job, struct request *request)

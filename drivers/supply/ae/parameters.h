@@ -47,7 +47,16 @@ enum {
     AE_FAULT_INTERNAL = 1 << 5,
     AE_FAULT_TEMPERATURE = 1 << 8,
     AE_FAULT_CURRENT = 1 << 12,
-    AE_FAULT_VOLTAGE = 1 << 13
+    AE_FAULT_VOLTAGE = 1 << 13,
+    AE_EVERY_FAULT = AE_FAULT_INTERLOCK | AE_FAULT_INPUT | AE_FAULT_INTERNAL |
+                     AE_FAULT_TEMPERATURE | AE_FAULT_CURRENT | AE_FAULT_VOLTAGE
+};
+
+// A demand as we asked for it, and as the unit holds it after its own rounding. Both are
+// magnitudes.
+struct ae_demand {
+    double asked;
+    double held;
 };
 
 struct ae {
@@ -57,11 +66,17 @@ struct ae {
     bool negative_current; // its current demand is, whatever its voltage
     bool switched_off;     // by us, and not on since
     unsigned polls;
+    struct ae_demand demands[SETPOINT_COUNT];
+    const char *warning; // about what preparing could not change, or NULL
 
     // Of the job in hand.
     double first_limit;
     uint32_t flags;
     bool disable_refused;
+    double standing_slew;
+    double next_slew;  // to be tried
+    double lowered_by; // the demand that is being written, below what was asked
+    bool is_written;   // so it is read back next
 
     // Of the exchange in hand.
     enum ae_parameter parameter;
@@ -90,6 +105,7 @@ extern const enum ae_parameter ae_demands[SETPOINT_COUNT];
 enum encode ae_encode_row(struct job *job, struct request *request);
 enum encode ae_encode_demand(struct job *job, struct request *request);
 enum reply_status ae_decode_done(struct job *job, const struct frame *reply);
+enum reply_status ae_decode_anyway(struct job *job, const struct frame *reply); // even if refused
 
 const struct register_info *ae_register_at(size_t index);
 extern const struct exchange ae_get[];

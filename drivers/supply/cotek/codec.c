@@ -57,7 +57,8 @@ void cotek_open_reply(const struct frame *frame, struct cotek_reply *reply)
         return;
     while (start < end && isspace(*start))
         start++;
-    while (end > start && isspace(end[-1]))
+    // Text may come with the padding of its register.
+    while (end > start && (isspace(end[-1]) || end[-1] == 0 || end[-1] == 0xFF))
         end--;
     for (const uint8_t *at = start; at < end; at++)
         if (*at < ' ' || *at > '~')
@@ -89,8 +90,9 @@ bool cotek_parse_ratings(const char *text, long *voltage_counts, long *current_c
     if (!take_value(&text, 'V', voltage_counts))
         return false;
     const size_t gap = strspn(text, " ,/");
+    const bool is_apart = gap > 0 || text[-1] == 'V';
     text += gap;
-    return gap > 0 && take_value(&text, 'A', current_counts) && !*text;
+    return is_apart && take_value(&text, 'A', current_counts) && !*text;
 }
 
 bool cotek_parse_bits(const char *text, long *bits)
@@ -98,6 +100,14 @@ bool cotek_parse_bits(const char *text, long *bits)
     if (!isxdigit((unsigned char)text[0]) || !isxdigit((unsigned char)text[1]) || text[2])
         return false;
     *bits = strtol(text, NULL, 16);
+    return true;
+}
+
+bool cotek_parse_switch(const char *text, long *bits)
+{
+    if (text[0] < '0' || text[0] > '3' || text[1])
+        return false;
+    *bits = text[0] - '0';
     return true;
 }
 

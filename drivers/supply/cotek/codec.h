@@ -34,4 +34,5 @@ bool cotek_parse_value(const char *text, char unit, long *counts);
 bool cotek_parse_ratings(const char *text, long *voltage_counts, long *current_counts);
 bool cotek_parse_bits(const char *text, long *bits);
 // A whole number, which may have a fraction or a unit after it, as a temperature does.
+bool cotek_parse_switch(const char *text, long *bits); // the reply to POWER 2
 bool cotek_parse_whole(const char *text, long *number);

@@ -33,6 +33,7 @@ static const unsigned item_spans[COTEK_ITEM_COUNT] = {
     [COTEK_CURRENT] = SPAN(COTEK_AT_CURRENT, WORD_SIZE),
     [COTEK_FAULTS] = SPAN(COTEK_AT_FAULTS, 1),
     [COTEK_STATUS] = SPAN(COTEK_AT_STATUS, 1),
+    [COTEK_SWITCH] = SPAN(COTEK_AT_CONTROL, 1),
 };
 
 static unsigned size_of(unsigned span)
@@ -146,13 +147,24 @@ static enum encode encode_item(struct job *job, struct request *request)
                                              : ENCODE_SKIP;
 }
 
+// The power bit counts only in remote mode (section 5-4).
+static long switch_bits(long control)
+{
+    if (!(control & CONTROL_REMOTE))
+        return 0;
+    return COTEK_SWITCH_REMOTE | (control & CONTROL_POWER ? COTEK_SWITCH_ON : 0);
+}
+
 static enum reply_status decode_item(struct job *job, const struct frame *reply)
 {
     const unsigned span = item_spans[job->row->code];
     const enum reply_status status = decode_span(job, reply, span);
     if (status != REPLY_NEXT)
         return status;
-    return cotek_take(job, job->row->code, word_at(job, 0), job->turn / size_of(span));
+    const long word = word_at(job, 0);
+    return cotek_take(job, job->row->code,
+                      job->row->code == COTEK_SWITCH ? switch_bits(word) : word,
+                      job->turn / size_of(span));
 }
 
 // The row's code says whether it switches on.
@@ -295,12 +307,14 @@ static const struct exchange identify[] = {
     {encode_read, decode_label, NULL, SPAN(COTEK_AT_MODEL, LABEL_SIZE)},
     {encode_read, decode_label, NULL, SPAN(COTEK_AT_REVISION, REVISION_SIZE)},
     {encode_read, decode_label, NULL, SPAN(COTEK_AT_SERIAL, LABEL_SIZE)},
+    {.encode = cotek_name_model},
     {0},
 };
 
 static const struct exchange prepare[] = {
     {encode_switch, decode_written, NULL, false},
     ITEM(COTEK_STATUS),
+    ITEM(COTEK_SWITCH),
     {cotek_require_remote, NULL, NULL, 0},
     {0},
 };
@@ -316,6 +330,7 @@ static const struct exchange set[] = {
 
 static const struct exchange on[] = {
     ITEM(COTEK_STATUS),
+    ITEM(COTEK_SWITCH),
     {cotek_require_remote, NULL, NULL, 0},
     ITEM(COTEK_SET_VOLTAGE),
     ITEM(COTEK_SET_CURRENT),
@@ -326,13 +341,8 @@ static const struct exchange on[] = {
 
 // The faults come last, so that a current that has vanished comes with its reason.
 static const struct exchange poll_unit[] = {
-    ITEM(COTEK_SET_VOLTAGE),
-    ITEM(COTEK_SET_CURRENT),
-    ITEM(COTEK_VOLTAGE),
-    ITEM(COTEK_CURRENT),
-    ITEM(COTEK_STATUS),
-    ITEM(COTEK_FAULTS),
-    {0},
+    ITEM(COTEK_SET_VOLTAGE), ITEM(COTEK_SET_CURRENT), ITEM(COTEK_VOLTAGE), ITEM(COTEK_CURRENT),
+    ITEM(COTEK_STATUS),      ITEM(COTEK_SWITCH),      ITEM(COTEK_FAULTS),  {0},
 };
 
 // There is no SUPPLY_OFF_ALL, since the other seven addresses are also those of EEPROMs.
@@ -345,8 +355,8 @@ const struct protocol cotek_i2c = {
     .highest_address = 7,
     .turnaround = MICROSECONDS(200),
     .reply_timeout = MILLISECONDS(100),
-    .poll_exchanges = 8,
-    .poll_bytes = 8 * 4,
+    .poll_exchanges = 9,
+    .poll_bytes = 9 * 4,
     .state_size = sizeof(struct cotek),
     .operations =
         {

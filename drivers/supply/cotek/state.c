@@ -2,12 +2,15 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/base/decimal.h"
 #include "core/base/memory.h"
+#include "core/base/text.h"
 #include "drivers/supply/cotek/registers.h"
 
 enum {
+    STATUS_INHIBITED = 0x03, // by the input or by command
     STATUS_POWER = 0x10,
     STATUS_REMOTE = 0x80,
     MOST_COUNTS = 0xFFFF,
@@ -52,10 +55,44 @@ enum reply_status cotek_take_ratings(struct job *job, long voltage_counts, long 
     return REPLY_NEXT;
 }
 
+enum encode cotek_name_model(struct job *job, struct request *request)
+{
+    (void)request;
+    const struct setpoint_range *ranges = job->identity.ratings.ranges;
+    if (!job->identity.model[0])
+        TEXT_FORMAT(job->identity.model, "Cotek %g V %g A", ranges[SETPOINT_VOLTAGE].highest,
+                    ranges[SETPOINT_CURRENT].highest);
+    return ENCODE_SKIP;
+}
+
+// POWER 2 tells the state of the output. The control register on I²C tells only what was commanded.
+static bool switch_tells_state(const struct job *job)
+{
+    return strcmp(job->config->protocol, "i2c") != 0;
+}
+
+// While such a unit charges, POWER 2 takes the place of status 1. Off is confirmed with both.
+static bool skips_status(const struct job *job)
+{
+    const struct cotek *cotek = job->state;
+    return cotek->is_terse && cotek->on && switch_tells_state(job);
+}
+
+// The manual's own example of status 1 is 02, with neither the power nor the remote bit (8-2-14).
+// So a clear bit alone proves nothing.
+static bool is_conclusive(long status)
+{
+    return status & STATUS_REMOTE && status & (STATUS_POWER | STATUS_INHIBITED);
+}
+
 bool cotek_is_due(const struct job *job, enum cotek_item item)
 {
     const struct cotek *cotek = job->state;
     const struct supply_request *request = &job->request;
+    if (item == COTEK_STATUS)
+        return !skips_status(job);
+    if (item == COTEK_SWITCH)
+        return skips_status(job) || !is_conclusive(cotek->believed[COTEK_STATUS].counts);
     if (item >= COTEK_SETPOINT_COUNT || request->operation != SUPPLY_POLL || request->thorough)
         return true;
     return !request->urgent && cotek->polls % COTEK_SETPOINT_COUNT == item;
@@ -85,6 +122,19 @@ static void report_conditions(struct reading *reading, unsigned bits)
             *(conditions[i].is_warning ? &reading->warning : &reading->fault) = conditions[i].name;
 }
 
+static void believe_switch(struct job *job, long bits)
+{
+    struct cotek *cotek = job->state;
+    const long status = skips_status(job) ? 0 : cotek->believed[COTEK_STATUS].counts;
+    cotek->is_remote = bits & COTEK_SWITCH_REMOTE || status & STATUS_REMOTE;
+    cotek->tells_switch = true;
+    cotek->is_terse |= cotek->is_remote && !(status & STATUS_REMOTE);
+    if (bits & COTEK_SWITCH_ON)
+        job->answer.reading.mode = MODE_ON;
+    else if (switch_tells_state(job) && !(status & STATUS_POWER))
+        job->answer.reading.mode = MODE_OFF;
+}
+
 static void believe(struct job *job, enum cotek_item item, long counts)
 {
     struct cotek *cotek = job->state;
@@ -99,14 +149,22 @@ static void believe(struct job *job, enum cotek_item item, long counts)
         reading->current_a = cotek_units(counts);
         break;
     case COTEK_FAULTS:
+        if (cotek->remote && !cotek->is_remote)
+            reading->fault = "fell back to local mode, as after a loss of mains";
         report_conditions(reading, (unsigned)counts);
         break;
     case COTEK_STATUS:
-        reading->mode = counts & STATUS_POWER ? MODE_ON : MODE_OFF;
-        if (cotek->remote && !(counts & STATUS_REMOTE))
-            reading->fault = "fell back to local mode, as after a loss of mains";
+        cotek->is_remote = counts & STATUS_REMOTE;
+        reading->mode = counts & (STATUS_REMOTE | STATUS_INHIBITED) && !(counts & STATUS_POWER)
+                            ? MODE_OFF
+                            : MODE_ON;
+        break;
+    case COTEK_SWITCH:
+        believe_switch(job, counts);
         break;
     default:
+        if (counts == cotek->written[item].counts)
+            counts += cotek->shortfalls[item];
         reading->setpoints[item] = cotek_units(counts);
     }
 }
@@ -138,14 +196,15 @@ void cotek_note_setting(struct job *job, long counts)
     struct cotek *cotek = job->state;
     cotek->written[cotek->setting] = (struct cotek_value){true, counts};
     cotek->believed[cotek->setting] = cotek->written[cotek->setting];
-    job->answer.value = cotek_units(counts);
+    cotek->shortfalls[cotek->setting] = counts == cotek->target ? cotek->requested - counts : 0;
+    job->answer.value = cotek_units(counts + cotek->shortfalls[cotek->setting]);
 }
 
 void cotek_note_switch(struct job *job, bool on)
 {
     struct cotek *cotek = job->state;
     cotek->on = on;
-    cotek->believed[COTEK_STATUS].known = false;
+    cotek->believed[COTEK_STATUS].known = cotek->believed[COTEK_SWITCH].known = false;
 }
 
 void cotek_complain_of_local(struct job *job)
@@ -187,7 +246,7 @@ enum encode cotek_begin_setting(struct job *job, struct request *request)
         return ENCODE_REFUSE;
     }
     cotek->setting = (enum cotek_item)setpoint;
-    cotek->target = (long)counts;
+    cotek->target = cotek->requested = (long)counts;
     return ENCODE_SKIP;
 }
 
@@ -195,7 +254,7 @@ enum encode cotek_require_remote(struct job *job, struct request *request)
 {
     (void)request;
     struct cotek *cotek = job->state;
-    if (!(cotek->believed[COTEK_STATUS].counts & STATUS_REMOTE)) {
+    if (!cotek->is_remote) {
         cotek_complain_of_local(job);
         return ENCODE_REFUSE;
     }

@@ -15,12 +15,19 @@ enum cotek_item {
     COTEK_CURRENT,
     COTEK_FAULTS, // status 0
     COTEK_STATUS, // status 1
+    COTEK_SWITCH, // COTEK_SWITCH_ bits, read where status 1 leaves the state open
     COTEK_ITEM_COUNT
 };
 
 enum {
     COTEK_COUNTS_PER_UNIT = 100, // volts and amps go as hundredths
     COTEK_MOST_WRITES = 3        // of a setpoint that does not read back
+};
+
+// As in the reply to POWER 2.
+enum {
+    COTEK_SWITCH_ON = 1,
+    COTEK_SWITCH_REMOTE = 2
 };
 
 struct cotek_value {
@@ -34,8 +41,14 @@ struct cotek {
     struct cotek_value written[COTEK_SETPOINT_COUNT]; // by us, and taken by the unit
     enum cotek_item setting;                          // in hand
     long target;
-    bool remote; // we have taken control
-    bool on;     // we have switched it on, and not off since
+    long requested; // `target`, before it was lowered to what the unit can show
+    long shortfalls[COTEK_SETPOINT_COUNT]; // of `written`, below what was requested
+    const char *name_query;                // one that is known to give a name; or NULL
+    bool tells_switch;                     // it has answered for COTEK_SWITCH
+    bool is_terse;                         // its status 1 lacks the remote bit
+    bool is_remote;                        // as it last said
+    bool remote;                           // we have taken control
+    bool on;                               // we have switched it on, and not off since
     unsigned polls;
     uint8_t bytes[16 + 1]; // of the I²C register in hand
 };
@@ -47,6 +60,10 @@ static inline double cotek_units(long counts)
 
 // REPLY_NEXT, or REPLY_REFUSED where no supply has such ratings.
 enum reply_status cotek_take_ratings(struct job *job, long voltage_counts, long current_counts);
+
+// Gives a unit that has no model name one from its ratings. Without one, the bus would not check
+// who answers. It is a row that sends nothing.
+enum encode cotek_name_model(struct job *job, struct request *request);
 
 // Whether the job in hand should read this item.
 bool cotek_is_due(const struct job *job, enum cotek_item item);
@@ -64,7 +81,7 @@ void cotek_complain_of_local(struct job *job);
 
 // Finds `setting` and `target` in a SUPPLY_SET or a SUPPLY_PUT.
 enum encode cotek_begin_setting(struct job *job, struct request *request);
-// After status 1 has been read.
+// After COTEK_STATUS and COTEK_SWITCH.
 enum encode cotek_require_remote(struct job *job, struct request *request);
 // After both setpoints have been read.
 enum encode cotek_require_setpoints(struct job *job, struct request *request);

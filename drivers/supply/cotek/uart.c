@@ -1,5 +1,6 @@
 // A Cotek on its UART or RS-485 (manual, sections 6 to 8).
 #include <ctype.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/decimal.h"
@@ -13,7 +14,8 @@
 #define SETTLING_TIME MILLISECONDS(50)
 
 enum {
-    MOST_TEXT_READS = 6
+    MOST_TEXT_READS = 6,
+    COUNTS_PER_TENTH = COTEK_COUNTS_PER_UNIT / 10
 };
 
 static const struct {
@@ -24,6 +26,7 @@ static const struct {
     [COTEK_SET_VOLTAGE] = {"SV?", 'V', "SV"}, [COTEK_SET_CURRENT] = {"SI?", 'A', "SI"},
     [COTEK_VOLTAGE] = {"RV?", 'V', NULL},     [COTEK_CURRENT] = {"RI?", 'A', NULL},
     [COTEK_FAULTS] = {"STUS 0", 0, NULL},     [COTEK_STATUS] = {"STUS 1", 0, NULL},
+    [COTEK_SWITCH] = {"POWER 2", 0, NULL},
 };
 
 // We send only what every unit knows, so an error prompt means that the request was damaged.
@@ -93,11 +96,18 @@ static enum encode encode_global(struct job *job, struct request *request)
     return cotek_encode(request, job->row->text, NULL, 0);
 }
 
-// Two resyncs take turns, so that a very late answer to one cannot pass for the next.
+// Two resyncs take turns, so that a very late answer to one cannot pass for the next. The manual
+// does not promise any text, so a name is asked for only where the unit has given one.
+static const char *resync_name_query(const struct job *job)
+{
+    const struct cotek *cotek = job->state;
+    return job->resyncs % 2 ? NULL : cotek->name_query;
+}
+
 static enum encode encode_resync(struct job *job, struct request *request)
 {
-    return cotek_encode(request, job->resyncs % 2 ? "RATE?" : "INFO 1", NULL,
-                        2 * COTEK_VALUE_LENGTH);
+    const char *query = resync_name_query(job);
+    return cotek_encode(request, query ? query : "RATE?", NULL, 2 * COTEK_VALUE_LENGTH);
 }
 
 static enum reply_status decode_resync(struct job *job, const struct frame *frame)
@@ -105,7 +115,8 @@ static enum reply_status decode_resync(struct job *job, const struct frame *fram
     struct cotek_reply reply;
     if (open_reply(frame, &reply) != REPLY_NEXT)
         return REPLY_UNRELATED;
-    return (job->resyncs % 2 ? is_ratings : is_name)(reply.text) ? REPLY_NEXT : REPLY_UNRELATED;
+    return (resync_name_query(job) ? is_name : is_ratings)(reply.text) ? REPLY_NEXT
+                                                                       : REPLY_UNRELATED;
 }
 
 // Items, by the row's code.
@@ -125,7 +136,8 @@ static enum reply_status read_item(const struct frame *frame, enum cotek_item it
     if (status != REPLY_NEXT)
         return status;
     const bool parsed = items[item].unit ? cotek_parse_value(reply.text, items[item].unit, counts)
-                                         : cotek_parse_bits(reply.text, counts);
+                        : item == COTEK_SWITCH ? cotek_parse_switch(reply.text, counts)
+                                               : cotek_parse_bits(reply.text, counts);
     return parsed ? REPLY_NEXT : mismatch(&reply);
 }
 
@@ -133,6 +145,10 @@ static enum reply_status decode_item(struct job *job, const struct frame *frame)
 {
     long counts = 0;
     const enum reply_status status = read_item(frame, job->row->code, &counts);
+    // A unit that will not answer POWER 2 is judged by its status 1 alone.
+    const struct cotek *cotek = job->state;
+    if (status == REPLY_REJECTED && job->row->code == COTEK_SWITCH && !cotek->tells_switch)
+        return job->turn == 0 ? REPLY_AGAIN : REPLY_NEXT;
     return status == REPLY_NEXT ? cotek_take(job, job->row->code, counts, job->turn) : status;
 }
 
@@ -164,9 +180,21 @@ static enum reply_status decode_written(struct job *job, const struct frame *fra
     return REPLY_REFUSED;
 }
 
+// A unit that shows only tenths is given a whole number of them, so that what it holds is certain.
+static void lower_to_tenths(struct cotek *cotek, const struct frame *frame, long counts)
+{
+    struct cotek_reply reply;
+    cotek_open_reply(frame, &reply);
+    const char *point = strchr(reply.text, '.');
+    const bool has_hundredths = point && strspn(point + 1, "0123456789") >= 2;
+    if (!has_hundredths && labs(counts - cotek->target) < COUNTS_PER_TENTH &&
+        cotek->target >= COUNTS_PER_TENTH)
+        cotek->target -= cotek->target % COUNTS_PER_TENTH;
+}
+
 static enum reply_status decode_set(struct job *job, const struct frame *frame)
 {
-    const struct cotek *cotek = job->state;
+    struct cotek *cotek = job->state;
     const bool is_last = job->turn / 2 + 1 >= COTEK_MOST_WRITES;
     if (job->turn % 2 == 0)
         return decode_written(job, frame, is_last);
@@ -174,8 +202,10 @@ static enum reply_status decode_set(struct job *job, const struct frame *frame)
     const enum reply_status status = read_item(frame, cotek->setting, &counts);
     if (status != REPLY_NEXT)
         return status;
-    if (counts != cotek->target && !is_last)
+    if (counts != cotek->target && !is_last) {
+        lower_to_tenths(cotek, frame, counts);
         return REPLY_AGAIN;
+    }
     cotek_note_setting(job, counts);
     return REPLY_NEXT;
 }
@@ -205,6 +235,29 @@ static enum reply_status decode_label(struct job *job, const struct frame *frame
     const enum reply_status status = decode_text(job, frame);
     if (status == REPLY_NEXT)
         text_format((char *)&job->identity + job->row->code, NAME_SIZE, "%s", job->answer.text);
+    return status;
+}
+
+static enum reply_status decode_model(struct job *job, const struct frame *frame)
+{
+    struct cotek *cotek = job->state;
+    const enum reply_status status = decode_label(job, frame);
+    cotek->name_query = is_name(job->identity.model) ? job->row->text : NULL;
+    return status;
+}
+
+static enum encode encode_if_nameless(struct job *job, struct request *request)
+{
+    const struct cotek *cotek = job->state;
+    return cotek->name_query ? ENCODE_SKIP : encode_text(job, request);
+}
+
+static enum reply_status decode_maker(struct job *job, const struct frame *frame)
+{
+    struct cotek *cotek = job->state;
+    const enum reply_status status = decode_text(job, frame);
+    if (status == REPLY_NEXT && is_name(job->answer.text))
+        cotek->name_query = job->row->text;
     return status;
 }
 
@@ -263,15 +316,18 @@ static const struct exchange get[] = {{encode_get, decode_get, NULL, 0}, {0}};
 
 static const struct exchange identify[] = {
     {encode_text, decode_ratings, "RATE?", 0},
-    LABEL("INFO 1", model),
+    {encode_text, decode_model, "INFO 1", offsetof(struct supply_identity, model)},
+    {encode_if_nameless, decode_maker, "INFO 0", 0},
     LABEL("INFO 3", firmware),
     LABEL("INFO 5", serial),
+    {.encode = cotek_name_model},
     {0},
 };
 
 static const struct exchange prepare[] = {
     {encode_switch, decode_done, "POWER 0", false}, // which also takes control, and clears a trip
     ITEM(COTEK_STATUS),
+    ITEM(COTEK_SWITCH),
     {cotek_require_remote, NULL, NULL, 0},
     {0},
 };
@@ -286,6 +342,7 @@ static const struct exchange on[] = {
     // A neighbour that has just powered up is addressed too, and would switch on with this unit.
     {encode_address, decode_done, "ADDS", 0},
     ITEM(COTEK_STATUS),
+    ITEM(COTEK_SWITCH),
     {cotek_require_remote, NULL, NULL, 0},
     ITEM(COTEK_SET_VOLTAGE),
     ITEM(COTEK_SET_CURRENT),
@@ -296,13 +353,8 @@ static const struct exchange on[] = {
 
 // The faults come last, so that a current that has vanished comes with its reason.
 static const struct exchange poll_unit[] = {
-    ITEM(COTEK_SET_VOLTAGE),
-    ITEM(COTEK_SET_CURRENT),
-    ITEM(COTEK_VOLTAGE),
-    ITEM(COTEK_CURRENT),
-    ITEM(COTEK_STATUS),
-    ITEM(COTEK_FAULTS),
-    {0},
+    ITEM(COTEK_SET_VOLTAGE), ITEM(COTEK_SET_CURRENT), ITEM(COTEK_VOLTAGE), ITEM(COTEK_CURRENT),
+    ITEM(COTEK_STATUS),      ITEM(COTEK_SWITCH),      ITEM(COTEK_FAULTS),  {0},
 };
 
 // There is no SUPPLY_RELEASE: in local mode the output would follow its ENB input.

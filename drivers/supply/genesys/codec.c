@@ -126,7 +126,8 @@ static enum reply_status explain_error(struct job *job, const char *text)
         {"C03", "the value is not one that it takes"},
         {"C05", "the value is out of range"},
     };
-    if (strlen(text) != 3)
+    if (strlen(text) != 3 || !strchr("CE", text[0]) || !isdigit((unsigned char)text[1]) ||
+        !isdigit((unsigned char)text[2]))
         return REPLY_NEXT;
     if (strcmp(text, "C04") == 0)
         return REPLY_REJECTED;
@@ -137,7 +138,9 @@ static enum reply_status explain_error(struct job *job, const char *text)
             return REPLY_REFUSED;
         }
     }
-    return REPLY_NEXT;
+    problem_set(&job->answer.problem, "the supply answered %s. Look that error up in its manual.",
+                text);
+    return REPLY_REFUSED;
 }
 
 enum reply_status genesys_open_reply(struct job *job, const struct frame *reply,
@@ -187,11 +190,17 @@ static bool number_field(const char **text, const char *opening, double *value)
            skip(text, ",");
 }
 
+// Two digits, or four from a later series with wider registers.
 static bool hex_field(const char **text, const char *opening, unsigned *value)
 {
     if (!skip(text, opening) || !genesys_parse_hex(*text, value))
         return false;
     *text += 2;
+    unsigned low = 0;
+    if (genesys_parse_hex(*text, &low)) {
+        *value = *value << 8 | low;
+        *text += 2;
+    }
     return skip(text, ")");
 }
 

@@ -20,6 +20,9 @@ enum {
 struct genesys {
     unsigned polls;
     unsigned status; // of the poll in hand
+    // Of the preparation in hand: the voltage on the terminals, if the OVP is latched; else 0.
+    double latched_at_v;
+    bool is_ovp_too_low;
 };
 
 static const struct {
@@ -43,6 +46,27 @@ static enum encode encode_text(struct job *job, struct request *request)
     {                                                           \
         encode_text, genesys_decode_ok, text, GENESYS_OK_LENGTH \
     }
+
+// For what a charge is safe without.
+static enum reply_status decode_optional(struct job *job, const struct frame *reply)
+{
+    const enum reply_status result = genesys_decode_ok(job, reply);
+    if (result != REPLY_REFUSED)
+        return result;
+    job->answer.problem.text[0] = '\0';
+    return REPLY_NEXT;
+}
+
+#define OPTIONAL(text)                                        \
+    {                                                         \
+        encode_text, decode_optional, text, GENESYS_OK_LENGTH \
+    }
+
+static bool is_identity(const char *text)
+{
+    struct supply_identity identity;
+    return genesys_identify_model(text, &identity);
+}
 
 static enum reply_status decode_number(struct job *job, const struct frame *reply, double *value)
 {
@@ -96,8 +120,7 @@ static enum reply_status decode_resync(struct job *job, const struct frame *repl
         return REPLY_UNRELATED;
     const bool is_mode = strcmp(line.text, "LOC") == 0 || strcmp(line.text, "REM") == 0 ||
                          strcmp(line.text, "LLO") == 0;
-    const bool is_identity = strstr(line.text, "GEN") != NULL;
-    return (job->resyncs % 2 ? is_mode : is_identity) ? REPLY_NEXT : REPLY_UNRELATED;
+    return (job->resyncs % 2 ? is_mode : is_identity(line.text)) ? REPLY_NEXT : REPLY_UNRELATED;
 }
 
 static const struct exchange select_unit[] = {{encode_address, decode_addressed, "ADR", 0}, {0}};
@@ -125,7 +148,7 @@ static enum reply_status decode_label(struct job *job, const struct frame *reply
 {
     struct genesys_line line;
     const enum reply_status result = genesys_open_reply(job, reply, &line);
-    if (result == REPLY_NEXT && (strcmp(line.text, "OK") == 0 || strstr(line.text, "LAMBDA")))
+    if (result == REPLY_NEXT && (strcmp(line.text, "OK") == 0 || is_identity(line.text)))
         return REPLY_UNRELATED;
     text_format(label, NAME_SIZE, "%s", result == REPLY_NEXT ? line.text : "");
     return result == REPLY_REFUSED ? REPLY_NEXT : result;
@@ -157,8 +180,7 @@ static enum reply_status decode_parallel_count(struct job *job, const struct fra
     }
     struct setpoint_range *range = &job->identity.ratings.ranges[SETPOINT_CURRENT];
     range->highest *= count;
-    if (range->highest >= 100)
-        range->step = 0.01;
+    range->step = genesys_step_of(range->highest);
     return REPLY_NEXT;
 }
 
@@ -210,16 +232,60 @@ static enum reply_status decode_multidrop_option(struct job *job, const struct f
     return REPLY_REFUSED;
 }
 
+static enum reply_status decode_latch(struct job *job, const struct frame *reply)
+{
+    struct genesys *genesys = job->state;
+    struct genesys_line line;
+    struct genesys_status status;
+    const enum reply_status result = genesys_open_reply(job, reply, &line);
+    if (result != REPLY_NEXT)
+        return result;
+    if (!genesys_parse_status(line.text, &status))
+        return REPLY_UNRELATED;
+    genesys->latched_at_v = status.faults & GENESYS_FAULT_OVP ? status.voltage_v : 0;
+    genesys->is_ovp_too_low = false;
+    return REPLY_NEXT;
+}
+
+static enum encode encode_if_latched(struct job *job, struct request *request)
+{
+    const struct genesys *genesys = job->state;
+    return genesys->latched_at_v > 0 ? encode_text(job, request) : ENCODE_SKIP;
+}
+
+static enum reply_status decode_standing_ovp(struct job *job, const struct frame *reply)
+{
+    struct genesys *genesys = job->state;
+    double ovp_v = INFINITY;
+    const enum reply_status result = decode_number(job, reply, &ovp_v);
+    genesys->is_ovp_too_low = ovp_v <= genesys->latched_at_v;
+    return result;
+}
+
+// A pack trips an OVP that was left from a smaller one. RST clears that, raises the OVP and leaves
+// the output off (table 7-3). A latch with no such explanation stays, for a poll to report.
+static enum encode encode_if_ovp_too_low(struct job *job, struct request *request)
+{
+    const struct genesys *genesys = job->state;
+    if (!genesys->is_ovp_too_low)
+        return ENCODE_SKIP;
+    request->pause = MILLISECONDS(200); // as after GRST
+    return encode_text(job, request);
+}
+
 static const struct exchange prepare[] = {
+    {encode_text, decode_latch, "STT?", GENESYS_STATUS_LENGTH},
+    {encode_if_latched, decode_standing_ovp, "OVP?", GENESYS_VALUE_LENGTH},
+    {encode_if_ovp_too_low, decode_optional, "RST", GENESYS_OK_LENGTH},
     COMMAND("RMT 2"), // local lockout
     COMMAND("AST 0"),
     {encode_text, decode_safe_start, "AST?", GENESYS_VALUE_LENGTH},
     {encode_foldback, genesys_decode_ok, "FLD", 0},
     {encode_if_multidrop, decode_multidrop_option, "MDAV?", GENESYS_OK_LENGTH},
     {encode_if_multidrop, NULL, NULL, ENABLE_MULTIDROP},
-    COMMAND("FENA FE"), // every fault is an event,
-    COMMAND("SENA 08"), // and every such event a service request
-    COMMAND("CLS"),
+    OPTIONAL("FENA FE"), // every fault is an event,
+    OPTIONAL("SENA 08"), // and every such event a service request, which only hastens a poll
+    OPTIONAL("CLS"),
     {0},
 };
 
@@ -239,7 +305,7 @@ static const struct exchange on[] = {{encode_on, genesys_decode_ok, "OUT 1", GEN
                                      {0}};
 static const struct exchange off[] = {COMMAND("OUT 0"), {0}};
 static const struct exchange off_all[] = {{encode_global, NULL, "GOUT 0", 0}, {0}};
-static const struct exchange release[] = {COMMAND("FENA 00"), COMMAND("RMT 0"), {0}};
+static const struct exchange release[] = {OPTIONAL("FENA 00"), COMMAND("RMT 0"), {0}};
 // The unit keeps its start-up mode by itself when it loses power.
 static const struct exchange harden[] = {
     COMMAND("AST 0"),
@@ -297,17 +363,24 @@ static enum reply_status decode_protection(struct job *job, const struct frame *
     return decode_number(job, reply, &job->answer.reading.setpoints[job->row->code]);
 }
 
+// These faults stay when their cause has gone (table 7-8).
+#define HOW_TO_CLEAR                                                                             \
+    "To clear it, run `chargehand supply NAME set RST 1`, or disconnect the pack and press OUT " \
+    "on the front panel"
+
 static const char *fault_name(unsigned faults)
 {
     static const struct {
         unsigned bit;
         const char *name;
     } names[] = {
-        {GENESYS_FAULT_OVP, "over-voltage shutdown (OVP)"},
+        {GENESYS_FAULT_OVP, "over-voltage shutdown (OVP), which is latched. An OVP setting left "
+                            "from a smaller pack can cause it. " HOW_TO_CLEAR},
         {GENESYS_FAULT_OTP, "over-temperature shutdown (OTP)"},
         {GENESYS_FAULT_AC, "AC fail"},
-        {GENESYS_FAULT_FOLDBACK, "foldback shutdown"},
+        {GENESYS_FAULT_FOLDBACK, "foldback shutdown, which is latched. " HOW_TO_CLEAR},
         {GENESYS_FAULT_SHUT_OFF, "shut-off input (SO)"},
+        {0xFF00, "a fault of this series' own (see FLT? in its manual)"},
     };
     for (size_t i = 0; faults && i < COUNT_OF(names); i++)
         if (faults & names[i].bit)
@@ -374,7 +447,7 @@ static const struct exchange poll_unit[] = {
     {encode_protection, decode_protection, NULL, SETPOINT_UVL},
     {encode_text, decode_status, "STT?", GENESYS_STATUS_LENGTH},
     {encode_output, decode_output, "OUT?", GENESYS_VALUE_LENGTH},
-    {encode_clear_events, genesys_decode_ok, "CLS", GENESYS_OK_LENGTH},
+    {encode_clear_events, decode_optional, "CLS", GENESYS_OK_LENGTH},
     {0},
 };
 

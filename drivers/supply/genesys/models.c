@@ -1,5 +1,6 @@
 #include "drivers/supply/genesys/models.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #include "core/base/decimal.h"
@@ -28,20 +29,20 @@ static struct voltage_class class_of(double rated_v)
 }
 
 // The unit shows five digits of a setpoint, and four of a protection.
-static double step_of(double rating)
+double genesys_step_of(double rating)
 {
-    return rating < 100 ? 0.001 : 0.01;
+    return rating < 100 ? 0.001 : rating < 1000 ? 0.01 : 0.1;
 }
 
 static struct ratings ratings_of(double rated_v, double rated_a)
 {
     const struct voltage_class class = class_of(rated_v);
-    const double step_v = step_of(rated_v);
+    const double step_v = genesys_step_of(rated_v);
     return (struct ratings){
         .ranges =
             {
                 [SETPOINT_VOLTAGE] = {true, 0, rated_v, step_v},
-                [SETPOINT_CURRENT] = {true, 0, rated_a, step_of(rated_a)},
+                [SETPOINT_CURRENT] = {true, 0, rated_a, genesys_step_of(rated_a)},
                 [SETPOINT_OVP] = {true, class.lowest_ovp_v, class.highest_ovp_v, 10 * step_v},
                 [SETPOINT_UVL] = {true, 0, class.highest_uvl_v, 10 * step_v},
             },
@@ -50,13 +51,13 @@ static struct ratings ratings_of(double rated_v, double rated_a)
     };
 }
 
-bool genesys_identify_model(const char *reply, struct supply_identity *identity)
+// The letters of a series, the rated voltage, a hyphen and the rated current.
+static bool read_name(const char *name, struct supply_identity *identity)
 {
-    const char *name = strstr(reply, "GEN");
-    if (!name)
-        return false;
-    const char *at = name + strlen("GEN");
-    at += strspn(at, "H ");
+    const char *at = name;
+    while (isalpha((unsigned char)*at))
+        at++;
+    at += strspn(at, "+ ");
     double rated_v = 0;
     double rated_a = 0;
     if (!decimal_parse(&at, &rated_v) || *at++ != '-' || !decimal_parse(&at, &rated_a))
@@ -66,4 +67,19 @@ bool genesys_identify_model(const char *reply, struct supply_identity *identity)
     TEXT_FORMAT(identity->model, "%.*s", (int)(at - name), name);
     identity->ratings = ratings_of(rated_v, rated_a);
     return true;
+}
+
+// GEN and GENH are the Genesys. G, GH and GSP are the Genesys+, and Z is the Z+: one letter says so
+// little that those need the maker's name too.
+bool genesys_identify_model(const char *reply, struct supply_identity *identity)
+{
+    const bool is_lambda = strcasestr(reply, "LAMBDA") != NULL;
+    for (const char *at = reply; *at; at++) {
+        const bool starts_word = at == reply || !isalnum((unsigned char)at[-1]);
+        const bool is_series = strncmp(at, "GEN", strlen("GEN")) == 0 ||
+                               (is_lambda && starts_word && strchr("GZ", *at));
+        if (is_series && read_name(at, identity))
+            return true;
+    }
+    return false;
 }

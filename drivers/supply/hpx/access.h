@@ -44,6 +44,7 @@ struct hpx_unit {
     bool known[UINT8_MAX + 1];
     int exponent;
     bool has_exponent;
+    bool is_hpa; // so it lacks the registers of the HPF
     unsigned polls;
     uint64_t reported; // the latched status bits that the last poll gave
 };

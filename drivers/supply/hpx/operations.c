@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/base/memory.h"
+#include "core/base/text.h"
 #include "drivers/supply/hpx/content.h"
 #include "drivers/supply/hpx/linear.h"
 
@@ -39,23 +41,77 @@ static void copy_text(const struct job *job, uint8_t command, char text[NAME_SIZ
     hpx_describe(hpx_register_of(command), hpx_content(job, command), 0, text, NAME_SIZE);
 }
 
+static bool is_named_hpx(const struct job *job)
+{
+    char model[NAME_SIZE];
+    copy_text(job, HPX_MFR_MODEL, model);
+    return strstr(model, "HP") != NULL;
+}
+
+// The manual does not say what MFR_MODEL holds, but it lists the product codes.
+static enum encode encode_unless_named(struct job *job, struct request *request)
+{
+    return is_named_hpx(job) ? ENCODE_SKIP : hpx_encode_read(job, request);
+}
+
+// By the high byte of the product code; the low one is for the voltage. NULL if it is no HPx's.
+static const char *series_of(uint32_t product_code)
+{
+    static const struct {
+        uint32_t code;
+        const char *name;
+    } series[] = {{0x01, "HPA1K5"}, {0x41, "HPF3K0"}};
+    for (size_t i = 0; i < COUNT_OF(series); i++)
+        if (series[i].code == product_code >> 8)
+            return series[i].name;
+    return NULL;
+}
+
+// For a register that a charge is safe without. One that is refused holds zeros.
+static enum reply_status decode_optional(struct job *job, const struct frame *reply)
+{
+    struct hpx_unit *unit = job->state;
+    const enum reply_status heard = hpx_decode_access(job, reply);
+    if (heard != REPLY_REFUSED)
+        return heard;
+    memset(unit->contents[job->row->code], 0, HPX_REGISTER_SIZE);
+    job->answer.problem.text[0] = '\0';
+    return REPLY_NEXT;
+}
+
+// A unit may meet a register that it lacks with silence. It keeps to its power limit by itself.
+static enum encode encode_one_try(struct job *job, struct request *request)
+{
+    struct hpx_unit *unit = job->state;
+    if (job->turn > 0 || unit->access.target != hpx_register_of((uint8_t)job->row->code))
+        return hpx_encode_read(job, request);
+    memset(unit->contents[job->row->code], 0, HPX_REGISTER_SIZE);
+    return ENCODE_SKIP;
+}
+
 // The ratings are the unit's own, so a new model needs no table.
 static enum encode give_identity(struct job *job, struct request *request)
 {
     (void)request;
-    const struct hpx_unit *unit = job->state;
+    struct hpx_unit *unit = job->state;
     struct supply_identity identity = {.ratings.ovp_ratio = 1};
     copy_text(job, HPX_MFR_MODEL, identity.model);
     copy_text(job, HPX_MFR_SERIAL, identity.serial);
     copy_text(job, HPX_FIRMWARE_REVISION, identity.firmware);
     const double voltage_v = hpx_value(job, HPX_MFR_VOUT_MAX);
     const double current_a = hpx_value(job, HPX_MFR_IOUT_MAX);
-    if (!strstr(identity.model, "HP") || voltage_v <= 0 || current_a <= 0) {
+    const char *series = series_of(hpx_bits(job, HPX_MFR_PRODUCT_CODE));
+    if (!(is_named_hpx(job) || series) || voltage_v <= 0 || current_a <= 0) {
         problem_set(&job->answer.problem,
                     "\"%s\", rated %g V and %g A, is no HPx. Check the port and the address.",
                     identity.model, voltage_v, current_a);
         return ENCODE_REFUSE;
     }
+    if (!identity.model[0])
+        TEXT_COPY(identity.model, series);
+    unit->is_hpa = strstr(is_named_hpx(job) ? identity.model : series, "HPA") != NULL;
+    if (hpx_value(job, HPX_POUT_MAX) < hpx_value(job, HPX_MFR_POUT_MAX))
+        identity.derated_power_w = hpx_value(job, HPX_POUT_MAX);
     const double step_v = linear16_decode(1, unit->exponent);
     const double ovp_v =
         fmin(voltage_v * HIGHEST_OVP_RATIO - step_v, linear16_decode(UINT16_MAX, unit->exponent));
@@ -70,10 +126,17 @@ static enum encode give_identity(struct job *job, struct request *request)
 }
 
 const struct exchange hpx_identify[] = {
-    HPX_READ_EXPONENT,          HPX_READ(HPX_MFR_MODEL),
-    HPX_READ(HPX_MFR_SERIAL),   HPX_READ(HPX_FIRMWARE_REVISION),
-    HPX_READ(HPX_MFR_VOUT_MAX), HPX_READ(HPX_MFR_IOUT_MAX),
-    {.encode = give_identity},  {0},
+    HPX_READ_EXPONENT,
+    {hpx_encode_read, decode_optional, NULL, HPX_MFR_MODEL},
+    {encode_unless_named, decode_optional, NULL, HPX_MFR_PRODUCT_CODE},
+    HPX_READ(HPX_MFR_SERIAL),
+    {hpx_encode_read, decode_optional, NULL, HPX_FIRMWARE_REVISION},
+    HPX_READ(HPX_MFR_VOUT_MAX),
+    HPX_READ(HPX_MFR_IOUT_MAX),
+    {encode_one_try, decode_optional, NULL, HPX_POUT_MAX},
+    {encode_one_try, decode_optional, NULL, HPX_MFR_POUT_MAX},
+    {.encode = give_identity},
+    {0},
 };
 
 // A charging unit is unlocked, so the first row is the quick way. One that has just powered up is

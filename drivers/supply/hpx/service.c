@@ -33,8 +33,9 @@ static bool is_allowed(struct job *job, unsigned access)
     const struct hpx_register *target = target_of(job);
     if (!target)
         return unknown_register(job->request.name, problem);
+    const struct hpx_unit *unit = job->state;
     const struct register_info *info = &target->info;
-    if (target->traits & HPX_HPF_ONLY && strstr(job->identity.model, "HPA"))
+    if (target->traits & HPX_HPF_ONLY && unit->is_hpa)
         return problem_set(problem, "only HPF models have %s.", info->name);
     if (!(info->access & access))
         return problem_set(problem, "%s (%s) cannot be %s.", info->name, info->meaning,

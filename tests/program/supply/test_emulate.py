@@ -192,7 +192,7 @@ def test_a_file_a_live_link_and_a_busy_port_are_left_alone(emulate):
         ("GENH30-26 --port psu", 'Did you mean "GENH30-25"?'),
         ("GENH30-25 --port psu --address 31", "--address: 31 is no genesys address"),
         ("GENH30-25 --port psu --baud fast", "--baud fast: give a whole number"),
-        ("GENH30-25 --port psu --variant 4", "from 0 to 3"),
+        ("GENH30-25 --port psu --variant 8", "from 0 to 7"),
         ("GENH30-25 --port psu --fault shrot", "no such fault"),
         ("GENH30-25 --port psu --pack none.lua", "none.lua"),
         ("GENH30-25 --port no/folder", "cannot link a pty there"),

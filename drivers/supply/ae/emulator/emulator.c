@@ -19,6 +19,7 @@ enum {
 
 static const struct unit_model models[] = {
     {{"LV30-25", {{"", 30, 25, false}}, 1}, .system_type = "LV30-25.REV1"},
+    {{"MV600-5", {{"", 600, 5, false}}, 1}, .system_type = "MV600-5.REV1"},
     {{"HV10K", {{"", 10e3, 10e-3, false}}, 1}, .system_type = "HV10K.REV1"},
     {{"HV10K-DUAL", {{"A", 10e3, 10e-3, true}, {"B", 10e3, 10e-3, false}}, 2},
      .system_type = "HV10K-DUAL.REV1"},
@@ -41,6 +42,12 @@ static const struct unit_variant variants[] = {
     {ALIAS_IMON | ALIAS_STATUS, 0, "", "\n", .exponents = true, .limits_in_order = true},
     {ALIAS_VDEM | ALIAS_STA, 8, "; emulated\r", "\r", .capitals = 1, .drops_prefix = true,
      .demands_check = true, .negative_current = true, .limits_in_order = true},
+    {0, 4, "", "\r\n", .capitals = SIZE_MAX, .powered_is_hv_on = true},
+    {0, 4, "", "\r\n", .capitals = SIZE_MAX, .slew_v_per_s = 100, .slew_a_per_s = 1,
+     .fastest_slew = 500},
+    {0, 4, "", "\r\n", .capitals = SIZE_MAX, .fixed_masked = OUTPUT_INPUT_SUPPLY,
+     .clear_can_fail = true},
+    {0, 4, "", "\r\n", .capitals = SIZE_MAX, .demand_steps = 4000},
 };
 
 static const struct {
@@ -180,7 +187,7 @@ static struct emulator *create(const struct emulator_setup *setup)
     unit->output_count = unit->model->model.output_count;
     for (size_t i = 0; i < unit->output_count; i++)
         ae_output_init(&unit->outputs[i], setup->clock, setup->stages[i],
-                       &unit->model->model.outputs[i]);
+                       &unit->model->model.outputs[i], unit->variant);
     unit->powered = true;
     update(unit);
     return &unit->emulator;

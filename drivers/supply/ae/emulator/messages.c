@@ -7,7 +7,6 @@
 #include "core/base/text.h"
 #include "drivers/supply/ae/emulator/unit.h"
 
-#define HV_ON_V 50.0
 #define FASTEST_SLEW_PER_S 1e9
 #define FASTEST_WOBBLE_HZ 1e3
 
@@ -185,6 +184,12 @@ struct control {
     double highest;
 };
 
+static double fastest_slew(const struct ae_output *output, double full_scale)
+{
+    const double fastest = output->variant->fastest_slew;
+    return fastest > 0 ? fastest * full_scale : FASTEST_SLEW_PER_S;
+}
+
 static struct control control_of(struct ae_output *output, enum message message)
 {
     struct output_controls *controls = &output->controls;
@@ -192,11 +197,13 @@ static struct control control_of(struct ae_output *output, enum message message)
     case VOLTAGE_DEMAND:
         return (struct control){&controls->voltage.wanted, output->rating->voltage_v};
     case VOLTAGE_SLEW:
-        return (struct control){&controls->voltage.slew_per_s, FASTEST_SLEW_PER_S};
+        return (struct control){&controls->voltage.slew_per_s,
+                                fastest_slew(output, output->rating->voltage_v)};
     case CURRENT_DEMAND:
         return (struct control){&controls->current.wanted, output->rating->current_a};
     case CURRENT_SLEW:
-        return (struct control){&controls->current.slew_per_s, FASTEST_SLEW_PER_S};
+        return (struct control){&controls->current.slew_per_s,
+                                fastest_slew(output, output->rating->current_a)};
     case WOBBLE_DEPTH:
         return (struct control){&controls->wobble_depth, 1};
     default:
@@ -247,7 +254,7 @@ static uint32_t system_status(const struct ae_unit *unit)
     uint32_t flags = unit->outputs[0].causes & OUTPUT_INTERLOCK ? SYSTEM_INTERLOCK : 0;
     for (size_t i = 0; i < unit->output_count; i++) {
         const uint32_t status = ae_output_status(&unit->outputs[i]);
-        const bool live = stage_truth(unit->outputs[i].stage).voltage_v > HV_ON_V;
+        const bool live = stage_truth(unit->outputs[i].stage).voltage_v > OUTPUT_HV_ON_V;
         flags |= status & OUTPUT_FAULTED ? SYSTEM_FAULT : 0;
         flags |= (status & OUTPUT_ENABLED ? SYSTEM_FIRST_ENABLED : 0U) << i;
         flags |= (live ? SYSTEM_FIRST_HV_ON : 0U) << i;
@@ -284,6 +291,8 @@ static void tell_unit(const struct ae_unit *unit, enum message message, struct l
 static const char *write_output(const struct ae_unit *unit, struct ae_output *output,
                                 enum message message, const char *text)
 {
+    if (message == MASK && unit->variant->fixed_masked)
+        return "READONLY";
     if (message == MASK)
         return line_parse_hex(text, &output->controls.mask) ? NULL : "TYPE";
     const char *allowed = message == ENABLE ? "0123456789" : "0123456789+-.E";
@@ -295,7 +304,11 @@ static const char *write_output(const struct ae_unit *unit, struct ae_output *ou
         return "RANGE";
     if (message == ENABLE)
         return ae_output_enable(output, value == 1) ? NULL : "FAIL";
-    *control_of(output, message).value = fabs(value);
+    const struct control control = control_of(output, message);
+    const double steps = unit->variant->demand_steps;
+    *control.value = fabs(value);
+    if (steps > 0 && (message == VOLTAGE_DEMAND || message == CURRENT_DEMAND))
+        *control.value = round(fabs(value) / control.highest * steps) * control.highest / steps;
     output->controls.current_controlled |= message == CURRENT_DEMAND;
     return NULL;
 }
@@ -333,6 +346,8 @@ void ae_unit_serve(struct ae_unit *unit, const char *name, char kind, const char
         error = write_output(unit, output, message, value);
     else if (!error && kind == '!')
         operate(unit, output, message);
+    if (!error && message == CLEAR && output && output->causes && unit->variant->clear_can_fail)
+        error = "FAIL";
 
     if (error) {
         line_add_byte(reply, '*');

@@ -84,16 +84,23 @@ static void move(void *context)
 }
 
 void ae_output_init(struct ae_output *output, struct clock *clock, struct stage *stage,
-                    const struct emulator_output *rating)
+                    const struct emulator_output *rating, const struct unit_variant *variant)
 {
-    *output = (struct ae_output){.clock = clock, .stage = stage, .rating = rating};
+    *output =
+        (struct ae_output){.clock = clock, .stage = stage, .rating = rating, .variant = variant};
     timer_init(&output->motion, clock, move, output);
     ae_output_reset(output);
 }
 
 void ae_output_reset(struct ae_output *output)
 {
-    output->controls = (struct output_controls){.mask = ALL_FAULTS};
+    const struct unit_variant *variant = output->variant;
+    // So that a high-voltage output too arrives within seconds.
+    const double least_v_per_s = variant->slew_v_per_s > 0 ? output->rating->voltage_v / 10 : 0;
+    output->controls =
+        (struct output_controls){.voltage.slew_per_s = fmax(variant->slew_v_per_s, least_v_per_s),
+                                 .current.slew_per_s = variant->slew_a_per_s,
+                                 .mask = ALL_FAULTS & ~variant->fixed_masked};
 }
 
 bool ae_output_enable(struct ae_output *output, bool enable)
@@ -109,9 +116,11 @@ bool ae_output_enable(struct ae_output *output, bool enable)
 uint32_t ae_output_status(const struct ae_output *output)
 {
     const struct output_controls *controls = &output->controls;
-    const enum mode mode = stage_truth(output->stage).mode;
+    const struct stage_output truth = stage_truth(output->stage);
     const bool on = controls->state == OUTPUT_ON;
-    return (on ? OUTPUT_ENABLED : 0U) | (on && mode != MODE_ON ? OUTPUT_POWERED : 0U) |
+    const bool powered = (on && truth.mode != MODE_ON) ||
+                         (output->variant->powered_is_hv_on && truth.voltage_v > OUTPUT_HV_ON_V);
+    return (on ? OUTPUT_ENABLED : 0U) | (powered ? OUTPUT_POWERED : 0U) |
            (is_ramping(controls) ? OUTPUT_RAMPING : 0U) |
            (is_wobbling(controls) ? OUTPUT_WOBBLING : 0U) |
            (controls->faults ? OUTPUT_FAULTED : 0U);

@@ -4,6 +4,8 @@
 #include "drivers/sim/unit/emulator.h"
 #include "drivers/sim/unit/line_buffer.h"
 
+#define OUTPUT_HV_ON_V 50.0 // section 8.1
+
 // Section 6.3.1.
 enum {
     OUTPUT_ENABLED = 1 << 0,
@@ -53,6 +55,7 @@ struct ae_output {
     struct clock *clock;
     struct stage *stage;
     const struct emulator_output *rating;
+    const struct unit_variant *variant;
     struct output_controls controls;
     uint32_t causes; // the faults that are imposed from outside
     nanos updated;
@@ -87,6 +90,14 @@ struct unit_variant {
     // Of a negative output.
     bool negative_current;
     bool limits_in_order; // VMIN is the negative limit, and VMAX is 0
+
+    bool powered_is_hv_on;
+    bool clear_can_fail;   // while a fault is active
+    uint32_t fixed_masked; // faults that do not trip, in a MASK that cannot then be written
+    double slew_v_per_s;   // at power-on
+    double slew_a_per_s;
+    double fastest_slew;   // in full scales a second; 0 is no limit
+    unsigned demand_steps; // to the nearest of which VD and ID are rounded; 0 keeps them exact
 };
 
 struct ae_unit {
@@ -102,7 +113,7 @@ struct ae_unit {
 
 // emulator_output.c. Call update before looking at an output, and both before and after a change.
 void ae_output_init(struct ae_output *output, struct clock *clock, struct stage *stage,
-                    const struct emulator_output *rating);
+                    const struct emulator_output *rating, const struct unit_variant *variant);
 void ae_output_update(struct ae_output *output);
 void ae_output_reset(struct ae_output *output);
 // False where a fault forbids it.

@@ -32,9 +32,12 @@ static const struct model {
 };
 
 static const struct unit_variant variants[] = {
-    {"COTEK", ",", false, ' ', UNIT_OTP},
-    {"XP POWER", " ", true, '\0', UNIT_OTP | UNIT_HOT | UNIT_FAILED},
-    {"Cotek Electronic", ", ", false, '\0', UNIT_OTP | UNIT_HOT},
+    {"COTEK", ",", false, ' ', .overheated = UNIT_OTP},
+    {"XP POWER", " ", true, '\0', .overheated = UNIT_OTP | UNIT_HOT | UNIT_FAILED},
+    {"Cotek Electronic", ", ", false, '\0', .overheated = UNIT_OTP | UNIT_HOT},
+    {"COTEK", ",", false, ' ', UNIT_OTP, .terse_status = true},
+    {"COTEK", ",", false, ' ', UNIT_OTP, .nameless = true},
+    {"COTEK", ",", false, ' ', UNIT_OTP, .shows_tenths = true},
 };
 
 static const struct {
@@ -68,9 +71,11 @@ uint8_t cotek_unit_status(const struct cotek_unit *unit, unsigned which)
 {
     if (which == 0)
         return fault_status(unit);
-    const uint8_t on = cotek_unit_is_on(unit) ? UNIT_IS_ON : 0;
+    const bool terse = unit->variant->terse_status;
+    const uint8_t on = cotek_unit_is_on(unit) && !terse ? UNIT_IS_ON : 0;
     if (unit->memory.remote)
-        return on | UNIT_IS_REMOTE | (unit->memory.power ? 0 : UNIT_INHIBITED_BY_HOST);
+        return on | (terse ? 0 : UNIT_IS_REMOTE) |
+               (unit->memory.power ? 0 : UNIT_INHIBITED_BY_HOST);
     return on | (unit->enabled ? 0 : UNIT_INHIBITED_BY_INPUT);
 }
 
@@ -156,7 +161,7 @@ static struct emulator *create(const struct emulator_setup *setup)
     for (size_t i = 0; i < COUNT_OF(unit->maxima); i++)
         unit->maxima[i] = unit->ratings[i] * 105 / 100;
     TEXT_COPY(unit->info[UNIT_MAKER], unit->variant->maker);
-    TEXT_COPY(unit->info[UNIT_MODEL], setup->model->name);
+    TEXT_COPY(unit->info[UNIT_MODEL], unit->variant->nameless ? "" : setup->model->name);
     TEXT_FORMAT(unit->info[UNIT_NOMINAL_VOLTAGE], "%.0fV", output->voltage_v);
     TEXT_COPY(unit->info[UNIT_REVISION], "1.00");
     TEXT_COPY(unit->info[UNIT_DATE], "20200101");

@@ -61,8 +61,9 @@ static bool set_setpoint(const struct call *call)
 
 static bool tell_setpoint(const struct call *call)
 {
-    add_hundredths(call->reply, cotek_unit_setpoint(call->unit, call->quantity),
-                   symbol_of(call->quantity));
+    line_add_decimal(call->reply, cotek_unit_setpoint(call->unit, call->quantity) / 100.0, 1,
+                     call->unit->variant->shows_tenths ? 1 : 2);
+    line_add(call->reply, symbol_of(call->quantity));
     return true;
 }
 

@@ -48,6 +48,9 @@ struct unit_variant {
     bool bare_ratings;     // RATE? and RT? have no units
     char padding;          // of text in the I²C registers
     uint8_t overheated;    // status 0 after an over-temperature shutdown, as in 8-2-14
+    bool terse_status;     // status 1 has only its two inhibit bits, as in the example in 8-2-14
+    bool nameless;         // its model name is empty
+    bool shows_tenths;     // in the replies to SV? and SI?
 };
 
 // What a loss of mains clears.

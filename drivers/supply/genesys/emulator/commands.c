@@ -32,12 +32,17 @@ static bool exceeds(double value, double limit)
     return value > limit + 1e-9;
 }
 
+static double highest_uvl(const struct genesys_unit *unit, double voltage_v)
+{
+    return unit->variant->uvl_has_margin ? 0.95 * voltage_v : voltage_v;
+}
+
 static const char *set_voltage(struct genesys_unit *unit, const struct unit_setting *given)
 {
     if (exceeds(given->value, 1.05 * unit->build.model->voltage_v) ||
         exceeds(given->value, 0.95 * unit->settings.ovp.value))
         return VOLTAGE_TOO_HIGH;
-    if (exceeds(unit->settings.uvl.value, given->value))
+    if (exceeds(unit->settings.uvl.value, highest_uvl(unit, given->value)))
         return VOLTAGE_BELOW_UVL;
     unit->settings.voltage = *given;
     return DONE;
@@ -66,7 +71,7 @@ static const char *set_ovp(struct genesys_unit *unit, const struct unit_setting 
 
 static const char *set_uvl(struct genesys_unit *unit, const struct unit_setting *given)
 {
-    if (exceeds(given->value, unit->settings.voltage.value))
+    if (exceeds(given->value, highest_uvl(unit, unit->settings.voltage.value)))
         return UVL_ABOVE_VOLTAGE;
     if (exceeds(given->value, unit->build.model->highest_uvl_v))
         return OUT_OF_RANGE;
@@ -118,12 +123,16 @@ static const char *set_auto_restart(struct genesys_unit *unit, const struct unit
 
 static const char *enable_faults(struct genesys_unit *unit, const struct unit_setting *given)
 {
+    if (unit->variant->lacks_requests)
+        return ILLEGAL_COMMAND;
     unit->link.faults.enable = (uint8_t)given->value;
     return DONE;
 }
 
 static const char *enable_status(struct genesys_unit *unit, const struct unit_setting *given)
 {
+    if (unit->variant->lacks_requests)
+        return ILLEGAL_COMMAND;
     const uint8_t settable = UNIT_STATUS_CV | UNIT_STATUS_CC | UNIT_STATUS_NO_FAULT |
                              UNIT_STATUS_FAULT | UNIT_STATUS_LOCAL;
     unit->link.status.enable = (uint8_t)given->value & settable;

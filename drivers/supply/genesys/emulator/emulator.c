@@ -31,6 +31,10 @@ static const struct unit_variant variants[] = {
     {"LAMBDA, ", "", ", ", .has_multidrop = true, .other_reading = true},
     {"LAMBDA_", "-IEEE", ",", .has_multidrop = false},
     {"LAMBDA,", "-LAN,1,1", ", ", .has_multidrop = true},
+    {"TDK-LAMBDA,", "", ",", .has_multidrop = true, .series = "G", .wide_registers = true},
+    {"TDK-LAMBDA,", "", ",", .series = "Z", .lacks_requests = true},
+    {"LAMBDA,", "", ",", .has_multidrop = true, .uvl_has_margin = true},
+    {"LAMBDA,", "", ",", .has_multidrop = true, .ovp_while_off = true},
 };
 
 static const struct {

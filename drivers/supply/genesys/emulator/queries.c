@@ -47,6 +47,7 @@ static void next_field(const struct genesys_unit *unit, struct line_buffer *repl
 static void tell_all(struct genesys_unit *unit, struct line_buffer *reply)
 {
     const struct stage_output output = stage_measure(unit->setup.stages[0]);
+    const unsigned digits = unit->variant->wide_registers ? 4 : 2;
     line_add(reply, "MV(");
     add_voltage(unit, reply, output.voltage_v);
     next_field(unit, reply, "PV(");
@@ -56,9 +57,9 @@ static void tell_all(struct genesys_unit *unit, struct line_buffer *reply)
     next_field(unit, reply, "PC(");
     add_setting(unit, reply, &unit->settings.current, add_current);
     next_field(unit, reply, "SR(");
-    line_add_hex(reply, unit->link.status.condition, 2);
+    line_add_hex(reply, unit->link.status.condition, digits);
     next_field(unit, reply, "FR(");
-    line_add_hex(reply, unit->link.faults.condition, 2);
+    line_add_hex(reply, unit->link.faults.condition, digits);
     line_add_byte(reply, ')');
 }
 
@@ -159,7 +160,9 @@ static bool tell_build(const struct genesys_unit *unit, const char *name, struct
 {
     if (is(name, "IDN")) {
         line_add(reply, unit->variant->before_model);
-        line_add(reply, unit->build.name);
+        const char *series = unit->variant->series;
+        line_add(reply, series ? series : "");
+        line_add(reply, unit->build.name + (series ? strspn(unit->build.name, "GENH") : 0));
         line_add(reply, unit->variant->after_model);
     } else if (is(name, "SN")) {
         line_add(reply, "EMU-GEN-");

@@ -67,6 +67,9 @@ static void drive(struct genesys_unit *unit)
 static enum mode protect(struct genesys_unit *unit)
 {
     if (!genesys_unit_is_on(unit)) {
+        if (unit->variant->ovp_while_off && unit->powered &&
+            stage_truth(unit->setup.stages[0]).voltage_v > unit->settings.ovp.value)
+            unit->trips |= UNIT_FAULT_OVP;
         unit->folds_at = NEVER;
         return MODE_OFF;
     }

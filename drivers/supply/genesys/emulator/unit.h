@@ -60,6 +60,11 @@ struct unit_variant {
     bool has_multidrop;
     // The manual allows two readings of the reply to 0xAA, and of the checksum of a register read.
     bool other_reading;
+    const char *series;  // in place of GEN or GENH; or NULL
+    bool wide_registers; // four digits in the reply to STT?
+    bool uvl_has_margin; // it is held to 95 % of PV, as in section 5.4.1 of the full manual
+    bool ovp_while_off;  // so a pack can trip it
+    bool lacks_requests; // FENA and SENA are refused
 };
 
 struct unit_setting {

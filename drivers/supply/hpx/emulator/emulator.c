@@ -21,6 +21,8 @@ static const struct quirks variants[] = {
     {.refusal = REFUSAL_REPORTED, .padding = ' '},
     {.refusal = REFUSAL_UNANSWERED, .scpi_unprotected = true, .coarse_vout = true},
     {.refusal = REFUSAL_HIDDEN, .potentiometer = 0.03, .store_time = SECONDS(10)},
+    {.refusal = REFUSAL_HIDDEN, .bare_model = true},
+    {.refusal = REFUSAL_HIDDEN, .low_line = true},
 };
 
 static const char *const fault_names[FAULT_INJECTED_COUNT] = {

@@ -201,6 +201,11 @@ static void drive(struct hpx_unit *unit, bool on)
         wanted.voltage_v = 0;
     if (configuration & CFG_ANALOG_PROG && !(configuration & CFG_DISABLE_IPROG))
         wanted.current_a = 0;
+    const double voltage_v = stage_truth(unit->setup.stages[0]).voltage_v;
+    const double power_w = hpx_unit_value(unit, POUT_MAX);
+    unit->power_limited = unit->quirks->low_line && wanted.current_a * voltage_v > power_w;
+    if (unit->power_limited)
+        wanted.current_a = power_w / voltage_v;
     const struct stage_drive present = stage_drive(unit->setup.stages[0]);
     if (present.on != on || present.voltage_v != wanted.voltage_v ||
         present.current_a != wanted.current_a)

@@ -104,7 +104,8 @@ static void put_ratings(struct hpx_unit *unit)
     put_raw(unit, IOUT_OC_FAULT_LIMIT, limit_a);
     put_raw(unit, IOUT_OC_WARN_LIMIT, limit_a);
     put_raw(unit, MFR_IOUT_MAX, (uint32_t)lround(rated_current_a(unit)));
-    put_value(unit, POUT_MAX, product->power_w);
+    const double low_line_w = product->code & PRODUCT_HPF ? 1500 : 1400;
+    put_value(unit, POUT_MAX, unit->quirks->low_line ? low_line_w : product->power_w);
     put_value(unit, MFR_POUT_MAX, product->power_w);
     put_value(unit, MFR_PIN_MAX, product->code & PRODUCT_HPF ? 3300 : 1700);
 }
@@ -115,7 +116,7 @@ static void put_identity(struct hpx_unit *unit)
     TEXT_FORMAT(serial, "SIM%05d", unit->setup.config->address);
     put_raw(unit, MFR_PRODUCT_CODE, unit->product->code);
     put_text(unit, MFR_ID, "XP Power");
-    put_text(unit, MFR_MODEL, unit->product->name);
+    put_text(unit, MFR_MODEL, unit->product->name + (unit->quirks->bare_model ? strlen("HP") : 0));
     put_text(unit, MFR_REVISION, "0002");
     put_text(unit, MFR_LOCATION, "Emulator");
     put_text(unit, MFR_DATE, "251119");

@@ -22,6 +22,7 @@ enum status_word {
 
 enum status_internal {
     INTERNAL_CURRENT_LIMIT = 1 << 0,
+    INTERNAL_POWER_LIMIT = 1 << 1,
     INTERNAL_HIGH_LINE = 1 << 2,
     INTERNAL_PWM_ENABLE = 1 << 3,
     INTERNAL_OTP_WARNING = 1 << 4,
@@ -72,7 +73,8 @@ static unsigned bit_if(bool condition, unsigned bit)
 
 static double mains_rms_v(const struct hpx_unit *unit)
 {
-    return unit->injected[FAULT_MAINS_LOW] ? 80 : unit->injected[FAULT_MAINS_HIGH] ? 280 : 230;
+    const double usual_v = unit->quirks->low_line ? 115 : 230;
+    return unit->injected[FAULT_MAINS_LOW] ? 80 : unit->injected[FAULT_MAINS_HIGH] ? 280 : usual_v;
 }
 
 enum mode hpx_unit_measure(struct hpx_unit *unit)
@@ -118,8 +120,9 @@ static unsigned status_internal(const struct hpx_unit *unit, enum mode mode)
     const unsigned no_preload =
         CFG_PRELOAD_DISABLE | bit_if(mode == MODE_OFF, CFG_NO_PRELOAD_IN_SD);
     const unsigned hot = INTERNAL_OTP_WARNING | INTERNAL_OTP_FAULT;
-    return INTERNAL_STANDBY_ENABLE | bit_if(mode == MODE_CC, INTERNAL_CURRENT_LIMIT) |
-           bit_if(!unit->injected[FAULT_MAINS_LOW], INTERNAL_HIGH_LINE) |
+    const unsigned limit = unit->power_limited ? INTERNAL_POWER_LIMIT : INTERNAL_CURRENT_LIMIT;
+    return INTERNAL_STANDBY_ENABLE | bit_if(mode == MODE_CC, limit) |
+           bit_if(!unit->injected[FAULT_MAINS_LOW] && !unit->quirks->low_line, INTERNAL_HIGH_LINE) |
            bit_if(mode != MODE_OFF, INTERNAL_PWM_ENABLE) |
            bit_if(unit->injected[FAULT_TEMPERATURE], hot | INTERNAL_SECONDARY_OTP) |
            bit_if(unit->injected[FAULT_PRIMARY_TEMPERATURE], hot | INTERNAL_PRIMARY_OTP) |

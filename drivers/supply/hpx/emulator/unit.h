@@ -47,6 +47,8 @@ struct quirks {
     bool coarse_vout;
     double potentiometer; // a share of the nominal voltage
     nanos store_time;
+    bool bare_model; // MFR_MODEL lacks its "HP"
+    bool low_line;   // it is on 115 V mains, and gives no more than POUT_MAX
 };
 
 struct product {
@@ -129,6 +131,7 @@ struct hpx_unit {
     unsigned address_pins; // A2 to A0, in bits 3 to 1
     bool powered;
     bool inhibited;
+    bool power_limited;
     bool injected[FAULT_INJECTED_COUNT];
     struct timer timer;
     struct registers factory;

@@ -6,6 +6,8 @@
 #include "drivers/supply/ae/codec.h"
 #include "drivers/supply/ae/driver.h"
 #include "drivers/supply/ae/emulator/emulator.h"
+#include "drivers/supply/ae/emulator/unit.h"
+#include "drivers/supply/ae/parameters.h"
 #include "tests/support/drivers/driver_checks.h"
 #include "tests/support/test.h"
 
@@ -34,6 +36,11 @@ static void on_every_output(void (*check)(struct rig *rig, const struct emulator
         on_every_output(name##_on);                                              \
     }                                                                            \
     static void name##_on(struct rig *rig, const struct emulator_output *rated)
+
+static struct ae_unit *unit_of(const struct rig *rig)
+{
+    return CONTAINER_OF(rig->output->emulator, struct ae_unit, emulator);
+}
 
 // In constant current, on the resistor that the bench gives it.
 static void start(struct rig *rig, const struct emulator_output *rated)
@@ -133,11 +140,14 @@ RIG_TEST(slew_and_wobble_shape_the_output_and_preparing_ends_the_wobble)
 RIG_TEST(each_fault_trips_whatever_the_mask_was_and_off_holds_while_it_is_latched)
 {
     for (size_t fault = 0; ae_emulator.fault_name(fault); fault++) {
-        assert_int_equal(check_put(rig, "MASK", "1"), SUPPLY_DONE);
+        const bool is_fixed = unit_of(rig)->variant->fixed_masked;
+        assert_int_equal(check_put(rig, "MASK", "1"), is_fixed ? SUPPLY_REFUSED : SUPPLY_DONE);
         start(rig, rated);
         ae_emulator.set_fault(rig->output->emulator, fault, true);
         clock_advance(rig->clock, SECONDS(1));
-        assert_false(stage_drive(rig->output->stage).on);
+        const bool is_masked =
+            is_fixed && strcmp(ae_emulator.fault_name(fault), "input-supply") == 0;
+        assert_int_equal(stage_drive(rig->output->stage).on, is_masked);
         const struct reading reading = rig_poll(rig);
         assert_non_null(reading.fault);
         if (fault == 0)
@@ -176,8 +186,10 @@ RIG_TEST(off_needs_no_identity)
 RIG_TEST(every_register_can_be_reached)
 {
     check_registers(rig, " OUTPUTS MODULES ");
-    assert_int_equal(check_put(rig, "VDEM", rated->negative ? "-1" : "1"), SUPPLY_DONE);
-    assert_string_equal(check_get(rig, "vd"), rated->negative ? "-1" : "1");
+    char half[AE_VALUE_SIZE];
+    TEXT_FORMAT(half, "%g", rated->voltage_v / (rated->negative ? -2 : 2));
+    assert_int_equal(check_put(rig, "VDEM", half), SUPPLY_DONE);
+    assert_string_equal(check_get(rig, "vd"), half);
     assert_int_equal(check_put(rig, "VD", "1e9"), SUPPLY_REFUSED);
     assert_contains(rig->answer.problem.text, "out of range");
     assert_int_equal(check_put(rig, "VD", "0\rEN=1"), SUPPLY_REFUSED);
@@ -189,6 +201,106 @@ RIG_TEST(spoiled_replies_change_no_value)
 {
     start(rig, rated);
     check_spoiled_wire(rig, rated->current_a / 10);
+}
+
+static void open_with_400_v_pack(struct rig *rig, unsigned variant)
+{
+    const struct pack pack = rig_pack(120, 10, 5);
+    rig_open(rig, rig_config("MV600-5", ""), &pack, variant);
+    rig_do(rig, SUPPLY_IDENTIFY);
+}
+
+TEST(a_pack_that_keeps_the_powered_bit_set_does_not_keep_the_output_from_being_off)
+{
+    struct rig rig;
+    open_with_400_v_pack(&rig, 4);
+    check_start(&rig, 430, 2);
+    assert_int_equal(rig_poll(&rig).mode, MODE_ON);
+    rig_do(&rig, SUPPLY_OFF);
+    assert_string_equal(check_get(&rig, "ST"), "0002: powered");
+    assert_int_equal(rig_poll(&rig).mode, MODE_OFF);
+    rig_close(&rig);
+}
+
+TEST(a_disabled_output_that_is_powered_and_has_a_demand_is_not_off)
+{
+    const struct supply_config config = rig_config("MV600-5", "");
+    struct ae state = {.polls = 0};
+    struct job job = {.config = &config, .state = &state};
+    job.answer.reading = reading_unknown();
+    // The emulator never fails so, and its replies are given here.
+    static const char *const replies[][2] = {
+        {"VM", "430"}, {"IM", "0"}, {"ST", "2"}, {"VA", "430"}, {"FLT", "0"}};
+    size_t asked = 0;
+    for (job.row = ae_protocol.operations[SUPPLY_POLL]; job.row->encode; job.row++) {
+        struct request request = {0};
+        if (job.row->encode(&job, &request) != ENCODE_SEND)
+            continue;
+        assert_true(asked < COUNT_OF(replies));
+        struct frame reply;
+        ae_write_request(&reply, replies[asked][0], ':', replies[asked][1]);
+        reply.bytes[reply.length -= 2] = '\0';
+        assert_int_equal(job.row->decode(&job, &reply), REPLY_NEXT);
+        asked++;
+    }
+    assert_int_equal(asked, COUNT_OF(replies));
+    assert_int_equal(job.answer.reading.mode, MODE_ON);
+}
+
+TEST(slow_slews_are_raised_for_a_pack_and_kept_for_another_load)
+{
+    struct rig rig;
+    open_with_400_v_pack(&rig, 5);
+    rig_do(&rig, SUPPLY_PREPARE);
+    assert_string_equal(check_get(&rig, "VS"), "100");
+    rig_ask(&rig, (struct supply_request){.operation = SUPPLY_PREPARE, .for_pack = true});
+    assert_int_equal(rig.answer.status, SUPPLY_DONE);
+    rig_set(&rig, SETPOINT_VOLTAGE, 430);
+    rig_set(&rig, SETPOINT_CURRENT, 2);
+    rig_do(&rig, SUPPLY_ON);
+    clock_advance(rig.clock, MILLISECONDS(500));
+    assert_near(rig_poll(&rig).current_a, 2, 0.01);
+    rig_close(&rig);
+}
+
+TEST(a_mask_that_cannot_be_written_is_judged_as_it_stands)
+{
+    static const struct {
+        uint32_t mask;
+        const char *refusal;
+    } cases[] = {{0x3121, NULL},
+                 {0x3001, NULL},
+                 {0x3130, "open interlock"},
+                 {0x1131, "over-voltage"},
+                 {0x2131, "over-current"}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct rig rig;
+        open_with_400_v_pack(&rig, 6);
+        unit_of(&rig)->outputs[0].controls.mask = cases[i].mask;
+        rig_ask(&rig, (struct supply_request){.operation = SUPPLY_PREPARE});
+        assert_int_equal(rig.answer.status, cases[i].refusal ? SUPPLY_REFUSED : SUPPLY_DONE);
+        if (cases[i].refusal)
+            assert_contains(rig.answer.problem.text, cases[i].refusal);
+        else
+            assert_contains(rig_poll(&rig).warning, "MASK");
+        rig_close(&rig);
+    }
+}
+
+TEST(a_demand_that_the_unit_rounds_never_stands_above_what_was_asked)
+{
+    struct rig rig;
+    open_with_400_v_pack(&rig, 7);
+    struct output_demand *demand = &unit_of(&rig)->outputs[0].controls.voltage;
+    for (int i = 0; i < 40; i++) {
+        const double asked_v = 430 + 0.01 * i;
+        assert_near(rig_set(&rig, SETPOINT_VOLTAGE, asked_v), asked_v, 0.01001);
+        assert_near(rig_poll(&rig).setpoints[SETPOINT_VOLTAGE], asked_v, 0.01001);
+        assert_true(demand->wanted <= asked_v + 0.01001 && demand->wanted > asked_v - 0.3);
+    }
+    demand->wanted = 430.5;
+    assert_near(rig_poll(&rig).setpoints[SETPOINT_VOLTAGE], 430.5, 0);
+    rig_close(&rig);
 }
 
 static struct emulator_model model_with_four_outputs(void)

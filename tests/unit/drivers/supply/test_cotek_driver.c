@@ -80,6 +80,7 @@ TEST(values_are_parsed_whole_or_not_at_all)
     assert_true(cotek_parse_value("105.5", 'A', &current) && current == 10550);
     assert_true(cotek_parse_ratings("30.00V 50.00A", &voltage, &current));
     assert_true(cotek_parse_ratings("30.00 50.00", &voltage, &current));
+    assert_true(cotek_parse_ratings("30.00V50.00A", &voltage, &current));
     assert_true(voltage == 3000 && current == 5000);
     static const char *const bad[] = {"",       "V",      "7.50A",   "90",
                                       "12.3xV", "1.2.3V", "12.34VV", "1e3V"};
@@ -110,12 +111,12 @@ TEST(registers_are_shown_as_in_the_manuals_examples)
 RIG_TEST(it_charges_and_switches_off)
 {
     check_start(rig, 25.55, 10);
-    assert_contains(rig->answer.identity->model, "1500");
+    assert_contains(rig->answer.identity->model, "30");
     assert_near(rig->answer.identity->ratings.ranges[SETPOINT_CURRENT].highest, 50, 0);
     assert_near(rig_set(rig, SETPOINT_CURRENT, 12.349), 12.34, 1e-9);
     const struct reading reading = rig_poll(rig);
     assert_int_equal(reading.mode, MODE_ON);
-    assert_near(reading.current_a, 12.34, 0.011);
+    assert_in_range(lround(reading.current_a * 100), 1230, 1234); // one variant shows only tenths
     assert_near(reading.voltage_v, stage_truth(rig->output->stage).voltage_v, 0.011);
     assert_near(reading.setpoints[SETPOINT_VOLTAGE], 25.55, 1e-9);
     rig_do(rig, SUPPLY_OFF);
@@ -123,7 +124,7 @@ RIG_TEST(it_charges_and_switches_off)
     rig_do(rig, SUPPLY_RELEASE);
     assert_int_equal(rig_poll(rig).mode, MODE_OFF);
     assert_false(stage_drive(rig->output->stage).on);
-    assert_contains(check_get(rig, "STATUS1"), "remote");
+    assert_contains(check_get(rig, "STATUS1"), "inhibited by command");
 }
 
 RIG_TEST(any_two_polls_read_both_setpoints)
@@ -141,11 +142,11 @@ RIG_TEST(any_two_polls_read_both_setpoints)
 
 RIG_TEST(a_refused_setpoint_leaves_the_old_one_and_does_not_block_the_next)
 {
-    check_start(rig, 25.55, 10);
+    check_start(rig, 25.5, 10);
     assert_int_equal(check_put(rig, "SV", "99"), SUPPLY_REFUSED);
     assert_contains(rig->answer.problem.text, "99.00 V");
     assert_near(rig_set(rig, SETPOINT_CURRENT, 5), 5, 0);
-    assert_near(stage_drive(rig->output->stage).voltage_v, 25.55, 1e-9);
+    assert_near(stage_drive(rig->output->stage).voltage_v, 25.5, 1e-9);
     assert_true(stage_drive(rig->output->stage).on);
 }
 
@@ -198,19 +199,57 @@ RIG_TEST(each_fault_is_named_and_each_warning_kept_apart)
 
 RIG_TEST(every_register_can_be_reached)
 {
-    check_registers(rig, "");
+    check_registers(rig, " MODEL ");
     rig_do(rig, SUPPLY_PREPARE);
-    assert_int_equal(check_put(rig, "sv", "24.25"), SUPPLY_DONE);
-    assert_int_equal(check_put(rig, "SI", "45.75"), SUPPLY_DONE);
+    assert_int_equal(check_put(rig, "sv", "24.2"), SUPPLY_DONE);
+    assert_int_equal(check_put(rig, "SI", "45.7"), SUPPLY_DONE);
     assert_int_equal(check_put(rig, "SI", "1\r\nPOWER 1"), SUPPLY_REFUSED);
-    assert_string_equal(check_get(rig, "SV"), "24.25");
-    assert_string_equal(check_get(rig, "SI"), "45.75");
+    assert_string_equal(check_get(rig, "SV"), "24.2");
+    assert_string_equal(check_get(rig, "SI"), "45.7");
 }
 
 RIG_TEST(spoiled_replies_change_no_value)
 {
     check_start(rig, 25.55, 10);
     check_spoiled_wire(rig, 10);
+}
+
+RIG_TEST(an_output_that_someone_else_switches_is_seen_as_it_is)
+{
+    check_start(rig, 25.55, 10);
+    cotek_emulator.disturb(rig->output->emulator, EMULATOR_PANEL_OFF);
+    assert_int_equal(rig_poll(rig).mode, MODE_OFF);
+    rig_do(rig, SUPPLY_OFF);
+    cotek_emulator.disturb(rig->output->emulator, EMULATOR_PANEL_ON);
+    assert_int_equal(rig_poll(rig).mode, MODE_ON);
+    dip_mains(rig->output->emulator, rig->clock);
+    cotek_emulator.disturb(rig->output->emulator, EMULATOR_PANEL_ON); // by ENB, in local mode
+    assert_int_equal(rig_poll(rig).mode, MODE_ON);
+}
+
+TEST(a_unit_without_a_model_name_is_named_by_its_ratings)
+{
+    for (int i = 0; i < 4; i++) {
+        struct rig rig;
+        open_with_pack(&rig, i % 2 ? "i2c" : "uart", i < 2 ? 0 : 4);
+        assert_string_equal(rig_do(&rig, SUPPLY_IDENTIFY)->identity->model,
+                            i < 2 ? MODEL : "Cotek 30 V 50 A");
+        rig_close(&rig);
+    }
+}
+
+TEST(a_setpoint_is_lowered_to_tenths_only_for_a_unit_that_shows_no_more)
+{
+    for (int tenths = 0; tenths < 2; tenths++) {
+        struct rig rig;
+        open_with_pack(&rig, "uart", tenths ? 5 : 0);
+        check_start(&rig, 25.58, 10);
+        assert_near(stage_drive(rig.output->stage).voltage_v, tenths ? 25.5 : 25.58, 1e-9);
+        assert_near(rig_poll(&rig).setpoints[SETPOINT_VOLTAGE], 25.58, 1e-9);
+        cotek_emulator.disturb(rig.output->emulator, EMULATOR_PANEL_SETPOINT);
+        assert_near(rig_poll(&rig).setpoints[SETPOINT_CURRENT], 15, 1e-9);
+        rig_close(&rig);
+    }
 }
 
 // Stands between the wire and the bus, and flips one bit of all that passes one way.

@@ -66,11 +66,12 @@ TEST(ratings_come_from_every_known_form_of_identity)
     static const struct {
         const char *reply;
         double voltage_v, current_a, highest_ovp_v;
-    } cases[] = {{"LAMBDA,GENH30-25", 30, 25, 36},
-                 {"LAMBDA, GEN30-50", 30, 50, 36},
-                 {"LAMBDA_GEN40-38-IEEE", 40, 38, 44},
-                 {"LAMBDA,GENH12.5-60-LAN,1,1", 12.5, 60, 15},
-                 {"LAMBDA,GEN50-30", 50, 30, 55}};
+    } cases[] = {
+        {"LAMBDA,GENH30-25", 30, 25, 36},        {"LAMBDA, GEN30-50", 30, 50, 36},
+        {"LAMBDA_GEN40-38-IEEE", 40, 38, 44},    {"LAMBDA,GENH12.5-60-LAN,1,1", 12.5, 60, 15},
+        {"LAMBDA,GEN50-30", 50, 30, 55},         {"TDK-LAMBDA,G30-56", 30, 56, 36},
+        {"TDK-LAMBDA,GH40-38-GPIB", 40, 38, 44}, {"TDK-Lambda,GSP600-17", 600, 17, 660},
+        {"TDK-LAMBDA,Z36-24", 36, 24, 39.6}};
     struct supply_identity identity;
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         assert_true(genesys_identify_model(cases[i].reply, &identity));
@@ -79,6 +80,7 @@ TEST(ratings_come_from_every_known_form_of_identity)
         assert_near(identity.ratings.ranges[SETPOINT_OVP].highest, cases[i].highest_ovp_v, 1e-9);
     }
     assert_false(genesys_identify_model("LAMBDA,GENX-Y", &identity));
+    assert_false(genesys_identify_model("ACME,G30-25", &identity));
     assert_false(genesys_identify_model("ACME,PSU30-25", &identity));
 }
 
@@ -161,6 +163,50 @@ TEST(foldback_is_armed_only_when_asked_for)
     start_charging(&rig, config, 0);
     clock_advance(rig.clock, SECONDS(2));
     assert_contains(rig_poll(&rig).fault, "foldback");
+    rig_close(&rig);
+}
+
+TEST(every_variant_gets_back_in_step_after_spoiled_replies)
+{
+    for (unsigned variant = 0; variant < genesys_emulator.variant_count; variant++) {
+        struct rig rig;
+        start_charging(&rig, rig_config("GENH30-25", ""), variant);
+        wire_set_flaws(rig.output->wire, (struct wire_flaws){.spoil_one_in = 20});
+        for (int i = 0; i < 100; i++)
+            assert_near(rig_poll(&rig).current_a, 10, 0.01);
+        assert_true(rig.supply->retries > 4);
+        rig_close(&rig);
+    }
+}
+
+TEST(an_ovp_that_was_left_below_the_pack_is_cleared_with_the_output_off)
+{
+    const struct pack pack = rig_pack(7, 60, 25);
+    struct rig rig;
+    rig_open(&rig, rig_config("GENH30-25", ""), &pack, 7);
+    rig_do(&rig, SUPPLY_IDENTIFY);
+    rig_set(&rig, SETPOINT_OVP, 15);
+    assert_contains(rig_poll(&rig).fault, "smaller pack");
+    rig_do(&rig, SUPPLY_PREPARE);
+    const struct reading reading = rig_poll(&rig);
+    assert_null(reading.fault);
+    assert_int_equal(reading.mode, MODE_OFF);
+    assert_string_equal(get(&rig, "RMT"), "LLO");
+    rig_close(&rig);
+}
+
+TEST(any_other_latched_ovp_stays_until_it_is_cleared_as_its_message_says)
+{
+    struct rig rig;
+    start_charging(&rig, rig_config("GENH30-25", ""), 0);
+    genesys_emulator.set_fault(rig.output->emulator, 1, true);
+    genesys_emulator.set_fault(rig.output->emulator, 1, false);
+    rig_do(&rig, SUPPLY_OFF);
+    rig_do(&rig, SUPPLY_PREPARE);
+    assert_contains(rig_poll(&rig).fault, "set RST 1");
+    assert_int_equal(put(&rig, "RST", "1"), SUPPLY_DONE);
+    assert_null(rig_poll(&rig).fault);
+    assert_false(stage_drive(rig.output->stage).on);
     rig_close(&rig);
 }
 

@@ -104,15 +104,16 @@ TEST(the_complete_status_has_the_manuals_form)
 
 TEST(each_variant_has_its_own_identity)
 {
-    static const char *const identities[] = {"LAMBDA,GENH12.5-60\r", "LAMBDA, GENH12.5-60\r",
-                                             "LAMBDA_GENH12.5-60-IEEE\r",
-                                             "LAMBDA,GENH12.5-60-LAN,1,1\r"};
+    static const char *const identities[] = {
+        "LAMBDA,GENH12.5-60\r",         "LAMBDA, GENH12.5-60\r", "LAMBDA_GENH12.5-60-IEEE\r",
+        "LAMBDA,GENH12.5-60-LAN,1,1\r", "TDK-LAMBDA,G12.5-60\r", "TDK-LAMBDA,Z12.5-60\r",
+        "LAMBDA,GENH12.5-60\r",         "LAMBDA,GENH12.5-60\r"};
     assert_int_equal(genesys_emulator.variant_count, COUNT_OF(identities));
     for (unsigned i = 0; i < COUNT_OF(identities); i++) {
         struct emulator_rig *rig = addressed("GENH12.5-60", i, 4);
         SENDS("IDN?\r", identities[i]);
-        SENDS("MDAV?\r", i == 2 ? "0\r" : "1\r");
-        SENDS("\xAA\x06", i == 1 || i == 2 ? "0$30\r" : "1$31\r");
+        SENDS("MDAV?\r", i == 2 || i == 5 ? "0\r" : "1\r");
+        SENDS("\xAA\x06", i == 1 || i == 2 || i == 5 ? "0$30\r" : "1$31\r");
         emulator_rig_free(rig);
     }
 }

@@ -3,14 +3,16 @@
 #include <string.h>
 
 #include "core/base/memory.h"
+#include "drivers/supply/hpx/content.h"
 #include "drivers/supply/hpx/emulator/emulator.h"
+#include "drivers/supply/hpx/operations.h"
 #include "drivers/supply/hpx/registers.h"
 #include "tests/support/drivers/hpx_rig.h"
 
 HPX_TEST(it_identifies_the_unit_and_its_ratings_without_changing_it)
 {
     const struct supply_identity *identity = rig_do(rig, SUPPLY_IDENTIFY)->identity;
-    assert_contains(identity->model, "HPA1K5");
+    assert_contains(identity->model, "A1K5");
     assert_true(identity->serial[0] && !strchr(identity->serial, ' '));
     assert_near(identity->ratings.ranges[SETPOINT_VOLTAGE].highest, 25.2, 0.004);
     assert_near(identity->ratings.ranges[SETPOINT_OVP].highest, 27, 0.008);
@@ -269,6 +271,55 @@ HPX_TEST(set_neither_switches_on_nor_stores)
         assert_contains(rig->answer.problem.text, refusals[i][2]);
     }
     assert_near(hpx_rig_get(rig, "WRITE_PROTECT"), 0x80, 0);
+}
+
+TEST(a_model_name_without_hp_is_known_by_its_product_code)
+{
+    struct rig rig;
+    rig_open(&rig, rig_config("HPF3K0-48", ""), NULL, 4);
+    const struct supply_identity *identity = rig_do(&rig, SUPPLY_IDENTIFY)->identity;
+    assert_string_equal(identity->model, "F3K0-48");
+    assert_near(identity->derated_power_w, 0, 0);
+    rig_close(&rig);
+}
+
+// Whether the last row of identifying takes a nameless unit of 24 V and 63 A with this code.
+static bool is_taken_for_hpx(uint16_t product_code, struct job *job)
+{
+    struct hpx_unit *unit = job->state;
+    hpx_pack(24, unit->contents[HPX_MFR_VOUT_MAX], 2);
+    hpx_pack(63, unit->contents[HPX_MFR_IOUT_MAX], 2);
+    hpx_pack(product_code, unit->contents[HPX_MFR_PRODUCT_CODE], 2);
+    for (job->row = hpx_identify; job->row[1].encode;)
+        job->row++;
+    return job->row->encode(job, NULL) != ENCODE_REFUSE;
+}
+
+TEST(a_unit_without_a_name_needs_the_product_code_of_an_hpx)
+{
+    struct hpx_unit unit = {.exponent = 0};
+    struct job job = {.state = &unit};
+    assert_false(is_taken_for_hpx(0x7702, &job));
+    assert_contains(job.answer.problem.text, "is no HPx");
+    assert_true(is_taken_for_hpx(0x0102, &job));
+    assert_string_equal(job.identity.model, "HPA1K5");
+}
+
+TEST(on_low_mains_the_power_limit_is_known_and_is_no_fault)
+{
+    const struct pack pack = rig_pack(6, 200, 100);
+    struct rig rig;
+    rig_open(&rig, rig_config("HPF3K0-24", ""), &pack, 5);
+    assert_near(rig_do(&rig, SUPPLY_IDENTIFY)->identity->derated_power_w, 1500, 0);
+    hpx_rig_charge(&rig);
+    rig_set(&rig, SETPOINT_CURRENT, 100);
+    hpx_rig_wait(&rig, 2);
+    const struct reading reading = rig_poll(&rig);
+    assert_near(reading.voltage_v * reading.current_a, 1500, 10);
+    assert_int_equal(reading.mode, MODE_ON);
+    assert_string_equal(reading.warning, "at its power limit");
+    assert_null(reading.fault);
+    rig_close(&rig);
 }
 
 TEST(every_model_takes_its_highest_settings)

@@ -80,7 +80,7 @@ TEST(modbus_gives_exceptions_and_ignores_what_is_damaged_or_anothers)
 TEST(a_protected_off_is_not_carried_out_however_it_is_answered)
 {
     const char *off = "BE 06 00 01 00 00 C2 C5";
-    const char *replies[] = {off, "BE 86 04 72 47", "", off};
+    const char *replies[] = {off, "BE 86 04 72 47", "", off, off, off};
     assert_int_equal(hpx_emulator.variant_count, COUNT_OF(replies));
     for (unsigned variant = 0; variant < COUNT_OF(replies); variant++) {
         struct lone_hpx *hpx = start("modbus", variant);
