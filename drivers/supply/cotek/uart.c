@@ -1,6 +1,5 @@
 // A Cotek on its UART or RS-485 (manual, sections 6 to 8).
 #include <ctype.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/base/decimal.h"
@@ -180,16 +179,19 @@ static enum reply_status decode_written(struct job *job, const struct frame *fra
     return REPLY_REFUSED;
 }
 
-// A unit that shows only tenths is given a whole number of them, so that what it holds is certain.
-static void lower_to_tenths(struct cotek *cotek, const struct frame *frame, long counts)
+// A unit may show a setpoint in tenths. It may then also hold it so, and therefore one that it
+// rounds up is written again as the highest that it rounds down. False if so, or if they just
+// differ.
+static bool settle_target(struct cotek *cotek, const struct frame *frame, long counts)
 {
     struct cotek_reply reply;
     cotek_open_reply(frame, &reply);
     const char *point = strchr(reply.text, '.');
     const bool has_hundredths = point && strspn(point + 1, "0123456789") >= 2;
-    if (!has_hundredths && labs(counts - cotek->target) < COUNTS_PER_TENTH &&
-        cotek->target >= COUNTS_PER_TENTH)
-        cotek->target -= cotek->target % COUNTS_PER_TENTH;
+    const long excess = counts - cotek->target;
+    if (!has_hundredths && excess > -COUNTS_PER_TENTH && excess <= COUNTS_PER_TENTH / 2)
+        cotek->target = excess > 0 ? counts - COUNTS_PER_TENTH / 2 - 1 : counts;
+    return counts == cotek->target;
 }
 
 static enum reply_status decode_set(struct job *job, const struct frame *frame)
@@ -202,10 +204,8 @@ static enum reply_status decode_set(struct job *job, const struct frame *frame)
     const enum reply_status status = read_item(frame, cotek->setting, &counts);
     if (status != REPLY_NEXT)
         return status;
-    if (counts != cotek->target && !is_last) {
-        lower_to_tenths(cotek, frame, counts);
+    if (!settle_target(cotek, frame, counts) && !is_last)
         return REPLY_AGAIN;
-    }
     cotek_note_setting(job, counts);
     return REPLY_NEXT;
 }

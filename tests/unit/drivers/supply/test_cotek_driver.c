@@ -116,7 +116,7 @@ RIG_TEST(it_charges_and_switches_off)
     assert_near(rig_set(rig, SETPOINT_CURRENT, 12.349), 12.34, 1e-9);
     const struct reading reading = rig_poll(rig);
     assert_int_equal(reading.mode, MODE_ON);
-    assert_in_range(lround(reading.current_a * 100), 1230, 1234); // one variant shows only tenths
+    assert_near(reading.current_a, 12.34, 0.011);
     assert_near(reading.voltage_v, stage_truth(rig->output->stage).voltage_v, 0.011);
     assert_near(reading.setpoints[SETPOINT_VOLTAGE], 25.55, 1e-9);
     rig_do(rig, SUPPLY_OFF);
@@ -238,16 +238,18 @@ TEST(a_unit_without_a_model_name_is_named_by_its_ratings)
     }
 }
 
-TEST(a_setpoint_is_lowered_to_tenths_only_for_a_unit_that_shows_no_more)
+TEST(a_setpoint_is_lowered_only_for_a_unit_that_rounds_it_up)
 {
     for (int tenths = 0; tenths < 2; tenths++) {
         struct rig rig;
         open_with_pack(&rig, "uart", tenths ? 5 : 0);
         check_start(&rig, 25.58, 10);
-        assert_near(stage_drive(rig.output->stage).voltage_v, tenths ? 25.5 : 25.58, 1e-9);
+        assert_near(stage_drive(rig.output->stage).voltage_v, tenths ? 25.54 : 25.58, 1e-9);
         assert_near(rig_poll(&rig).setpoints[SETPOINT_VOLTAGE], 25.58, 1e-9);
         cotek_emulator.disturb(rig.output->emulator, EMULATOR_PANEL_SETPOINT);
         assert_near(rig_poll(&rig).setpoints[SETPOINT_CURRENT], 15, 1e-9);
+        assert_near(rig_set(&rig, SETPOINT_CURRENT, 0.05), 0.05, 1e-9);
+        assert_near(stage_drive(rig.output->stage).current_a, tenths ? 0.04 : 0.05, 1e-9);
         rig_close(&rig);
     }
 }
