@@ -19,11 +19,9 @@ enum {
 
 struct genesys {
     unsigned polls;
-    unsigned status; // of the poll in hand
-    // Of the preparation in hand.
-    bool is_ovp_latched;
-    double terminals_v;
-    bool is_ovp_too_low;
+    unsigned status;     // of the poll in hand
+    double latched_at_v; // on the terminals, if the latest poll found the OVP latched; else 0
+    bool is_ovp_too_low; // in the preparation in hand
 };
 
 static const struct {
@@ -233,32 +231,11 @@ static enum reply_status decode_multidrop_option(struct job *job, const struct f
     return REPLY_REFUSED;
 }
 
-static enum reply_status decode_latch(struct job *job, const struct frame *reply)
-{
-    struct genesys *genesys = job->state;
-    struct genesys_line line;
-    const enum reply_status result = genesys_open_reply(job, reply, &line);
-    genesys->is_ovp_latched = genesys->is_ovp_too_low = false;
-    if (result != REPLY_NEXT)
-        return result == REPLY_REFUSED ? REPLY_NEXT : result;
-    const size_t length = strlen(line.text);
-    unsigned faults = 0;
-    if ((length != 2 && length != 4) || !genesys_parse_hex(line.text + length - 2, &faults))
-        return REPLY_UNRELATED;
-    genesys->is_ovp_latched = faults & GENESYS_FAULT_OVP;
-    return REPLY_NEXT;
-}
-
-static enum reply_status decode_terminals(struct job *job, const struct frame *reply)
-{
-    struct genesys *genesys = job->state;
-    return decode_number(job, reply, &genesys->terminals_v);
-}
-
 static enum encode encode_if_latched(struct job *job, struct request *request)
 {
-    const struct genesys *genesys = job->state;
-    return genesys->is_ovp_latched ? encode_text(job, request) : ENCODE_SKIP;
+    struct genesys *genesys = job->state;
+    genesys->is_ovp_too_low = false;
+    return genesys->latched_at_v > 0 ? encode_text(job, request) : ENCODE_SKIP;
 }
 
 static enum reply_status decode_standing_ovp(struct job *job, const struct frame *reply)
@@ -266,7 +243,7 @@ static enum reply_status decode_standing_ovp(struct job *job, const struct frame
     struct genesys *genesys = job->state;
     double ovp_v = INFINITY;
     const enum reply_status result = decode_number(job, reply, &ovp_v);
-    genesys->is_ovp_too_low = ovp_v <= genesys->terminals_v;
+    genesys->is_ovp_too_low = ovp_v <= genesys->latched_at_v;
     return result;
 }
 
@@ -282,8 +259,6 @@ static enum encode encode_if_ovp_too_low(struct job *job, struct request *reques
 }
 
 static const struct exchange prepare[] = {
-    {encode_text, decode_latch, "FLT?", GENESYS_OK_LENGTH},
-    {encode_if_latched, decode_terminals, "MV?", GENESYS_VALUE_LENGTH},
     {encode_if_latched, decode_standing_ovp, "OVP?", GENESYS_VALUE_LENGTH},
     {encode_if_ovp_too_low, decode_optional, "RST", GENESYS_OK_LENGTH},
     COMMAND("RMT 2"), // local lockout
@@ -409,6 +384,7 @@ static enum reply_status decode_status(struct job *job, const struct frame *repl
     struct genesys *genesys = job->state;
     genesys->polls++;
     genesys->status = status.status;
+    genesys->latched_at_v = status.faults & GENESYS_FAULT_OVP ? status.voltage_v : 0;
     struct reading *reading = &job->answer.reading;
     reading->voltage_v = status.voltage_v;
     reading->current_a = status.current_a;

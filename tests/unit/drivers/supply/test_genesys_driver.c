@@ -202,6 +202,7 @@ TEST(any_other_latched_ovp_stays_until_it_is_cleared_as_its_message_says)
     genesys_emulator.set_fault(rig.output->emulator, 1, true);
     genesys_emulator.set_fault(rig.output->emulator, 1, false);
     rig_do(&rig, SUPPLY_OFF);
+    rig_poll(&rig);
     rig_do(&rig, SUPPLY_PREPARE);
     assert_contains(rig_poll(&rig).fault, "set RST 1");
     assert_int_equal(put(&rig, "RST", "1"), SUPPLY_DONE);
