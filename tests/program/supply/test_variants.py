@@ -23,17 +23,17 @@ def charge(bench, model, options, entry, pack, profile):
 
 def charge_400_v_pack(bench, variant):
     pack = 'series = 120, capacity = "10 Ah", max_current = "4 A"'
-    step = 'cc { current = 2, till = { time = "2 s" } }'
+    step = 'cc { current = 0.8, till = { time = "2 s" } }'
     profile = f'{step} rest "1 s" {step}'
-    return charge(bench, "MV600-5", ["--variant", variant], AE, pack, profile)
+    return charge(bench, "MV600-1", ["--variant", variant], AE, pack, profile)
 
 
 def test_an_ae_goes_off_though_the_pack_keeps_it_powered(bench):
-    assert 1.9 < charge_400_v_pack(bench, 4) < 2.1
+    assert 0.75 < charge_400_v_pack(bench, 4) < 0.85
 
 
 def test_an_ae_with_a_slow_slew_charges_at_once(bench):
-    assert 1.9 < charge_400_v_pack(bench, 5) < 2.1
+    assert 0.75 < charge_400_v_pack(bench, 5) < 0.85
 
 
 def test_a_genesys_uvl_makes_room_for_the_lowest_voltage(bench):

@@ -19,7 +19,7 @@ enum {
 
 static const struct unit_model models[] = {
     {{"LV30-25", {{"", 30, 25, false}}, 1}, .system_type = "LV30-25.REV1"},
-    {{"MV600-5", {{"", 600, 5, false}}, 1}, .system_type = "MV600-5.REV1"},
+    {{"MV600-1", {{"", 600, 1, false}}, 1}, .system_type = "MV600-1.REV1"},
     {{"HV10K", {{"", 10e3, 10e-3, false}}, 1}, .system_type = "HV10K.REV1"},
     {{"HV10K-DUAL", {{"A", 10e3, 10e-3, true}, {"B", 10e3, 10e-3, false}}, 2},
      .system_type = "HV10K-DUAL.REV1"},

@@ -206,7 +206,7 @@ RIG_TEST(spoiled_replies_change_no_value)
 static void open_with_400_v_pack(struct rig *rig, unsigned variant)
 {
     const struct pack pack = rig_pack(120, 10, 5);
-    rig_open(rig, rig_config("MV600-5", ""), &pack, variant);
+    rig_open(rig, rig_config("MV600-1", ""), &pack, variant);
     rig_do(rig, SUPPLY_IDENTIFY);
 }
 
@@ -214,7 +214,7 @@ TEST(a_pack_that_keeps_the_powered_bit_set_does_not_keep_the_output_from_being_o
 {
     struct rig rig;
     open_with_400_v_pack(&rig, 4);
-    check_start(&rig, 430, 2);
+    check_start(&rig, 430, 0.5);
     assert_int_equal(rig_poll(&rig).mode, MODE_ON);
     rig_do(&rig, SUPPLY_OFF);
     assert_string_equal(check_get(&rig, "ST"), "0002: powered");
@@ -224,7 +224,7 @@ TEST(a_pack_that_keeps_the_powered_bit_set_does_not_keep_the_output_from_being_o
 
 TEST(a_disabled_output_that_is_powered_and_has_a_demand_is_not_off)
 {
-    const struct supply_config config = rig_config("MV600-5", "");
+    const struct supply_config config = rig_config("MV600-1", "");
     struct ae state = {.polls = 0};
     struct job job = {.config = &config, .state = &state};
     job.answer.reading = reading_unknown();
@@ -256,10 +256,10 @@ TEST(slow_slews_are_raised_for_a_pack_and_kept_for_another_load)
     rig_ask(&rig, (struct supply_request){.operation = SUPPLY_PREPARE, .for_pack = true});
     assert_int_equal(rig.answer.status, SUPPLY_DONE);
     rig_set(&rig, SETPOINT_VOLTAGE, 430);
-    rig_set(&rig, SETPOINT_CURRENT, 2);
+    rig_set(&rig, SETPOINT_CURRENT, 0.8);
     rig_do(&rig, SUPPLY_ON);
     clock_advance(rig.clock, MILLISECONDS(500));
-    assert_near(rig_poll(&rig).current_a, 2, 0.01);
+    assert_near(rig_poll(&rig).current_a, 0.8, 0.01);
     rig_close(&rig);
 }
 
