@@ -53,7 +53,7 @@ static bool open_bench(struct hardware *hardware, struct problem *problem)
         if (hardware->slots[i].used && is_emulated(hardware, i))
             supplies[count++] =
                 (struct bench_supply){&station->supplies[i], spec ? &spec->pack : NULL,
-                                      hardware->setup.variant, spec ? spec->bms : NULL};
+                                      hardware->setup.variant, spec ? spec->bms : NULL, NULL};
     }
     hardware->bench =
         bench_new(hardware->setup.clock, supplies, count, hardware->setup.seed, problem);

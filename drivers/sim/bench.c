@@ -14,6 +14,7 @@ struct unit {
     const struct emulator_family *family;
     struct emulator_model model;
     unsigned variant;
+    const char *serial;
     struct dut *loads[EMULATOR_OUTPUT_LIMIT];
     struct stage *stages[EMULATOR_OUTPUT_LIMIT];
     struct wire *wire;
@@ -151,6 +152,7 @@ static bool add_supply(struct bench *bench, const struct bench_supply *supply,
         unit = &bench->units[bench->unit_count++];
         unit->config = *config;
         unit->variant = supply->variant;
+        unit->serial = supply->serial;
         if (!choose_model(supply, unit, problem))
             return false;
     }
@@ -176,7 +178,7 @@ static bool power_up(struct bench *bench, struct unit *unit, uint64_t seed, stru
     if (unit->owns_wire)
         unit->wire = wire_new(bench->clock, registry_protocol(config)->medium, config, seed);
     struct emulator_setup setup = {
-        .config = config, .model = &unit->model, .variant = unit->variant};
+        .config = config, .model = &unit->model, .variant = unit->variant, .serial = unit->serial};
     for (size_t i = 0; i < unit->model.output_count; i++) {
         if (!unit->loads[i])
             unit->loads[i] = new_resistor(&unit->model.outputs[i], problem);

@@ -13,6 +13,7 @@ struct bench_supply {
     const struct pack *pack; // on its output; NULL for a resistor that suits the output
     unsigned variant;
     const struct bms_layout *bms; // of a pack that has a BMS; it must outlive the bench
+    const char *serial;           // of its unit, likewise; NULL for the family's usual one
 };
 
 // The simulated parts around one supply's output.

@@ -46,6 +46,8 @@ struct emulator_setup {
     struct stage *stages[EMULATOR_OUTPUT_LIMIT]; // the caller's
     // Chooses among the forms of reply that real units are known to give. 0 is the commonest.
     unsigned variant;
+    const char
+        *serial; // its serial number, of up to 16 characters; NULL for the family's usual one
     // Takes bytes, or one message (port.h), which start onto the wire after `delay`. Each reply is
     // one call. On I²C the packet error code is present, as the last byte in either direction.
     void (*send)(void *context, const uint8_t *bytes, size_t length, nanos delay);

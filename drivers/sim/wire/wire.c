@@ -14,7 +14,8 @@ enum {
 struct unit {
     struct wire *wire;
     struct emulator *emulator;
-    nanos busy_until;
+    struct wire_unit_flaws flaws;
+    nanos busy_until; // with its last reply
 };
 
 struct wire {
@@ -31,9 +32,11 @@ struct wire {
     struct delay_queue requests;
     struct delay_queue replies;
     nanos host_busy_until;
+    nanos last_request_end;
     nanos late_until;                 // no reply overtakes a late one
     uint8_t offer[WIRE_MESSAGE_SIZE]; // the units' side of the I²C transfer in hand
     size_t offer_length;
+    nanos offer_latency;
 
     struct wire_flaws flaws;
     struct random random;
@@ -142,8 +145,11 @@ static void send_reply(void *context, const uint8_t *bytes, size_t length, nanos
 {
     struct unit *unit = context;
     struct wire *wire = unit->wire;
-    const nanos start = later(clock_now(wire->clock) + delay, unit->busy_until);
+    const nanos start =
+        later(clock_now(wire->clock) + delay + unit->flaws.latency, unit->busy_until);
     unit->busy_until = start + wire_time(wire, length);
+    if (unit->flaws.mute)
+        return;
     enum spoil spoil = spoil_of_reply(wire);
     if (spoil == SPOIL_REPLY_CORRUPT && wire->medium == MEDIUM_CAN)
         spoil = SPOIL_REPLY_LOST;
@@ -165,9 +171,11 @@ static void send_reply(void *context, const uint8_t *bytes, size_t length, nanos
 static void offer_reply(void *context, const uint8_t *bytes, size_t length, nanos delay)
 {
     (void)delay;
-    struct wire *wire = ((struct unit *)context)->wire;
-    if (bytes[0] != I2C_STATUS_DONE || length > sizeof wire->offer)
+    const struct unit *unit = context;
+    struct wire *wire = unit->wire;
+    if (bytes[0] != I2C_STATUS_DONE || length > sizeof wire->offer || unit->flaws.mute)
         return;
+    wire->offer_latency = later(wire->offer_latency, unit->flaws.latency);
     // The data line is low where any unit pulls it low.
     for (size_t i = 0; i < length; i++)
         wire->offer[i] = i < wire->offer_length ? wire->offer[i] & bytes[i] : bytes[i];
@@ -178,7 +186,10 @@ static void offer_reply(void *context, const uint8_t *bytes, size_t length, nano
 static void finish_transfer(struct wire *wire, const struct delay_queue_message *request)
 {
     const size_t offered = wire->offer_length;
+    const nanos stretched_until = clock_now(wire->clock) + wire->offer_latency;
+    wire->host_busy_until = later(wire->host_busy_until, stretched_until);
     wire->offer_length = 0;
+    wire->offer_latency = 0;
     enum spoil spoil = offered && !loses_replies(wire) ? spoil_of_reply(wire) : SPOIL_REPLY_LOST;
     if (spoil == SPOIL_REPLY_CORRUPT && offered > 1 && can_corrupt(wire, request)) {
         corrupt(wire, wire->offer + 1, offered - 1);
@@ -187,8 +198,8 @@ static void finish_transfer(struct wire *wire, const struct delay_queue_message 
         wire->offer[0] = I2C_STATUS_NO_ACK;
     }
     const size_t length = smbus_unseal(request->bytes, request->length, wire->offer, offered);
-    struct delay_queue_message *reply = delay_queue_add(
-        &wire->replies, wire->offer, length, clock_now(wire->clock) + wire_time(wire, length));
+    struct delay_queue_message *reply = delay_queue_add(&wire->replies, wire->offer, length,
+                                                        stretched_until + wire_time(wire, length));
     if (reply)
         reply->spoil = spoil;
 }
@@ -200,6 +211,9 @@ static bool admit(struct wire *wire, struct delay_queue_message *reply)
     if (reply->echo)
         return listening;
     const bool kernel_replies = wire->medium == MEDIUM_I2C;
+    // As a real I²C port does, since it would pass for the answer to the later request.
+    if (kernel_replies && wire->requests.first)
+        return false;
     if (!listening || (loses_replies(wire) && !kernel_replies))
         reply->spoil = SPOIL_REPLY_LOST;
     wire->counts.intact_replies += reply->spoil == SPOIL_NONE;
@@ -229,6 +243,19 @@ static void reply_arrived(void *context)
 
 // From the host to the units.
 
+static bool hears(const struct unit *unit, const struct delay_queue_message *request)
+{
+    const struct wire *wire = unit->wire;
+    const struct wire_unit_flaws *flaws = &unit->flaws;
+    if (flaws->deaf || request->spoil == SPOIL_REQUEST_LOST)
+        return false;
+    if (flaws->gap > 0 && request->start < wire->last_request_end + flaws->gap)
+        return false;
+    const bool is_slow = flaws->gap > 0 || flaws->latency > 0;
+    return !is_slow ||
+           request->start >= unit->busy_until + (wire->medium == MEDIUM_SERIAL ? flaws->gap : 0);
+}
+
 static void request_arrived(void *context)
 {
     struct wire *wire = context;
@@ -248,10 +275,10 @@ static void request_arrived(void *context)
     show(wire, true, request);
 
     wire->reply_spoil = request->reply_spoil;
-    for (size_t i = 0; request->spoil != SPOIL_REQUEST_LOST && i < wire->unit_count; i++) {
-        struct emulator *emulator = wire->units[i].emulator;
-        emulator->family->receive(emulator, request->bytes, length);
-    }
+    for (const struct unit *unit = wire->units; unit < wire->units + wire->unit_count; unit++)
+        if (hears(unit, request))
+            unit->emulator->family->receive(unit->emulator, request->bytes, length);
+    wire->last_request_end = clock_now(wire->clock);
     if (is_i2c)
         finish_transfer(wire, request);
     delay_queue_drop(&wire->requests);
@@ -259,11 +286,13 @@ static void request_arrived(void *context)
 
 static void send_request(struct wire *wire, const uint8_t *bytes, size_t length)
 {
-    const nanos end = clock_now(wire->clock) + wire_backlog(wire) + wire_time(wire, length);
+    const nanos start = clock_now(wire->clock) + wire_backlog(wire);
+    const nanos end = start + wire_time(wire, length);
     wire->counts.requests++;
     struct delay_queue_message *request = delay_queue_add(&wire->requests, bytes, length, end);
     if (!request)
         return;
+    request->start = start;
     wire->host_busy_until = end;
     const enum spoil spoil = spoil_of_exchange(wire);
     if (spoil == SPOIL_REQUEST_LOST || spoil == SPOIL_REQUEST_CORRUPT)
@@ -341,6 +370,7 @@ struct wire *wire_new(struct clock *clock, enum medium medium, const struct supp
     wire->medium = medium;
     wire->config = *config;
     wire->random.state = seed;
+    wire->last_request_end = -NEVER;
     timer_init(&wire->unplugging, clock, report_unplugged, wire);
     delay_queue_init(&wire->requests, clock, request_arrived, wire);
     delay_queue_init(&wire->replies, clock, reply_arrived, wire);
@@ -364,6 +394,7 @@ struct emulator *wire_attach(struct wire *wire, const struct emulator_family *fa
         return NULL;
     struct unit *unit = &wire->units[wire->unit_count++];
     unit->wire = wire;
+    unit->busy_until = -NEVER;
     wire->unchecked |= family->unchecked;
     setup.clock = wire->clock;
     setup.send = wire->medium == MEDIUM_I2C ? offer_reply : send_reply;
@@ -387,6 +418,14 @@ void wire_set_flaws(struct wire *wire, struct wire_flaws flaws)
 struct wire_flaws wire_flaws(const struct wire *wire)
 {
     return wire->flaws;
+}
+
+void wire_set_unit_flaws(struct wire *wire, const struct emulator *emulator,
+                         struct wire_unit_flaws flaws)
+{
+    for (size_t i = 0; i < wire->unit_count; i++)
+        if (wire->units[i].emulator == emulator)
+            wire->units[i].flaws = flaws;
 }
 
 struct wire_counts wire_counts(const struct wire *wire)

@@ -40,6 +40,17 @@ struct wire_flaws {
     bool split;     // serial: replies arrive in pieces
 };
 
+// Of one unit on the wire. All zeros is a unit that is prompt, and misses nothing.
+struct wire_unit_flaws {
+    // Added to each reply. The unit misses a request that begins before its reply has ended. On I²C
+    // it stretches the clock instead.
+    nanos latency;
+    // It misses a request that begins this soon after the last one, or after its own serial reply.
+    nanos gap;
+    bool deaf; // it hears nothing
+    bool mute; // it obeys, and is not heard
+};
+
 struct wire_counts {
     unsigned long requests;       // written by the host
     unsigned long intact_replies; // that reached it unspoiled; service requests count too
@@ -71,6 +82,8 @@ struct port *wire_port(struct wire *wire);
 
 void wire_set_flaws(struct wire *wire, struct wire_flaws flaws);
 struct wire_flaws wire_flaws(const struct wire *wire);
+void wire_set_unit_flaws(struct wire *wire, const struct emulator *emulator,
+                         struct wire_unit_flaws flaws);
 struct wire_counts wire_counts(const struct wire *wire);
 void wire_tap(struct wire *wire, void (*seen)(void *context, const struct wire_event *event),
               void *context);

@@ -32,7 +32,7 @@ struct lone_hpx *lone_hpx_new(struct lone_hpx_options options)
     TEXT_COPY(hpx->config.protocol, options.protocol);
     assert_true(hpx_emulator.find_model(options.model ? options.model : "HPA1K5-24", &hpx->model));
     hpx->emulator = hpx_emulator.create(&(struct emulator_setup){
-        hpx->clock, &hpx->config, &hpx->model, {hpx->stage}, options.variant, collect, hpx});
+        hpx->clock, &hpx->config, &hpx->model, {hpx->stage}, options.variant, NULL, collect, hpx});
     return hpx;
 }
 

@@ -259,9 +259,11 @@ static uint32_t system_status(const struct ae_unit *unit)
 static void tell_unit(const struct ae_unit *unit, enum message message, struct line_buffer *reply)
 {
     const char *const words[UNKNOWN] = {
-        [SOFTWARE_VERSION] = "1", [SYSTEM_TYPE] = unit->model->system_type,
-        [PASSWORD] = "Normal",    [PROTOCOL] = "2",
-        [SERIAL] = "100001",
+        [SOFTWARE_VERSION] = "1",
+        [SYSTEM_TYPE] = unit->model->system_type,
+        [PASSWORD] = "Normal",
+        [PROTOCOL] = "2",
+        [SERIAL] = unit->setup.serial ? unit->setup.serial : "100001",
     };
     if (words[message]) {
         line_add(reply, words[message]);

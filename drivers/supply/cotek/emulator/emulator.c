@@ -161,6 +161,8 @@ static struct emulator *create(const struct emulator_setup *setup)
     TEXT_COPY(unit->info[UNIT_REVISION], "1.00");
     TEXT_COPY(unit->info[UNIT_DATE], "20200101");
     TEXT_FORMAT(unit->info[UNIT_SERIAL], "EMU-COTEK-%d", setup->config->address);
+    if (setup->serial)
+        TEXT_COPY(unit->info[UNIT_SERIAL], setup->serial);
     TEXT_COPY(unit->info[UNIT_COUNTRY], "EMULATED");
     unit->powered = true;
     update(unit);

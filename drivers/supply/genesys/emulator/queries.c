@@ -161,6 +161,8 @@ static bool tell_build(const struct genesys_unit *unit, const char *name, struct
         line_add(reply, unit->variant->before_model);
         line_add(reply, unit->build.name);
         line_add(reply, unit->variant->after_model);
+    } else if (is(name, "SN") && unit->setup.serial) {
+        line_add(reply, unit->setup.serial);
     } else if (is(name, "SN")) {
         line_add(reply, "EMU-GEN-");
         line_add_decimal(reply, unit->address, 2, 0);

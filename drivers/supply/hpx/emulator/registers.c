@@ -119,7 +119,7 @@ static void put_identity(struct hpx_unit *unit)
     put_text(unit, MFR_REVISION, "0002");
     put_text(unit, MFR_LOCATION, "Emulator");
     put_text(unit, MFR_DATE, "251119");
-    put_text(unit, MFR_SERIAL, serial);
+    put_text(unit, MFR_SERIAL, unit->setup.serial ? unit->setup.serial : serial);
 }
 
 // What its owner must have stored, for the unit to be reached as configured.

@@ -71,6 +71,49 @@ TEST(both_directions_take_wire_time_and_keep_their_order)
     emulator_rig_free(rig);
 }
 
+TEST(a_slow_unit_answers_late_and_misses_what_comes_meanwhile)
+{
+    struct emulator_rig *rig = emulator_rig_new(MEDIUM_SERIAL);
+    const struct parrot *parrot = add_parrot(rig, 3);
+    wire_set_unit_flaws(rig->wire, &parrot->emulator,
+                        (struct wire_unit_flaws){.latency = MILLISECONDS(40)});
+    emulator_rig_write(rig, "twelve bytes", 12);
+    assert_string_equal(ask(rig, "missed"), "twelve bytes");
+    assert_int_equal(rig->heard_at, MILLISECONDS(25 + 3 + 40));
+    assert_int_equal(parrot->heard, 1);
+    emulator_rig_free(rig);
+}
+
+TEST(a_unit_misses_what_comes_within_its_gap_and_its_neighbour_does_not)
+{
+    struct emulator_rig *rig = emulator_rig_new(MEDIUM_SERIAL);
+    const struct parrot *slow = add_parrot(rig, 0);
+    const struct parrot *prompt = add_parrot(rig, 0);
+    wire_set_unit_flaws(rig->wire, &slow->emulator,
+                        (struct wire_unit_flaws){.gap = MILLISECONDS(20)});
+    emulator_rig_write(rig, "1", 1);
+    clock_advance(rig->clock, MILLISECONDS(15));
+    emulator_rig_write(rig, "2", 1);
+    clock_advance(rig->clock, MILLISECONDS(25));
+    ask(rig, "3");
+    assert_int_equal(slow->heard, 2);
+    assert_int_equal(prompt->heard, 3);
+    emulator_rig_free(rig);
+}
+
+TEST(a_deaf_unit_hears_nothing_and_a_mute_one_is_not_heard)
+{
+    struct emulator_rig *rig = emulator_rig_new(MEDIUM_SERIAL);
+    const struct parrot *deaf = add_parrot(rig, 0);
+    const struct parrot *mute = add_parrot(rig, 0);
+    wire_set_unit_flaws(rig->wire, &deaf->emulator, (struct wire_unit_flaws){.deaf = true});
+    wire_set_unit_flaws(rig->wire, &mute->emulator, (struct wire_unit_flaws){.mute = true});
+    assert_string_equal(ask(rig, "anyone?"), "");
+    assert_int_equal(deaf->heard, 0);
+    assert_int_equal(mute->heard, 1);
+    emulator_rig_free(rig);
+}
+
 TEST(replies_collide_only_if_they_overlap)
 {
     struct emulator_rig *rig = emulator_rig_new(MEDIUM_SERIAL);
