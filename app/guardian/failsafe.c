@@ -29,6 +29,7 @@ struct failsafe {
     const struct plan *plan;
     struct failsafe_listener listener;
     struct supply_task *supplies;
+    const struct unit_id **ids;  // of the plan's supplies
     enum failsafe_state *states; // of the channels
     enum line_task {
         LINE_NONE,
@@ -201,11 +202,14 @@ void failsafe_begin(struct failsafe *failsafe)
         // Open first, to wait for the end of an exchange that the controller left on the wire.
         if (task->bus && is_bus_needed(failsafe, i) && bus_open(task->bus, &problem))
             bus_take_over(task->bus);
+        if (task->bus && plan->header->doubts_ports)
+            bus_doubt_port(task->bus);
         if (task->state == SUPPLY_TASK_NONE)
             continue;
         task->supply->id = plan->supplies[i].id;
         switch_off_start(&task->off, failsafe->clock, task->supply, &(struct ratings){0},
-                         (struct switch_off_listener){NULL, off_confirmed, task, false});
+                         (struct switch_off_listener){NULL, off_confirmed, task, false,
+                                                      plan->station.supplies[i].in_parallel});
     }
     timer_start(&failsafe->timer, 0);
 }
@@ -220,6 +224,7 @@ struct failsafe *failsafe_new(struct clock *clock, const struct plan *plan,
                           plan,
                           listener,
                           .supplies = memory_new(station->supply_count, sizeof *failsafe->supplies),
+                          .ids = memory_new(station->supply_count, sizeof(void *)),
                           .states = memory_new(station->channel_count, sizeof *failsafe->states),
                           .lines = memory_new(station->line_count, sizeof *failsafe->lines)};
     timer_init(&failsafe->timer, clock, tick, failsafe);
@@ -227,10 +232,11 @@ struct failsafe *failsafe_new(struct clock *clock, const struct plan *plan,
         const int bus = plan->supplies[i].bus;
         struct supply_task *task = &failsafe->supplies[i];
         task->failsafe = failsafe;
+        failsafe->ids[i] = &plan->supplies[i].id;
         if (bus == (int)i) {
             task->bus = bus_new(clock, registry_protocol(&station->supplies[i]),
                                 listener.new_port(listener.context, i));
-            bus_set_station(task->bus, station->supplies, station->supply_count, i);
+            bus_set_station(task->bus, station->supplies, failsafe->ids, station->supply_count, i);
         }
         if (bus != NO_INDEX)
             task->supply = bus_attach(failsafe->supplies[bus].bus, &station->supplies[i]);
@@ -249,6 +255,7 @@ void failsafe_free(struct failsafe *failsafe)
     close_ports(failsafe);
     free(failsafe->lines);
     free(failsafe->states);
+    free(failsafe->ids);
     free(failsafe->supplies);
     free(failsafe);
 }

@@ -183,5 +183,6 @@ void guardian_link_close(struct guardian_link *link)
 
 void guardian_link_arm(struct guardian_link *link, size_t channel, const struct unit_id *units)
 {
+    link->plan.header->doubts_ports = hardware_doubts_ports(link->hardware);
     plan_arm(&link->plan, channel, units);
 }

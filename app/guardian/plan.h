@@ -20,6 +20,7 @@ enum {
 struct plan_header {
     _Atomic nanos controller_heartbeat; // by clock_real_now()
     _Atomic nanos guardian_heartbeat;
+    atomic_bool doubts_ports; // as hardware_doubts_ports()
     pid_t controller;
     char log_path[PATH_MAX];
     struct station_config station; // its pointers are the controller's

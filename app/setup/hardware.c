@@ -28,6 +28,8 @@ struct hardware {
     struct hardware_setup setup;
     struct bench *bench;
     struct slot *slots;
+    const struct unit_id **ids; // of each slot's supply, or NULL
+    bool doubts_ports;
     struct channel_hardware *channels;
     struct problem *problems; // of the channels
     // The real ones, by their place in the station, since channels may share an input.
@@ -79,6 +81,17 @@ static struct slot *find_neighbour(const struct hardware *hardware, size_t index
     return NULL;
 }
 
+static struct port *new_port(const struct hardware *hardware, size_t index)
+{
+    const struct hardware_setup *setup = &hardware->setup;
+    const struct supply_config *config = &setup->station->supplies[index];
+    if (hardware->slots[index].simulation)
+        return wire_port(hardware->slots[index].simulation->wire);
+    if (setup->new_port)
+        return setup->new_port(setup->context, index);
+    return real_port_new(setup->loop, registry_protocol(config)->medium, config, -1);
+}
+
 static bool open_supply(struct hardware *hardware, size_t index, struct problem *problem)
 {
     const struct supply_config *config = &hardware->setup.station->supplies[index];
@@ -89,12 +102,10 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
         slot->port = neighbour->port;
         slot->bus = neighbour->bus;
     } else {
-        slot->port = slot->simulation
-                         ? wire_port(slot->simulation->wire)
-                         : real_port_new(hardware->setup.loop, protocol->medium, config, -1);
+        slot->port = new_port(hardware, index);
         slot->bus = bus_new(hardware->setup.clock, protocol, slot->port);
         slot->owns_bus = true;
-        bus_set_station(slot->bus, hardware->setup.station->supplies,
+        bus_set_station(slot->bus, hardware->setup.station->supplies, hardware->ids,
                         hardware->setup.station->supply_count, index);
     }
     if (slot->owns_bus && hardware->setup.trace) {
@@ -103,6 +114,7 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
         slot->trace.stream = hardware->setup.trace;
     }
     slot->supply = bus_attach(slot->bus, config);
+    hardware->ids[index] = &slot->supply->id;
     if (neighbour && !neighbour->broadcast && !hardware->setup.only_spec &&
         protocol->operations[SUPPLY_OFF_ALL])
         neighbour->broadcast = bus_attach(slot->bus, config);
@@ -116,9 +128,22 @@ void hardware_broadcast_off(struct hardware *hardware, bool hurried)
         struct supply *broadcast = hardware->slots[i].broadcast;
         if (broadcast)
             broadcast->submit(broadcast, &(struct supply_request){.operation = SUPPLY_OFF_ALL,
-                                                                  .urgent = true,
+                                                                  .urgent = hurried,
                                                                   .hurried = hurried});
     }
+}
+
+bool hardware_doubts_ports(const struct hardware *hardware)
+{
+    return hardware->doubts_ports;
+}
+
+void hardware_doubt_ports(struct hardware *hardware)
+{
+    hardware->doubts_ports = true;
+    for (size_t i = 0; i < hardware->setup.station->supply_count; i++)
+        if (hardware->slots[i].owns_bus)
+            bus_doubt_port(hardware->slots[i].bus);
 }
 
 const struct port *hardware_real_port(const struct hardware *hardware, size_t supply)
@@ -225,6 +250,7 @@ struct hardware *hardware_open(const struct hardware_setup *setup, struct proble
     *hardware = (struct hardware){
         .setup = *setup,
         .slots = memory_new(station->supply_count, sizeof(struct slot)),
+        .ids = memory_new(station->supply_count, sizeof(void *)),
         .channels = memory_new(station->channel_count, sizeof(struct channel_hardware)),
         .problems = memory_new(station->channel_count, sizeof(struct problem)),
         .interlocks = memory_new(station->interlock_count, sizeof(void *)),
@@ -279,6 +305,7 @@ void hardware_close(struct hardware *hardware)
     free(hardware->lines);
     free(hardware->problems);
     free(hardware->channels);
+    free(hardware->ids);
     free(hardware->slots);
     free(hardware);
 }

@@ -23,6 +23,9 @@ struct hardware_setup {
     uint64_t seed;
     unsigned variant; // of the emulators
     FILE *trace;      // for the wire traffic, or NULL
+    // Makes the port of a supply that is the first on its bus. NULL for the computer's own ports.
+    struct port *(*new_port)(void *context, size_t supply);
+    void *context;
 };
 
 struct hardware;
@@ -54,8 +57,14 @@ struct bms_reader *hardware_open_bms(struct hardware *hardware, size_t index,
                                      const struct charge_spec *spec, enum bms_manner manner,
                                      struct problem *problem);
 
-// Sends each bus that several supplies share its one off for all, where it has that. It goes ahead
-// of everything, and proves nothing.
+// Sends each bus that several supplies share its one off for all, where it has that. It proves
+// nothing. A hurried one goes ahead of everything. Any other takes its turn, so that it cannot keep
+// a slow bus from confirming off.
 void hardware_broadcast_off(struct hardware *hardware, bool hurried);
+// As bus_doubt_port(), for every bus.
+void hardware_doubt_ports(struct hardware *hardware);
+// Whether that has been called, so that the ports that it opened first may have been the wrong
+// ones.
+bool hardware_doubts_ports(const struct hardware *hardware);
 // The real port of one of the station's supplies; NULL if it is emulated, or not in use.
 const struct port *hardware_real_port(const struct hardware *hardware, size_t supply);

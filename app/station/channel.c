@@ -177,6 +177,7 @@ void channel_restore_live(struct channel *channel, const struct unit_id *units)
 {
     for (size_t i = 0; i < channel->idle.count; i++)
         channel->hardware->supplies[i]->id = units[i];
+    hardware_doubt_ports(channel->setup.hardware);
     idle_monitor_assume(&channel->idle, IDLE_SUSPECT);
     channel->was_live = true;
     set_alarm(channel, true);
@@ -652,7 +653,9 @@ struct log *channel_log(const struct channel *channel)
 
 bool channel_needs_guardian(const struct channel *channel)
 {
-    return channel->charge || idle_monitor_find(&channel->idle, IDLE_LIVE);
+    // A `run` leaves a suspect supply alone, unless its session begins.
+    return channel->charge || idle_monitor_find(&channel->idle, IDLE_LIVE) ||
+           (!channel->setup.only && idle_monitor_find(&channel->idle, IDLE_SUSPECT));
 }
 
 bool channel_is_at_rest(const struct channel *channel)

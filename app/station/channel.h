@@ -71,7 +71,8 @@ void channel_describe(struct channel *channel, struct channel_status *status);
 // Of the session under way, or else of the last one. The log may be NULL.
 const struct session_summary *channel_summary(const struct channel *channel);
 struct log *channel_log(const struct channel *channel);
-// Whether it has a session, or a supply that is known to be live.
+// Whether it has a session, or a supply that is live, or was left unconfirmed by an earlier
+// controller.
 bool channel_needs_guardian(const struct channel *channel);
 // Whether off has gone unconfirmed for too long, now or under an earlier controller.
 bool channel_may_be_live(const struct channel *channel);

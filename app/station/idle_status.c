@@ -28,6 +28,20 @@ void idle_status_recall(struct channel_status *status, struct log_reader *reader
     }
 }
 
+// Supplies in parallel are off only if each of them is.
+static enum mode charging_mode(const struct channel_config *config,
+                               const struct idle_monitor *monitor)
+{
+    for (size_t i = 0; i <= config->partners.count; i++) {
+        const struct idle_supply *supply = &monitor->supplies[i];
+        const enum mode mode =
+            switch_off_mode(&supply->reading, &supply->identity.ratings.ranges[SETPOINT_CURRENT]);
+        if (mode != MODE_OFF)
+            return mode;
+    }
+    return MODE_OFF;
+}
+
 void idle_status_read(struct channel_status *status, const struct channel_hardware *channel,
                       const struct idle_monitor *monitor, nanos now, double speed)
 {
@@ -38,12 +52,16 @@ void idle_status_read(struct channel_status *status, const struct channel_hardwa
     TEXT_COPY(status->model, supply->identity.model);
     for (size_t i = 0; i < monitor->count && !status->problem[0]; i++)
         TEXT_COPY(status->problem, monitor->supplies[i].problem.text);
-    if (supply->read_at < status->read_at)
+    nanos read_at = supply->read_at; // of the oldest
+    for (size_t i = 1; i <= config->partners.count; i++)
+        if (monitor->supplies[i].read_at < read_at)
+            read_at = monitor->supplies[i].read_at;
+    if (read_at < status->read_at)
         return;
-    channel_status_set_read_at(status, supply->read_at,
-                               2 * IDLE_POLL + supply->config->link_timeout, speed);
+    channel_status_set_read_at(status, read_at, 2 * IDLE_POLL + supply->config->link_timeout,
+                               speed);
     status->voltage_v = sees_pack ? sign * supply->reading.voltage_v + 0.0 : NAN;
     status->current_a = sign * supply->reading.current_a + 0.0; // which turns -0 into 0
-    status->mode = supply->reading.mode;
+    status->mode = charging_mode(config, monitor);
     status->temperature_c = channel_hardware_temperature_c(channel, now);
 }

@@ -37,9 +37,10 @@ enum {
 
 struct supply_request {
     enum supply_operation operation;
-    bool urgent;  // overtakes all else; an off is sent within submit() if the bus is free
-    bool hurried; // an off skips the gap, and waits for its reply only as long as the unit usually
-                  // takes
+    bool urgent;    // overtakes all else; an off is sent within submit() if the bus is free
+    bool hurried;   // an off waits for its reply only as long as the unit usually takes
+    bool careful;   // an off waits until the unit is addressed and listening, or has had its time
+    bool yields;    // an urgent off has been sent before, and lets a unit that is overdue go first
     bool fail_fast; // a lost or corrupt reply is retried only if the one before it was sound
     bool searches;  // a unit that is not on its port any more is looked for on the station's others
     bool thorough;  // a poll reads back every setpoint; otherwise the slower ones take turns
@@ -87,6 +88,8 @@ struct supply_answer {
     char text[REGISTER_TEXT_SIZE];
     struct problem problem; // unless it is done
     bool wrong_unit;        // another unit has answered, so nothing here is about ours
+    bool is_swapped;        // with `wrong_unit`: adapters have changed names, and no unit is new
+    bool may_be_missed;     // of an off: it was unanswered, or the unit may have been busy
     // Only from supplies in parallel (core/output/parallel.h).
     const struct supply_config *member; // that failed, or whose identity this is; or NULL
     struct member_trip member_trip;

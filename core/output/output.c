@@ -439,9 +439,10 @@ static void begin_off(struct output *output, const char *origin)
     output->submission.origin = origin;
     output->submission.time = now(output);
     supervisor_note_switch(&state->supervisor, false, now(output));
-    switch_off_start(&output->switch_off, state->setup.recorder->clock, state->setup.supply,
-                     &state->identity.ratings,
-                     (struct switch_off_listener){off_progressed, off_ended, output, may_give_up});
+    switch_off_start(
+        &output->switch_off, state->setup.recorder->clock, state->setup.supply,
+        &state->identity.ratings,
+        (struct switch_off_listener){off_progressed, off_ended, output, may_give_up, false});
     if (overtakes)
         output_report_request(state, &overtaken, NULL);
 }
@@ -555,7 +556,7 @@ struct sample output_sample(const struct output *output)
     sample.time_s = recorder_active_s(state->setup.recorder, reading->time);
     sample.voltage_v = output_signed(state, supervisor_pack_voltage(&state->supervisor, reading));
     sample.current_a = output_signed(state, reading->current_a);
-    sample.mode = reading->mode;
+    sample.mode = switch_off_mode(reading, &state->identity.ratings.ranges[SETPOINT_CURRENT]);
     return sample;
 }
 

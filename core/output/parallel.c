@@ -244,6 +244,8 @@ static void conclude(struct parallel *parallel, bool complete)
             supervisor_note_switch(&parallel->members[i].supervisor, true, now(parallel));
     }
     const struct supply_answer answer = parallel->answer;
+    if (!parallel->supply.listener.answered)
+        return; // the switching off has been abandoned
     parallel->supply.listener.answered(parallel->supply.listener.context, &answer);
     // Only now, since that reading may have been a trip.
     if (operation == SUPPLY_POLL && answer.status == SUPPLY_DONE && parallel->prepared)
@@ -259,6 +261,7 @@ static void member_answered(void *context, const struct supply_answer *answer)
         return;
     member->busy = false;
     parallel->answer.retries += answer->retries;
+    parallel->answer.may_be_missed |= answer->may_be_missed;
     if (answer->status != SUPPLY_DONE)
         take_failure(member, answer);
     else if (operation == SUPPLY_IDENTIFY)

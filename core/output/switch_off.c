@@ -21,6 +21,8 @@ static void submit(struct switch_off *off, enum supply_operation operation)
     off->request = (struct supply_request){.operation = operation,
                                            .urgent = off->rounds <= URGENT_ROUNDS,
                                            .hurried = off->rounds == 1 && operation == SUPPLY_OFF,
+                                           .careful = off->is_careful && operation == SUPPLY_OFF,
+                                           .yields = off->rounds > 1,
                                            .fail_fast = true,
                                            .searches = off->rounds > URGENT_ROUNDS,
                                            .setpoint = SETPOINT_CURRENT,
@@ -45,16 +47,32 @@ static void end_round(struct switch_off *off)
         timer_start(&off->pause, PAUSE_BETWEEN_LATER_ROUNDS);
 }
 
-static bool is_worth_polling(const struct switch_off *off, const struct supply_answer *to_off)
+// An urgent off that may have been missed is repeated first, since a reading can take seconds.
+static void follow_off(struct switch_off *off, const struct supply_answer *answer)
 {
-    return !off->is_silent || to_off->status != SUPPLY_UNANSWERED ||
-           off->rounds % SILENT_ROUNDS_FOR_EACH_POLL == 0;
+    const bool is_worth_polling = !off->is_silent || answer->status != SUPPLY_UNANSWERED ||
+                                  off->rounds % SILENT_ROUNDS_FOR_EACH_POLL == 0;
+    off->is_careful = off->request.hurried
+                          ? answer->may_be_missed
+                          : off->rounds < URGENT_ROUNDS && answer->status == SUPPLY_UNANSWERED;
+    if (off->is_careful)
+        start_round(off);
+    else if (is_worth_polling)
+        submit(off, off->is_identified ? SUPPLY_POLL : SUPPLY_IDENTIFY);
+    else
+        end_round(off);
 }
 
 bool switch_off_is_shown(const struct reading *reading, const struct setpoint_range *current)
 {
     return reading->mode == MODE_OFF &&
            (!current->supported || fabs(reading->current_a) <= tolerance_gone_a(current->highest));
+}
+
+enum mode switch_off_mode(const struct reading *reading, const struct setpoint_range *current)
+{
+    return reading->mode == MODE_OFF && !switch_off_is_shown(reading, current) ? MODE_ON
+                                                                               : reading->mode;
 }
 
 // A unit that cannot be identified can still say that it is off.
@@ -80,8 +98,12 @@ static void follow_poll(struct switch_off *off, const struct supply_answer *answ
         return;
     }
     off->listener.may_give_up = false;
-    if (done && switch_off_is_shown(&answer->reading, &off->current)) {
-        off->listener.ended(off->listener.context, true);
+    off->is_shown = done && switch_off_is_shown(&answer->reading, &off->current);
+    if (off->is_shown) {
+        if (off->listener.has_partners && off->current.supported)
+            submit(off, SUPPLY_SET);
+        else
+            off->listener.ended(off->listener.context, true);
         return;
     }
     off->live_readings++;
@@ -105,8 +127,10 @@ static void answered(void *context, const struct supply_answer *answer)
         follow_poll(off, answer);
     else if (off->request.operation == SUPPLY_IDENTIFY)
         follow_identity(off, answer);
-    else if (off->request.operation == SUPPLY_OFF && is_worth_polling(off, answer))
-        submit(off, off->is_identified ? SUPPLY_POLL : SUPPLY_IDENTIFY);
+    else if (off->request.operation == SUPPLY_OFF)
+        follow_off(off, answer);
+    else if (off->is_shown && answer->status != SUPPLY_UNANSWERED)
+        off->listener.ended(off->listener.context, true);
     else
         end_round(off);
 }

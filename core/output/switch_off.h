@@ -18,6 +18,9 @@ struct switch_off_listener {
     // For an output that we have no reason to think live. It ends unconfirmed if the supply stays
     // silent for three rounds.
     bool may_give_up;
+    // It is in parallel with supplies that are switched off apart from it. An output that is stuck
+    // on gives no current while one of those holds the voltage, so it is also limited to 0 A.
+    bool has_partners;
 };
 
 // Embedded in its owner, and zeroed at first. The fields are its own.
@@ -29,7 +32,9 @@ struct switch_off {
     struct supply_request request;
     unsigned rounds;
     unsigned live_readings;
-    bool is_silent; // it did not answer the last poll
+    bool is_silent;  // it did not answer the last poll
+    bool is_shown;   // by that poll
+    bool is_careful; // in this round
     bool answer_in_hand;
     struct timer pause;
 };
@@ -43,3 +48,5 @@ void switch_off_start(struct switch_off *off, struct clock *clock, struct supply
 void switch_off_abandon(struct switch_off *off);
 // Whether the supply says that it is off, and its current is gone in both directions.
 bool switch_off_is_shown(const struct reading *reading, const struct setpoint_range *current);
+// The mode to show: the supply's own, but that an output is not off while its current flows.
+enum mode switch_off_mode(const struct reading *reading, const struct setpoint_range *current);

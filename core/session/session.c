@@ -166,6 +166,9 @@ static void end_by(void *context, const struct cause *cause)
 {
     struct session *session = context;
     const struct cause before = session->cause;
+    // An emergency stop's off for a whole bus reaches an auxiliary output before its turn.
+    if (before.is_emergency && cause->outcome == OUTCOME_TRIPPED && cause->trip == TRIP_SUPPLY_OFF)
+        return;
     if (!session->shutdown.actuators) {
         session_end(session, cause);
     } else if (cause->outcome != OUTCOME_TRIPPED || before.outcome == OUTCOME_TRIPPED ||

@@ -143,10 +143,13 @@ static void reminder(void *context)
             continue;
         is_any_live = true;
         const char *why = supply_problem(output->setup.supply);
+        if (!why[0])
+            why = output->reading.time > output->off_since ? "it stays on."
+                                                           : "it has not been read back yet.";
         recorder_event(
             actuators->recorder, "warning",
             "OFF IS NOT CONFIRMED: %s MAY BE LIVE: %s Switch it off by hand. Still trying.",
-            output->setup.config->label.name, why[0] ? why : "it stays on.");
+            output->setup.config->label.name, why);
     }
     if (is_any_live)
         raise_alarm(shutdown);

@@ -79,6 +79,9 @@ static void off_progressed(void *context, const struct supply_request *request,
                            const struct supply_answer *answer)
 {
     struct idle_supply *idle = context;
+    if (request->operation == SUPPLY_IDENTIFY && answer->status == SUPPLY_DONE &&
+        !answer->wrong_unit)
+        idle->identity = *answer->identity;
     if (request->operation == SUPPLY_POLL && answer->status == SUPPLY_DONE)
         take_reading(idle, &answer->reading);
     if (idle->output == IDLE_LIVE)
@@ -108,9 +111,10 @@ static void switch_off(struct idle_supply *idle)
     forget_off(idle);
     if (idle->output == IDLE_SUSPECT)
         become_live(idle);
-    switch_off_start(
-        &idle->switch_off, idle->timer.clock, idle->supply, &idle->identity.ratings,
-        (struct switch_off_listener){off_progressed, off_ended, idle, idle->output != IDLE_LIVE});
+    const bool is_live = idle->output == IDLE_LIVE;
+    switch_off_start(&idle->switch_off, idle->timer.clock, idle->supply, &idle->identity.ratings,
+                     (struct switch_off_listener){off_progressed, off_ended, idle, !is_live,
+                                                  is_live && idle->config->in_parallel});
 }
 
 static void take_identity(struct idle_supply *idle, const struct supply_identity *identity)
@@ -145,14 +149,17 @@ static void take_poll(struct idle_supply *idle, const struct reading *reading)
 static void answered(void *context, const struct supply_answer *answer)
 {
     struct idle_supply *idle = context;
-    idle->is_wrong_unit |= answer->wrong_unit;
+    if (answer->wrong_unit)
+        idle->is_wrong_unit = !answer->is_swapped;
     if (idle->output == IDLE_SUSPECT && (answer->status != SUPPLY_DONE || answer->wrong_unit)) {
         switch_off(idle);
     } else if (answer->status != SUPPLY_DONE) {
         note_problem(idle, answer->problem.text);
         if (answer->wrong_unit)
-            TEXT_APPEND(idle->problem.text,
-                        " If you have replaced the unit, `chargehand reset` accepts it.");
+            TEXT_APPEND(idle->problem.text, "%s",
+                        answer->is_swapped
+                            ? " Two adapters have changed names. Check `port`, and restart `serve`."
+                            : " If you have replaced the unit, `chargehand reset` accepts it.");
         lose_supply(idle);
     } else if (idle->operation == SUPPLY_IDENTIFY) {
         take_identity(idle, answer->identity);

@@ -22,7 +22,7 @@ struct idle_supply {
     nanos read_at;                   // by clock_real_now(); 0 before the first
     enum idle_output output;
     nanos live_since;
-    bool is_wrong_unit;     // another unit has answered in its place
+    bool is_wrong_unit;     // a unit that is new to the station has answered in its place
     struct problem problem; // empty while all is well
 
     struct idle_monitor *monitor;
@@ -66,7 +66,7 @@ void idle_monitor_assume(struct idle_monitor *monitor, enum idle_output output);
 bool idle_monitor_stop(struct idle_monitor *monitor);
 // Commands each supply off at once, and confirms it.
 void idle_monitor_switch_off(struct idle_monitor *monitor);
-// Reads each supply again, after clearing a fault that the supply itself has latched. Where another
+// Reads each supply again, after clearing a fault that the supply itself has latched. Where a new
 // unit has taken the place of one that was off, that one is accepted.
 void idle_monitor_inspect(struct idle_monitor *monitor);
 

@@ -32,6 +32,7 @@ struct identity_check {
     struct cursor cursor; // its row is NULL unless it is under way
     bool has_passed;      // since the port was last opened
     unsigned mismatches;  // in a row
+    bool is_swapped;      // the last of them was a unit of another port
 };
 
 struct unit {
@@ -41,14 +42,18 @@ struct unit {
     struct job job;
     struct cursor cursor;
     struct identity_check check;
+    nanos latency; // see link_send()
     bool busy;
     bool over;         // the job has ended before the end of its table
     bool addressed;    // in this job
-    bool has_moved;    // the job's latest exchange was answered
+    bool resynced;     // likewise
+    bool has_opened;   // the job, an off for all, found the port closed
+    bool has_moved;    // the job's latest exchange was answered, so a failure is worth a retry
     nanos stalled_at;  // the first failure since the job last moved on
     unsigned silences; // in a row
     nanos silent_since;
     nanos rests_until;
+    nanos waits_since; // for its job; a poll also counts the wait of the changes before it
 };
 
 enum task {
@@ -60,6 +65,19 @@ enum task {
     TASK_ORPHAN
 };
 
+// Higher goes first. Each urgent rank is one higher for the unit whose turn it is.
+enum rank {
+    RANK_NONE,
+    RANK_WAITING,
+    RANK_OVERDUE,
+    RANK_IN_TURN,
+    RANK_URGENT,
+    RANK_URGENT_OFF = RANK_URGENT + 2,
+    RANK_FIRST_OFF = RANK_URGENT_OFF + 2,
+    RANK_BROADCAST = RANK_FIRST_OFF + 2,
+    RANK_FINISHED // it needs no wire, and its answer may bring an off
+};
+
 struct bus {
     struct clock *clock;
     const struct protocol *protocol;
@@ -69,8 +87,10 @@ struct bus {
     struct timer wake;
     struct unit *unit; // whose turn it is
     unsigned jobs_left;
+    nanos turn_began;
     enum task task;
     struct cursor aside; // in the select or the resync
+    bool aside_sure;     // each of its exchanges went out on a quiet line, and was answered
     struct unit *selected;
     bool selection_sure;
     bool out_of_step;
@@ -79,6 +99,11 @@ struct bus {
 };
 
 static const struct exchange no_rows[] = {{0}};
+
+static nanos later(nanos one, nanos other)
+{
+    return one > other ? one : other;
+}
 
 static bool is_off(const struct unit *unit)
 {
@@ -95,6 +120,8 @@ static bool is_other_unit(const struct unit *unit)
 // that is not ours.
 static bool is_forced(const struct unit *unit)
 {
+    if (unit->job.request.operation == SUPPLY_OFF_ALL)
+        return true;
     return is_off(unit) && (unit->check.has_passed ||
                             !(is_other_unit(unit) || port_search_is_away(&unit->bus->search)));
 }
@@ -146,6 +173,7 @@ static void end_as_wrong_unit(struct unit *unit)
 {
     unit->job.answer.problem = unit->supply.problem;
     unit->job.answer.wrong_unit = true;
+    unit->job.answer.is_swapped = unit->check.is_swapped || port_search_is_away(&unit->bus->search);
     end_early(unit, SUPPLY_UNANSWERED);
 }
 
@@ -175,8 +203,11 @@ static void retry(struct bus *bus, bool may_have_run)
     const struct request *request = &bus->link.request;
     const nanos now = clock_now(bus->clock);
     unit->job.answer.problem = unit->supply.problem;
+    unit->waits_since = now;
     if (is_forced(unit)) {
         unit->job.answer.status = SUPPLY_UNANSWERED;
+        unit->job.answer.may_be_missed = true;
+        bus->aside_sure = false;
         move_on(cursor_in_use(bus));
         return;
     }
@@ -259,6 +290,7 @@ static void accept_reply(struct bus *bus, enum reply_status status)
         move_on(cursor);
     } else if (is_forced(unit)) {
         unit->job.answer.status = SUPPLY_REFUSED;
+        bus->aside_sure = false;
         move_on(cursor);
     } else {
         refuse(bus);
@@ -272,6 +304,11 @@ static bool link_heard(void *context, const struct frame *reply)
         return true;
     struct unit *unit = bus->unit;
     struct job *job = job_in_use(bus);
+    // A slow unit misses what comes while it is busy. If it misses an address, it stays addressed.
+    if (link_may_have_overlapped(&bus->link)) {
+        unit->job.answer.may_be_missed = true;
+        bus->aside_sure &= bus->task != TASK_SELECT || unit->next == unit;
+    }
     const enum reply_status status = job->row->decode ? job->row->decode(job, reply) : REPLY_NEXT;
     const bool spoilt = status == REPLY_CORRUPT || status == REPLY_REJECTED;
     // While out of step, a spoilt reply may be an old one, with ours still to come.
@@ -309,32 +346,86 @@ static bool is_finished(const struct unit *unit)
     return unit->over || !unit->cursor.row->encode;
 }
 
-// Higher goes first, and 0 does not go.
-static int rank(const struct bus *bus, const struct unit *unit, nanos now)
+// A forced off is not given up halfway, or silent units would only ever be addressed by turns.
+static bool is_resting(const struct bus *bus, const struct unit *unit, nanos now)
 {
+    const bool is_in_off = unit == bus->unit && bus->task != TASK_NONE && is_forced(unit);
+    return now < unit->rests_until && !unit->job.request.urgent && !is_in_off;
+}
+
+// It has waited for the bus for half of the time after which its link counts as lost.
+static bool is_overdue(const struct unit *unit, nanos now)
+{
+    return unit->busy &&
+           now - later(unit->waits_since, unit->rests_until) >= unit->job.config->link_timeout / 2;
+}
+
+// Only a session's own requests count, since nothing trips for want of the others.
+static bool is_any_overdue(const struct bus *bus, nanos now)
+{
+    const struct unit *unit = bus->unit;
+    do {
+        if (is_overdue(unit, now) && !unit->job.request.fail_fast && !is_off(unit))
+            return true;
+        unit = unit->next;
+    } while (unit != bus->unit);
+    return false;
+}
+
+// Confirming one unit's off must not leave its neighbours unsupervised, so that loses its urgency
+// while any unit is overdue.
+static enum rank rank(const struct bus *bus, const struct unit *unit, nanos now, bool is_crowded)
+{
+    const struct supply_request *request = &unit->job.request;
+    const bool in_turn = unit == bus->unit && bus->jobs_left > 0;
     if (!unit->busy)
-        return 0;
+        return RANK_NONE;
     if (is_finished(unit))
-        return 9; // it needs no wire, and its answer may bring an off
-    if (unit->job.request.urgent && unit->job.request.operation == SUPPLY_OFF_ALL)
-        return 8;
-    const int in_turn = unit == bus->unit && bus->jobs_left > 0;
-    if (unit->job.request.urgent)
-        return (is_off(unit) ? 6 : 4) + in_turn;
-    return now < unit->rests_until ? 0 : 1 + in_turn;
+        return RANK_FINISHED;
+    if (request->urgent && request->operation == SUPPLY_OFF_ALL)
+        return RANK_BROADCAST;
+    if (request->hurried)
+        return RANK_FIRST_OFF + in_turn;
+    if (request->urgent && is_off(unit) && !(is_crowded && request->yields))
+        return RANK_URGENT_OFF + in_turn;
+    if (request->urgent && !is_crowded)
+        return RANK_URGENT + in_turn;
+    if (is_resting(bus, unit, now))
+        return RANK_NONE;
+    return in_turn ? RANK_IN_TURN : is_overdue(unit, now) ? RANK_OVERDUE : RANK_WAITING;
+}
+
+// To identify a slow unit, or to confirm one off after another, can take longer than its neighbours
+// may go unread.
+static void limit_turn(struct bus *bus, nanos now)
+{
+    struct unit *unit = bus->unit;
+    const struct supply_request *request = &unit->job.request;
+    const bool is_long_job = bus->task == TASK_CHECK || request->operation == SUPPLY_PREPARE ||
+                             request->operation == SUPPLY_RELEASE;
+    const bool is_next_round = request->urgent && bus->task == TASK_NONE;
+    if (!unit->busy || bus->jobs_left == 0 || !(is_long_job || is_next_round))
+        return;
+    if (is_long_job)
+        unit->waits_since = now;
+    if (now - bus->turn_began >= unit->job.config->link_timeout / 4 && is_any_overdue(bus, now))
+        bus->jobs_left = 0;
 }
 
 static struct unit *choose_unit(struct bus *bus)
 {
     const nanos now = clock_now(bus->clock);
+    limit_turn(bus, now);
     struct unit *best = NULL;
-    int best_rank = 0;
+    enum rank best_rank = RANK_NONE;
+    const bool is_crowded = is_any_overdue(bus, now);
     nanos wake = NEVER;
     struct unit *unit = bus->unit;
     do {
         unit = unit->next;
-        const int unit_rank = rank(bus, unit, now);
-        if (unit_rank > best_rank) {
+        const enum rank unit_rank = rank(bus, unit, now, is_crowded);
+        if (unit_rank > best_rank || (unit_rank == best_rank && unit_rank == RANK_OVERDUE &&
+                                      unit->waits_since < best->waits_since)) {
             best = unit;
             best_rank = unit_rank;
         }
@@ -344,6 +435,8 @@ static struct unit *choose_unit(struct bus *bus)
     if (!best && wake < NEVER)
         timer_start_at(&bus->wake, wake);
     if (best && !is_finished(best) && (best != bus->unit || bus->jobs_left == 0)) {
+        if (best != bus->unit)
+            bus->turn_began = now;
         bus->unit = best;
         bus->jobs_left = JOBS_IN_A_TURN;
         bus->task = TASK_NONE;
@@ -351,12 +444,23 @@ static struct unit *choose_unit(struct bus *bus)
     return best;
 }
 
+// A port on which the job has not found its unit is left, so that another bus can look there.
+static void leave_doubtful_port(struct bus *bus, const struct unit *unit)
+{
+    const struct supply_request *request = &unit->job.request;
+    const struct supply_answer *answer = &unit->job.answer;
+    const bool is_lost =
+        answer->status == SUPPLY_UNANSWERED && request->fail_fast && !request->hurried;
+    const bool has_other_serial = answer->wrong_unit && answer->status == SUPPLY_DONE;
+    if ((answer->wrong_unit || (bus->was_closed && (is_lost || unit->has_opened))) &&
+        !is_any_checked(bus))
+        port_search_leave(&bus->search,
+                          is_other_unit(unit) || (bus->was_closed && has_other_serial));
+}
+
 static void answer(struct bus *bus, struct unit *unit)
 {
-    const bool is_lost = unit->job.answer.status == SUPPLY_UNANSWERED &&
-                         unit->job.request.fail_fast && bus->was_closed;
-    if ((is_lost || unit->job.answer.wrong_unit) && !is_any_checked(bus))
-        port_search_leave(&bus->search, is_other_unit(unit));
+    leave_doubtful_port(bus, unit);
     unit->busy = false;
     unit->job.answer.reading.time = clock_now(bus->clock);
     if (unit == bus->unit) {
@@ -372,17 +476,26 @@ static bool needs_select(const struct bus *bus, const struct unit *unit)
 {
     if (!bus->protocol->select || unit->job.request.operation == SUPPLY_OFF_ALL)
         return false;
-    if (bus->selected != unit)
+    if (bus->selected != unit || (unit->job.request.careful && !unit->addressed))
         return true;
     // An off is addressed once at most, and an urgent one not when that is probably needless.
     return !bus->selection_sure &&
            !(is_forced(unit) && (unit->addressed || unit->job.request.urgent));
 }
 
+static bool needs_resync(const struct bus *bus, const struct unit *unit)
+{
+    if (!bus->protocol->resync)
+        return false;
+    return is_forced(unit) ? unit->job.request.careful && !unit->resynced : bus->out_of_step;
+}
+
 static bool needs_check(const struct unit *unit)
 {
+    const bool could_be_other =
+        unit_id_is_known(&unit->supply.id) || port_search_is_away(&unit->bus->search);
     return unit->job.request.operation == SUPPLY_IDENTIFY ||
-           (!unit->check.has_passed && unit_id_is_known(&unit->supply.id) && !is_forced(unit));
+           (!unit->check.has_passed && could_be_other && !is_forced(unit));
 }
 
 static void begin_check(struct bus *bus, struct unit *unit)
@@ -417,18 +530,37 @@ static void end_check(struct bus *bus, struct unit *unit)
         if (!unit->job.answer.wrong_unit)
             *id = found;
     }
-    if (!unit_id_is_known(id) || unit_id_equals(id, &found)) {
+    const bool is_ours = unit_id_equals(id, &found) && !port_search_expects_twin(&bus->search, id);
+    if (unit_id_is_known(id) ? is_ours : !is_away) {
         check->has_passed = unit_id_is_known(id);
         check->mismatches = 0;
-        bus->was_closed = is_away;
+        bus->was_closed = is_away || (bus->was_closed && unit->job.answer.wrong_unit);
+        if (unit->job.answer.wrong_unit)
+            problem_set(
+                &unit->supply.problem, "the unit on %s has serial number \"%s\", not \"%s\".",
+                unit->job.config->port, check->job.identity.serial, unit->job.config->serial);
         if (unit->job.request.operation == SUPPLY_IDENTIFY)
             take_identity(bus, unit);
     } else if (is_away) {
+        unit->job.answer.wrong_unit = false;
         end_early(unit, SUPPLY_UNANSWERED);
     } else if (++check->mismatches >= MISMATCHES_TO_OTHER) {
+        check->is_swapped = port_search_knows(&bus->search, &found);
         unit_id_explain(id, &found, unit->job.config->port, &unit->supply.problem);
         end_as_wrong_unit(unit);
     }
+}
+
+// An off for all goes only where the units are thought to be, and does not disturb a search.
+static bool may_broadcast(struct bus *bus, struct unit *unit)
+{
+    unit->has_opened |= !bus->link.open;
+    const bool is_in_place = bus->link.open
+                                 ? !port_search_is_away(&bus->search) || is_any_checked(bus)
+                                 : port_search_choose(&bus->search, false);
+    if (!is_in_place)
+        end_early(unit, SUPPLY_UNANSWERED);
+    return is_in_place;
 }
 
 // On another port than its own, a unit may be read and switched off, and no more. False if the job
@@ -436,20 +568,32 @@ static void end_check(struct bus *bus, struct unit *unit)
 static bool choose_port(struct bus *bus, struct unit *unit)
 {
     const struct supply_request *request = &unit->job.request;
-    const bool searches =
-        request->searches && bus->was_closed && unit_id_is_unique(&unit->supply.id);
-    const bool may_be_away = (request->fail_fast || request->operation == SUPPLY_RELEASE) &&
-                             unit_id_is_unique(&unit->supply.id);
+    const bool can_be_told = unit_id_is_unique(&unit->supply.id) || unit->job.config->serial[0];
+    const bool searches = request->searches && bus->was_closed && can_be_told;
+    const bool may_be_away =
+        (request->fail_fast || request->operation == SUPPLY_RELEASE) && can_be_told;
+    if (request->operation == SUPPLY_OFF_ALL)
+        return may_broadcast(bus, unit);
     if (port_search_is_away(&bus->search) && !searches && !is_any_checked(bus))
         port_search_leave(&bus->search, false);
-    if (!bus->link.open && !port_search_choose(&bus->search, searches) && request->fail_fast) {
+    const bool was_open = bus->link.open;
+    if (!was_open && !port_search_choose(&bus->search, searches) && request->fail_fast) {
         end_as_wrong_unit(unit);
     } else if (port_search_is_away(&bus->search) && !may_be_away) {
         problem_set(&unit->supply.problem, "its adapter is now %s, and not %s.",
                     bus->search.supplies[bus->search.at].port, unit->job.config->port);
         end_as_wrong_unit(unit);
     }
+    // Another bus's search may have left half a line in the unit, which spoils our first request.
+    unit->has_moved |= !was_open && bus->link.open;
     return !unit->over;
+}
+
+static void begin_aside(struct bus *bus, enum task task, const struct exchange *table)
+{
+    bus->task = task;
+    bus->aside = (struct cursor){.row = table};
+    bus->aside_sure = true;
 }
 
 // Decides which table the next exchange comes from.
@@ -459,20 +603,19 @@ static void choose_task(struct bus *bus, struct unit *unit)
         if (bus->aside.row->encode)
             return;
         if (bus->task == TASK_RESYNC) {
-            bus->out_of_step = false;
+            bus->out_of_step &= !bus->aside_sure;
+            unit->resynced = true;
         } else {
             bus->selected = unit;
-            bus->selection_sure = unit->job.answer.status == SUPPLY_DONE;
+            bus->selection_sure = bus->aside_sure;
             unit->addressed = true;
         }
     }
     bus->task = TASK_JOB;
     if (needs_select(bus, unit)) {
-        bus->task = TASK_SELECT;
-        bus->aside = (struct cursor){.row = bus->protocol->select};
-    } else if (bus->out_of_step && bus->protocol->resync && !is_forced(unit)) {
-        bus->task = TASK_RESYNC;
-        bus->aside = (struct cursor){.row = bus->protocol->resync};
+        begin_aside(bus, TASK_SELECT, bus->protocol->select);
+    } else if (needs_resync(bus, unit)) {
+        begin_aside(bus, TASK_RESYNC, bus->protocol->resync);
     } else if (needs_check(unit)) {
         bus->task = TASK_CHECK;
         if (!unit->check.cursor.row)
@@ -480,21 +623,32 @@ static void choose_task(struct bus *bus, struct unit *unit)
     }
 }
 
+static nanos longest_gap(const struct bus *bus)
+{
+    nanos gap = bus->unit->job.config->gap;
+    for (const struct unit *unit = bus->unit->next; unit != bus->unit; unit = unit->next)
+        gap = later(gap, unit->job.config->gap);
+    return gap;
+}
+
 static void send_request(struct bus *bus, struct unit *unit)
 {
     const struct supply_config *config = unit->job.config;
-    const bool hurried = unit->job.request.hurried;
-    // A unit that has just answered, or that shares its bus, may miss what skips the gap.
-    nanos gap =
-        hurried && bus->task == TASK_JOB && !unit->addressed && !unit->has_moved ? 0 : config->gap;
+    // Every unit has to hear an address, if only to learn that it is another's.
+    const bool is_for_all =
+        bus->task == TASK_SELECT || unit->job.request.operation == SUPPLY_OFF_ALL;
+    nanos gap = is_for_all ? longest_gap(bus) : config->gap;
     if (bus->task == TASK_SELECT && bus->selected != unit) {
         bus->selected = NULL;
         if (unit->next != unit && gap < bus->protocol->readdress_gap)
             gap = bus->protocol->readdress_gap;
     }
-    if (hurried)
+    // On SCPI an off for all leaves them all addressed, and any of them would answer a poll.
+    if (unit->job.request.operation == SUPPLY_OFF_ALL)
+        bus->selection_sure = false;
+    if (unit->job.request.hurried)
         link_hurry(&bus->link);
-    link_send(&bus->link, config, gap, &unit->supply.exchanges);
+    link_send(&bus->link, config, gap, &unit->supply.exchanges, &unit->latency);
 }
 
 // Works until the link is busy, or there is nothing to do.
@@ -528,22 +682,32 @@ static void proceed(void *context)
     }
 }
 
+// Whether the request goes on from a change to the reading that has to follow it.
+static bool leads_to_reading(const struct unit *unit, const struct supply_request *request)
+{
+    const enum supply_operation last = unit->job.request.operation;
+    return (request->operation == SUPPLY_POLL || request->operation == SUPPLY_OFF) &&
+           (unit->busy || last == SUPPLY_SET || last == SUPPLY_ON ||
+            (last == SUPPLY_OFF && unit->job.answer.status == SUPPLY_DONE));
+}
+
 static void start_job(struct unit *unit, const struct supply_request *request)
 {
-
     const struct exchange *table = unit->bus->protocol->operations[request->operation];
     struct supply_answer *answer = &unit->job.answer;
+    if (!leads_to_reading(unit, request))
+        unit->waits_since = clock_now(unit->bus->clock);
     unit->job.request = *request;
     answer->status = SUPPLY_DONE;
     answer->retries = 0;
-    answer->wrong_unit = false;
+    answer->wrong_unit = answer->is_swapped = answer->may_be_missed = false;
     answer->identity = &unit->job.identity;
     answer->reading = reading_unknown();
     answer->value = NAN;
     answer->text[0] = answer->problem.text[0] = '\0';
     unit->cursor = (struct cursor){.row = table ? table : no_rows};
     unit->busy = true;
-    unit->over = unit->addressed = unit->has_moved = false;
+    unit->over = unit->addressed = unit->resynced = unit->has_opened = unit->has_moved = false;
     unit->stalled_at = NEVER;
     // Requests that give up early carry on with each other's check, or a noisy line would never see
     // one end.
@@ -625,15 +789,22 @@ struct supply *bus_attach(struct bus *bus, const struct supply_config *config)
     return &unit->supply;
 }
 
-void bus_set_station(struct bus *bus, const struct supply_config *supplies, size_t count,
-                     size_t own)
+void bus_set_station(struct bus *bus, const struct supply_config *supplies,
+                     const struct unit_id *const *ids, size_t count, size_t own)
 {
-    port_search_init(&bus->search, &bus->link, supplies, count, own);
+    port_search_init(&bus->search, &bus->link, supplies, ids, count, own);
+}
+
+void bus_doubt_port(struct bus *bus)
+{
+    bus->was_closed |= !is_any_checked(bus);
 }
 
 void bus_take_over(struct bus *bus)
 {
-    link_join(&bus->link);
+    if (!bus->link.port->is_inherited)
+        bus_doubt_port(bus);
+    link_join(&bus->link, bus->unit->job.config);
     lose_step(bus);
     if (bus->unit->next == bus->unit)
         bus->selected = bus->unit;

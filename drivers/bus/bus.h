@@ -23,9 +23,12 @@ bool bus_open(struct bus *bus, struct problem *problem);
 // The config is complete (registry_complete), and outlives the bus, which owns the supply.
 struct supply *bus_attach(struct bus *bus, const struct supply_config *config);
 // Lets the bus look for its units on the other ports of a station's supplies, of which `own` is on
-// this bus. They outlive it.
-void bus_set_station(struct bus *bus, const struct supply_config *supplies, size_t count,
-                     size_t own);
+// this bus. `ids` has each one's identity, or NULL. Both outlive the bus.
+void bus_set_station(struct bus *bus, const struct supply_config *supplies,
+                     const struct unit_id *const *ids, size_t count, size_t own);
+// Adapters may have changed names under an earlier owner. So until one of its units is identified,
+// the bus lets go of a silent port, and looks on the others, as it does after its port has closed.
+void bus_doubt_port(struct bus *bus);
 // For the guardian, once the units are attached: the port was someone else's a moment ago.
 void bus_take_over(struct bus *bus);
 void bus_set_tap(struct bus *bus, struct link_tap tap);

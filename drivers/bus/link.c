@@ -10,7 +10,8 @@
 #define LATENCY_MEMORY 16
 // On joining a line, we listen for a request of this length to be answered, but not for ever.
 enum {
-    USUAL_REQUEST_BYTES = 10
+    USUAL_REQUEST_BYTES = 10,
+    LONG_EXCHANGE_BYTES = 100
 };
 #define JOIN_TIMEOUT MILLISECONDS(300)
 
@@ -34,14 +35,14 @@ static void tap(const struct link *link, bool sent, const uint8_t *bytes, size_t
 static nanos usual_end(const struct link *link)
 {
     return link->earliest_end +
-           later(link->protocol->turnaround + ADAPTER_LATENCY, link->latency * 3 / 2);
+           later(link->protocol->turnaround + ADAPTER_LATENCY, *link->latency * 3 / 2);
 }
 
 static void end_exchange(struct link *link)
 {
     timer_stop(&link->timer);
     link->state = LINK_IDLE;
-    link->paused_until = later(link->paused_until, clock_now(link->clock) + link->request.pause);
+    link_pause(link, link->request.pause);
 }
 
 static void fail(struct link *link, const struct problem *problem)
@@ -69,8 +70,8 @@ static void offer(struct link *link, const struct frame *reply)
     if (!link->listener.heard(link->listener.context, reply))
         return;
     if (link->request.extra_timeout == 0)
-        link->latency = later(clock_now(link->clock) - link->earliest_end,
-                              link->latency - link->latency / LATENCY_MEMORY);
+        *link->latency = later(clock_now(link->clock) - link->earliest_end,
+                               *link->latency - *link->latency / LATENCY_MEMORY);
     end_exchange(link);
 }
 
@@ -137,6 +138,10 @@ static void write_request(struct link *link, nanos now)
         link->last_traffic + wire_time(link, request->reply_length);
     if (request->reply_length > 0)
         deadline += link->config->reply_timeout + request->extra_timeout;
+    link->full_deadline = deadline;
+    link->may_have_overlapped = now < link->stray_until;
+    if (request->may_be_answered)
+        link->stray_until = later(link->stray_until, deadline + link->config->reply_timeout);
     if (link->hurried && usual_end(link) < deadline)
         deadline = usual_end(link);
     link->joined = -NEVER;
@@ -173,6 +178,7 @@ static void timer_fired(void *context)
     if (link->state == LINK_WAITING_TO_SEND) {
         send_when_quiet(link, true);
     } else if (link->request.reply_length > 0) {
+        link->stray_until = later(link->stray_until, link->full_deadline);
         fail(link, NULL);
     } else {
         static const struct frame nothing;
@@ -190,6 +196,7 @@ void link_init(struct link *link, struct clock *clock, const struct protocol *pr
                           .port = port,
                           .listener = listener,
                           .last_traffic = -NEVER,
+                          .stray_until = -NEVER,
                           .joined = -NEVER};
     timer_init(&link->timer, clock, timer_fired, link);
     port->listener = (struct port_listener){port_received, port_lost, link};
@@ -209,9 +216,21 @@ void link_move(struct link *link, const char *name)
     link->listener.closed(link->listener.context);
 }
 
-void link_join(struct link *link)
+void link_join(struct link *link, const struct supply_config *config)
 {
+    link->config = config;
     link->joined = link->last_traffic = clock_now(link->clock);
+    link->stray_until = link->joined + wire_time(link, LONG_EXCHANGE_BYTES) + config->reply_timeout;
+}
+
+bool link_may_have_overlapped(const struct link *link)
+{
+    return link->may_have_overlapped;
+}
+
+void link_pause(struct link *link, nanos span)
+{
+    link->paused_until = later(link->paused_until, clock_now(link->clock) + span);
 }
 
 struct request *link_new_request(struct link *link)
@@ -227,8 +246,9 @@ void link_hurry(struct link *link)
 }
 
 void link_send(struct link *link, const struct supply_config *config, nanos gap,
-               unsigned long *sent_count)
+               unsigned long *sent_count, nanos *latency)
 {
+    link->latency = latency;
     link->config = config;
     link->gap = gap;
     link->sent_count = sent_count;

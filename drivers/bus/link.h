@@ -47,8 +47,11 @@ struct link {
     unsigned long *sent_count;
     bool hurried;
     nanos gap;
-    nanos earliest_end; // of the exchange in hand, by its wire time
-    nanos latency;      // how much later than that the slowest recent reply came
+    nanos earliest_end;  // of the exchange in hand, by its wire time
+    nanos *latency;      // of the unit asked last
+    nanos full_deadline; // of that exchange, were it not cut short
+    nanos stray_until;   // a reply that is not being waited for may come until then
+    bool may_have_overlapped;
     nanos last_traffic; // in either direction
     nanos paused_until;
     nanos joined; // when we took over a line that someone else may have been using
@@ -62,14 +65,19 @@ bool link_open(struct link *link, struct problem *problem);
 // Closes the port, which is next opened by `name`. The link must be idle, and the port movable.
 void link_move(struct link *link, const char *name);
 // Makes the next request wait out an exchange that may be on the wire.
-void link_join(struct link *link);
+void link_join(struct link *link, const struct supply_config *config);
+// Whether the last request went out while a slow unit may still have been answering another.
+bool link_may_have_overlapped(const struct link *link);
+// Sends nothing, and leaves a closed port closed, for at least this long.
+void link_pause(struct link *link, nanos span);
 
 // An empty request, to fill in before link_send(). The link must be idle.
 struct request *link_new_request(struct link *link);
 // Sends it once the line has been quiet for `gap`, opening the port if need be, and adds one to
-// `*sent_count` then. The listener may be called from within this.
+// `*sent_count` then. In `*latency`, which starts as 0, it keeps how much later than the wire time
+// this unit's slowest recent reply came. The listener may be called from within this.
 void link_send(struct link *link, const struct supply_config *config, nanos gap,
-               unsigned long *sent_count);
+               unsigned long *sent_count, nanos *latency);
 // Clears the way for an off: withdraws a request that has not gone out, or else waits for its
 // reply no longer than replies usually take. Returns whether the link is idle now.
 bool link_make_way(struct link *link);

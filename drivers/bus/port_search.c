@@ -4,12 +4,14 @@
 #include <string.h>
 
 #include "core/base/memory.h"
+#include "drivers/bus/unit_id.h"
 
 // A port that has been tried in vain is left to others for a time that doubles.
 #define SHORTEST_REST MILLISECONDS(500)
 #define LONGEST_REST SECONDS(8)
 
 enum {
+    LONGEST_PAUSE_MS = 200,
     MOST_OPENS_AT_ONCE = 4 // so that a large station does not hold up the loop
 };
 
@@ -23,6 +25,14 @@ static bool is_other_port(const struct port_search *search, size_t index)
     const struct supply_config *supply = &search->supplies[index];
     return supply->on_local_serial &&
            strcmp(supply->port, search->supplies[search->home].port) != 0;
+}
+
+static bool has_other_port(const struct port_search *search)
+{
+    for (size_t i = 0; i < search->count; i++)
+        if (is_other_port(search, i))
+            return true;
+    return false;
 }
 
 static bool is_resting(const struct port_search *search, size_t index)
@@ -51,13 +61,17 @@ static bool open_other_port(struct port_search *search)
     return false;
 }
 
-// Chance keeps two buses from each holding, time after time, the port that the other is trying.
+// A pause of random length before it opens its own port keeps two buses from each holding, time
+// after time, the port that the other is trying.
 bool port_search_choose(struct port_search *search, bool may_leave_home)
 {
     const bool home_rests = is_resting(search, search->home);
-    if (may_leave_home && (home_rests || random_below(&search->random, 2)) &&
-        open_other_port(search))
+    const bool leaves_home = may_leave_home && (home_rests || !search->is_home_due);
+    search->is_home_due = false;
+    if (leaves_home && open_other_port(search))
         return true;
+    if (leaves_home && has_other_port(search))
+        link_pause(search->link, MILLISECONDS(random_below(&search->random, LONGEST_PAUSE_MS)));
     if (port_search_is_away(search))
         go_to(search, search->home);
     return !home_rests;
@@ -65,9 +79,7 @@ bool port_search_choose(struct port_search *search, bool may_leave_home)
 
 void port_search_leave(struct port_search *search, bool has_other_unit)
 {
-    bool is_wanted = has_other_unit && search->count > 0;
-    for (size_t i = 0; i < search->count && !is_wanted; i++)
-        is_wanted = is_other_port(search, i);
+    const bool is_wanted = (has_other_unit && search->count > 0) || has_other_port(search);
     if (!is_wanted || !search->link->open)
         return;
     if (has_other_unit || port_search_is_away(search)) {
@@ -81,7 +93,25 @@ void port_search_leave(struct port_search *search, bool has_other_unit)
                                                      : LONGEST_REST;
         rest->until = now + rest->length;
     }
+    search->is_home_due = port_search_is_away(search);
     go_to(search, search->home);
+}
+
+bool port_search_knows(const struct port_search *search, const struct unit_id *id)
+{
+    for (size_t i = 0; i < search->count; i++)
+        if (is_other_port(search, i) && search->ids[i] && unit_id_equals(search->ids[i], id))
+            return true;
+    return false;
+}
+
+bool port_search_expects_twin(const struct port_search *search, const struct unit_id *id)
+{
+    for (size_t i = 0; port_search_is_away(search) && i < search->count; i++)
+        if (search->ids[i] && unit_id_equals(search->ids[i], id) &&
+            strcmp(search->supplies[i].port, search->supplies[search->at].port) == 0)
+            return true;
+    return false;
 }
 
 bool port_search_is_away(const struct port_search *search)
@@ -90,10 +120,12 @@ bool port_search_is_away(const struct port_search *search)
 }
 
 void port_search_init(struct port_search *search, struct link *link,
-                      const struct supply_config *supplies, size_t count, size_t home)
+                      const struct supply_config *supplies, const struct unit_id *const *ids,
+                      size_t count, size_t home)
 {
     if (supplies[home].on_local_serial && link->port->methods->move)
-        *search = (struct port_search){link, supplies, count, home, home, home, NULL, {home}};
+        *search =
+            (struct port_search){link, supplies, ids, count, home, home, home, .random = {home}};
 }
 
 void port_search_destroy(struct port_search *search)

@@ -12,18 +12,25 @@
 struct port_search {
     struct link *link;
     const struct supply_config *supplies; // the station's, whose ports are the places to look
+    const struct unit_id *const *ids;     // of those, or NULL for each that is not ours to know
     size_t count;
     size_t home; // the supply that names the bus's own port
     size_t at;
     size_t next;
+    bool is_home_due; // after each other port, or a unit that is only silent would get no off
     struct port_rest *rests; // one for each supply, once the bus has left a port
     struct random random;
 };
 
 void port_search_init(struct port_search *search, struct link *link,
-                      const struct supply_config *supplies, size_t count, size_t home);
+                      const struct supply_config *supplies, const struct unit_id *const *ids,
+                      size_t count, size_t home);
 void port_search_destroy(struct port_search *search);
 bool port_search_is_away(const struct port_search *search);
+// Whether this is the identity of a unit that belongs on another port.
+bool port_search_knows(const struct port_search *search, const struct unit_id *id);
+// Whether it is on another port, whose own unit is known to have this identity too.
+bool port_search_expects_twin(const struct port_search *search, const struct unit_id *id);
 
 // While the link is closed: goes to the port to try next, which is the bus's own unless it
 // `may_leave_home`. False if that one is resting, after another unit was found on it.

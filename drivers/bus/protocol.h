@@ -24,12 +24,13 @@ struct job {
 // What a row's ask() fills in. All of it starts zeroed.
 struct request {
     struct frame frame;
-    size_t reply_length; // the usual one, for the timeout; 0 if no reply will come
-    nanos extra_timeout; // more time for the reply, where the unit is slow to carry this out
-    nanos pause;         // silence afterwards, which the unit needs
-    bool once;           // not repeated after a lost or corrupt reply: the job is then unanswered
-    bool mirrored;       // the reply may be the same bytes as the request, so it is no echo
-    bool restart;        // a retry goes back to turn 0, as a segmented transfer must
+    size_t reply_length;  // the usual one, for the timeout; 0 if no reply will come
+    nanos extra_timeout;  // more time for the reply, where the unit is slow to carry this out
+    nanos pause;          // silence afterwards, which the unit needs
+    bool once;            // not repeated after a lost or corrupt reply: the job is then unanswered
+    bool may_be_answered; // although no reply is waited for
+    bool mirrored;        // the reply may be the same bytes as the request, so it is no echo
+    bool restart;         // a retry goes back to turn 0, as a segmented transfer must
 };
 
 enum encode {

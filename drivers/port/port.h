@@ -75,6 +75,7 @@ struct port_methods {
 struct port {
     const struct port_methods *methods;
     struct port_listener listener; // set by the port's owner before it is opened
+    bool is_inherited; // it was opened on a descriptor whose adapter has not been unplugged since
 };
 
 // The descriptor() of a port that has none to pass on.

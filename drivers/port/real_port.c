@@ -118,6 +118,7 @@ static bool open_port(struct port *base, struct problem *problem)
     if (port->fd >= 0 && has_hung_up(port->fd))
         real_port_drop_descriptor(port);
     port->is_open = true;
+    base->is_inherited = port->fd >= 0;
     const bool opened = port->transport->open(port, problem);
     port->was_tried = true;
     return opened || fail(port, problem);

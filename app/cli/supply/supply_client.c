@@ -178,8 +178,9 @@ bool supply_client_switch_off(struct supply_client *client, struct supply *suppl
     timer_init(&deadline, client->clock, stop_waiting, client);
     timer_start(&deadline, timeout);
     struct switch_off off = {0};
-    switch_off_start(&off, client->clock, supply, ratings,
-                     (struct switch_off_listener){note_progress, note_confirmed, client, false});
+    switch_off_start(
+        &off, client->clock, supply, ratings,
+        (struct switch_off_listener){note_progress, note_confirmed, client, false, false});
     wait_for_answer(client);
     timer_stop(&deadline);
     switch_off_abandon(&off);

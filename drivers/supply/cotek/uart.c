@@ -89,7 +89,9 @@ static enum encode encode_switch(struct job *job, struct request *request)
 static enum encode encode_global(struct job *job, struct request *request)
 {
     cotek_note_switch(job, false);
-    request->pause = SETTLING_TIME;
+    // A slow unit misses the request that follows, so only an off that is hurried takes that risk.
+    request->pause = SETTLING_TIME + (job->request.hurried ? 0 : job->config->reply_timeout);
+    request->may_be_answered = true;
     return cotek_encode(request, job->row->text, NULL, 0);
 }
 
