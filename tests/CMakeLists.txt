@@ -48,10 +48,10 @@ if(CMAKE_CROSSCOMPILING)
   return()
 endif()
 
-# campaign/ is a library that runs whole charges under a checker, the program that feeds it seeds,
+# campaign/ is a library that runs whole charges and stations under checkers, the program that feeds it seeds,
 # and cmocka programs.
-file(GLOB trial_sources CONFIGURE_DEPENDS campaign/*.c)
-file(GLOB trial_tests CONFIGURE_DEPENDS campaign/test_*.c)
+file(GLOB_RECURSE trial_sources CONFIGURE_DEPENDS campaign/*.c)
+file(GLOB_RECURSE trial_tests CONFIGURE_DEPENDS campaign/test_*.c)
 list(FILTER trial_sources EXCLUDE REGEX "/(main|child_main|test_[^/]*)\\.c$")
 add_library(trials STATIC ${trial_sources})
 target_link_libraries(trials PUBLIC test_support)
