@@ -28,7 +28,7 @@ struct hardware {
     struct hardware_setup setup;
     struct bench *bench;
     struct slot *slots;
-    const struct unit_id **ids; // of each slot's supply, or NULL
+    const struct unit_id **ids; // of the supplies
     bool doubts_ports;
     struct channel_hardware *channels;
     struct problem *problems; // of the channels

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "app/common/json_values.h"
+#include "app/control/client.h"
 #include "app/control/estop_client.h"
 #include "app/web/files.h"
 #include "app/web/handlers.h"
@@ -29,15 +30,22 @@ struct response post_estop(const struct call *call)
         estop_client_send_from_serve(call->setup->queue, call->setup->log_path));
 }
 
-// Any body but one with "made_safe": true asks for a plain reset.
-struct response post_channel_reset(const struct call *call)
+// Any body but one with "made_safe": true, for one channel, asks for a plain reset.
+struct response post_reset(const struct call *call)
 {
     json_t *command = command_of(call);
     json_t *body = json_loadb(call->body, call->body_size, JSON_REJECT_DUPLICATES, NULL);
-    if (json_is_true(json_object_get(body, "made_safe")))
+    if (call->name[0] && json_is_true(json_object_get(body, "made_safe")))
         json_object_set_new(command, "made_safe", json_true());
     json_decref(body);
-    return response_of_reply(command_queue_ask(call->setup->queue, command));
+    struct control_folder folder;
+    struct problem problem;
+    json_t *reply = control_folder_open(&folder, call->setup->log_path, false, &problem)
+                        ? control_client_reset(&folder, command, call->setup->queue)
+                        : reply_refuse(NULL, REFUSAL_UNAVAILABLE, "%s", problem.text);
+    control_folder_close(&folder);
+    json_decref(command);
+    return response_of_reply(reply);
 }
 
 struct translation {
@@ -95,27 +103,18 @@ static bool take_parameters(struct translation *to, json_t *parameters)
     return true;
 }
 
-static bool take_no_check(struct translation *to, json_t *value)
-{
-    return json_object_set(to->command, "no_check", value) == 0;
-}
-
-static bool take_faults(struct translation *to, json_t *faults)
-{
-    return json_object_set(to->command, "faults", faults) == 0;
-}
-
 static const struct {
     const char *key;
     const char *shape; // as json_unpack() writes it
     const char *wanted;
-    bool (*take)(struct translation *to, json_t *value);
+    bool (*take)(struct translation *to, json_t *value); // NULL passes it on as it is
 } keys[] = {
     {"pack", "s", "a pack's name", take_pack},
     {"profile", "s", "a profile's name", take_profile},
     {"parameters", "{}", "an object, such as {\"rate\": \"0.3C\"}", take_parameters},
-    {"no_check", "b", "true or false", take_no_check},
-    {"faults", "[]", "a list, such as [\"too-hot@30s\"]", take_faults},
+    {"no_check", "b", "true or false", NULL},
+    {"wake", "b", "true or false", NULL},
+    {"faults", "[]", "a list, such as [\"too-hot@30s\"]", NULL},
 };
 
 static bool take(struct translation *to, const char *key, json_t *value)
@@ -124,7 +123,8 @@ static bool take(struct translation *to, const char *key, json_t *value)
         if (strcmp(key, keys[i].key) != 0)
             continue;
         if (json_unpack_ex(value, NULL, JSON_VALIDATE_ONLY, keys[i].shape) == 0)
-            return keys[i].take(to, value);
+            return keys[i].take ? keys[i].take(to, value)
+                                : json_object_set(to->command, key, value) == 0;
         return json_is_null(value) ||
                problem_set(&to->problem, "%s: must be %s.", key, keys[i].wanted);
     }

@@ -23,7 +23,8 @@ struct output {
     enum prestart_stage stage;
 
     bool requested_on;
-    bool paused;
+    bool paused;               // by the operator
+    bool held;                 // by the BMS
     const char *origin;        // of the owner's latest request
     const char *register_name; // to be read
 
@@ -118,14 +119,11 @@ static bool may_switch_on(struct output *output)
     const struct supervisor *supervisor = &state->supervisor;
     if (supervisor->commanded_on)
         return false;
-    const bool due = output->requested_on && !output->paused;
+    const bool due = output_is_wanted(output) && !output->held;
     const enum permission permission = due ? gate_permits_on(supervisor) : PERMISSION_DENIED;
     const bool pack_is_higher = permission == PERMISSION_PACK_IS_HIGHER;
     if (pack_is_higher && state->delivery != DELIVERY_PACK_IS_HIGHER)
-        recorder_event(state->setup.recorder, "info",
-                       "%s stays off while the pack, at %.2f V, is above the %.2f V asked for.",
-                       state->setup.config->label.name, supervisor->pack_v,
-                       supervisor->readback[SETPOINT_VOLTAGE]);
+        output_report_pack_is_higher(state);
     state->delivery = pack_is_higher ? DELIVERY_PACK_IS_HIGHER : DELIVERY_NONE;
     return permission == PERMISSION_GRANTED;
 }
@@ -138,6 +136,8 @@ static void switch_on(struct output *output, bool is_read_back)
         submit(output, (struct supply_request){.operation = SUPPLY_POLL, .thorough = true}, NULL);
         return;
     }
+    if (output->state.history != HISTORY_SWITCHED_ON)
+        output_report_zero(&output->state);
     output->state.history = HISTORY_SWITCHED_ON;
     output->poll_due = now(output);
     supervisor_note_switch(&output->state.supervisor, true, output->poll_due);
@@ -154,7 +154,7 @@ static void advance(struct output *output, bool is_read_back)
     const bool poll_is_due = time >= output->poll_due;
     const bool may_change = !poll_is_due || output->submission.request.operation == SUPPLY_POLL;
     const enum setpoint change = target_next_change(state);
-    if (state->supervisor.commanded_on && (!output->requested_on || output->paused)) {
+    if (state->supervisor.commanded_on && !output_is_wanted(output)) {
         begin_off(output, output->paused ? "operator" : output->origin);
     } else if (may_change && change != SETPOINT_COUNT) {
         submit(output,
@@ -195,6 +195,7 @@ static void finish_stage(struct output *output, const struct supply_answer *answ
         state->identity = *answer->identity;
         supervisor_init(&state->supervisor, setup->limits, &state->identity.ratings,
                         setup->diode_drop_v, setup->has_contactor);
+        supervisor_note_waking(&state->supervisor, setup->may_wake);
         if (!setup->name[0] && !setup->is_parallel)
             prestart_log_identity(setup, setup->config->label.name, &state->identity);
     } else if (output->stage == PRESTART_LOOK && state->reading.mode != MODE_OFF) {
@@ -414,11 +415,12 @@ static void off_ended(void *context, bool confirmed)
     struct output_state *state = &output->state;
     state->activity = ACTIVITY_NONE;
     state->off_since = NEVER;
+    const bool stayed_off = output->live_readings == 0 && state->off_at != NEVER;
     output->live_readings = 0;
     state->setup.supply->listener = (struct supply_listener){answered, attention, output};
     if (state->phase == OUTPUT_SWITCHING_OFF) {
         state->phase = OUTPUT_OFF;
-        state->off_at = confirmed ? now(output) : NEVER;
+        state->off_at = !confirmed ? NEVER : stayed_off ? state->off_at : now(output);
     } else if (state->phase == OUTPUT_STARTING) {
         continue_prestart(output, &(struct supply_answer){.identity = &state->identity});
     }
@@ -456,6 +458,16 @@ void output_switch_off(struct output *output, const char *origin)
     state->phase = state->phase == OUTPUT_UNTOUCHED ? OUTPUT_OFF : OUTPUT_SWITCHING_OFF;
     if (state->phase == OUTPUT_SWITCHING_OFF)
         begin_off(output, origin);
+}
+
+void output_confirm_again(struct output *output)
+{
+    struct output_state *state = &output->state;
+    if (state->phase != OUTPUT_OFF || state->off_at == NEVER ||
+        now(output) - state->reading.time < SWITCH_OFF_OVERDUE)
+        return;
+    state->phase = OUTPUT_SWITCHING_OFF;
+    begin_off(output, "supervisor");
 }
 
 bool output_may_be_live(const struct output *output)
@@ -518,6 +530,24 @@ void output_pause(struct output *output, bool paused)
     reconsider(output);
 }
 
+void output_hold(struct output *output, bool held)
+{
+    output->held = held;
+    if (held && output->state.phase == OUTPUT_READY && output->state.supervisor.commanded_on)
+        begin_off(output, "supervisor");
+    reconsider(output);
+}
+
+bool output_is_wanted(const struct output *output)
+{
+    return output->requested_on && !output->paused;
+}
+
+void output_end_waking(struct output *output)
+{
+    supervisor_note_waking(&output->state.supervisor, false);
+}
+
 void output_set_caps(struct output *output, struct output_caps caps)
 {
     output->state.caps = caps;
@@ -540,7 +570,7 @@ bool output_is_settled(const struct output *output)
     const struct output_state *state = &output->state;
     const bool is_setting =
         state->activity == ACTIVITY_REQUEST && output->submission.request.operation == SUPPLY_SET;
-    if (state->phase != OUTPUT_READY || output->paused || is_setting ||
+    if (state->phase != OUTPUT_READY || output->paused || output->held || is_setting ||
         state->activity == ACTIVITY_SWITCHING_OFF || target_next_change(state) != SETPOINT_COUNT)
         return false;
     if (!output->requested_on)
@@ -555,7 +585,7 @@ struct sample output_sample(const struct output *output)
     struct sample sample = sample_unknown();
     sample.time_s = recorder_active_s(state->setup.recorder, reading->time);
     sample.voltage_v = output_signed(state, supervisor_pack_voltage(&state->supervisor, reading));
-    sample.current_a = output_signed(state, reading->current_a);
+    sample.current_a = output_signed(state, reading->current_a - state->supervisor.presence.zero_a);
     sample.mode = switch_off_mode(reading, &state->identity.ratings.ranges[SETPOINT_CURRENT]);
     return sample;
 }

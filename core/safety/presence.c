@@ -6,8 +6,6 @@
 
 // A meter's filter may spread a cliff over two readings that are this close.
 #define SMEAR MILLISECONDS(250)
-// A supply may report its fault a reading later than it loses its current.
-#define ABSENCE_BEFORE_TRIP MILLISECONDS(400)
 #define BLANKING_TIME MILLISECONDS(500)
 // An unloaded supply bleeds its capacitors slowly.
 #define SAG_WATCH SECONDS(3)
@@ -35,24 +33,25 @@ bool presence_is_certain(const struct presence *presence)
 
 bool presence_is_flowing(const struct presence *presence, double current_a, double rated_a)
 {
-    return current_a - presence->zero_a > tolerance_noise_a(rated_a);
+    // A zero below 0 may be real: a supply that is off can draw a little from the pack.
+    return current_a - fmax(presence->zero_a, 0) > tolerance_noise_a(rated_a);
 }
 
 static bool is_at_ceiling(const struct presence_input *input)
 {
     return input->voltage_v >=
-           input->set_voltage_v - tolerance_v(input->set_voltage_v, input->rated_v);
+           input->set_voltage_v - tolerance_v(input->ratings, input->set_voltage_v);
 }
 
 static bool asks_measurable_current(const struct presence_input *input)
 {
-    return input->set_current_a > 2 * tolerance_noise_a(input->rated_a);
+    return input->set_current_a > tolerance_gone_a(rated_current(input->ratings));
 }
 
 // Whether it is where it was last seen, by one and the same meter, with next to no current.
 static bool is_unmoved(const struct presence *presence, const struct presence_input *input)
 {
-    const double margin_v = tolerance_v(input->set_voltage_v, input->rated_v) / 4;
+    const double margin_v = tolerance_jitter_v(input->ratings, input->set_voltage_v) / 2;
     return presence->known_a <= presence->small_a &&
            input->voltage_v <= presence->known_v + margin_v;
 }
@@ -72,7 +71,7 @@ static bool is_current_due(const struct presence *presence, const struct presenc
     const bool is_lowered = presence->has_flowed && input->set_voltage_v < presence->known_set_v;
     return asks_measurable_current(input) && !is_lowered &&
            input->set_voltage_v >
-               presence->known_v - tolerance_v(input->set_voltage_v, input->rated_v);
+               presence->known_v - tolerance_v(input->ratings, input->set_voltage_v);
 }
 
 // The current that this reading should be near, if the pack is there.
@@ -82,18 +81,19 @@ static double expected_current(struct presence *presence, const struct presence_
         presence->cliff_top_a = presence->latest_a;
         if (input->time - presence->latest_time <= SMEAR)
             presence->cliff_top_a = fmax(presence->latest_a, presence->earlier_a);
-        if (is_blanked(presence))
+        if (is_blanked(presence) && is_at_ceiling(input))
             presence->cliff_top_a = 0;
     }
-    return fmin(presence->cliff_top_a, input->set_current_a);
+    return fmin(presence->cliff_top_a, input->set_current_a) -
+           (is_at_ceiling(input) ? presence->load_a : 0);
 }
 
 // A pack that was tapering follows small moves of its setpoint, as in a compensated float, with a
 // current that may be too small to measure.
 static void follow_setpoint(struct presence *presence, const struct presence_input *input)
 {
-    const double margin_v = tolerance_v(input->set_voltage_v, input->rated_v);
-    if (presence_is_flowing(presence, input->current_a, input->rated_a))
+    const double margin_v = tolerance_jitter_v(input->ratings, input->set_voltage_v);
+    if (presence_is_flowing(presence, input->current_a, rated_current(input->ratings)))
         presence->was_tapering =
             is_at_ceiling(input) && input->current_a < input->set_current_a / 2;
     else if (presence->was_tapering && input->voltage_v <= presence->known_v + margin_v)
@@ -103,15 +103,19 @@ static void follow_setpoint(struct presence *presence, const struct presence_inp
 struct finding presence_judge_on(struct presence *presence, const struct presence_input *input)
 {
     follow_setpoint(presence, input);
-    const double noise_a = tolerance_noise_a(input->rated_a);
+    const double noise_a = tolerance_noise_a(rated_current(input->ratings));
     const double current_a = input->current_a - presence->zero_a;
     const double expected_a = expected_current(presence, input);
-    const bool flowing = presence_is_flowing(presence, input->current_a, input->rated_a);
+    const bool flowing =
+        presence_is_flowing(presence, input->current_a, rated_current(input->ratings));
     const bool at_ceiling = is_at_ceiling(input);
     const bool idle = !flowing && at_ceiling;
     const bool held = presence_holds_voltage(presence, input);
-    const bool fell =
-        expected_a > 4 * noise_a && current_a < fmax(cliff_share * expected_a, noise_a);
+    // Some ammeters drop to zero from as much as 1 % of their range, so a cliff starts above twice
+    // that. Once seen, it stands unless we ask for a current that such a meter would not show.
+    const bool fell = expected_a > (presence->absence.holds ? 1 : 2) *
+                                       tolerance_gone_a(rated_current(input->ratings)) &&
+                      current_a < fmax(cliff_share * expected_a, noise_a);
     const bool rose =
         idle && (presence->behind_diode ? is_current_due(presence, input)
                                         : asks_measurable_current(input) &&
@@ -119,7 +123,7 @@ struct finding presence_judge_on(struct presence *presence, const struct presenc
 
     presence->arriving =
         !debounce_lasted(&presence->at_ceiling, at_ceiling, input->time, SMEAR) && at_ceiling;
-    presence->earlier_a = is_blanked(presence) ? 0 : presence->latest_a;
+    presence->earlier_a = is_blanked(presence) && at_ceiling ? 0 : presence->latest_a;
     presence->latest_a = current_a;
     presence->latest_time = input->time;
     presence->idle_v = flowing ? 0 : input->voltage_v;
@@ -151,7 +155,7 @@ struct finding presence_judge_off(struct presence *presence, const struct presen
     presence->at_ceiling.holds = presence->arriving = false;
     presence->latest_a = presence->earlier_a = 0;
     if (presence->latest_time == 0)
-        presence->zero_a = fmax(input->current_a, 0);
+        presence->zero_a += (input->current_a - presence->zero_a) / ++presence->zero_count;
     if (visible && input->voltage_v < sag_ratio * presence->idle_v)
         return (struct finding){TRIP_PACK_DISCONNECTED, input->voltage_v, presence->idle_v, 1};
     if (input->time - presence->latest_time >= SAG_WATCH)

@@ -9,6 +9,10 @@
 
 #include "core/safety/debounce.h"
 #include "core/safety/finding.h"
+#include "core/safety/reading.h"
+
+// A supply may report its fault a reading later than it loses its current.
+#define ABSENCE_BEFORE_TRIP MILLISECONDS(400)
 
 // One reading, at the supply's terminals, with the setpoints that were in force.
 struct presence_input {
@@ -17,19 +21,20 @@ struct presence_input {
     double current_a;
     double set_voltage_v;
     double set_current_a;
-    double rated_v;
-    double rated_a;
+    const struct ratings *ratings;
 };
 
 // All zeros is a pack that has not been seen.
 struct presence {
     bool behind_diode;
     double small_a; // a current that does not lift the pack's voltage
+    double load_a;  // that something wired to the pack may stop drawing at any time
     double known_v; // the latest voltage that was certainly the pack's
     double known_a; // and the current and the voltage setpoint then
     double known_set_v;
-    bool is_still;   // behind a diode: no current can be measured, and none is due
-    double zero_a;   // what the meter reads with the output off
+    bool is_still; // behind a diode: no current can be measured, and none is due
+    double zero_a; // what the meter reads before the output is first on, on average
+    unsigned zero_count;
     bool has_flowed; // since the output went on
     double latest_a;
     double earlier_a;

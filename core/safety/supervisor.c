@@ -22,13 +22,11 @@ void supervisor_init(struct supervisor *supervisor, const struct limits *limits,
         supervisor->readback[i] = NAN;
     supervisor->presence.behind_diode = diode_drop_v > 0;
     // A little more than the gate's starting current.
-    supervisor->presence.small_a = fmax(
-        limits->capacity_ah / 40, 8 * tolerance_noise_a(ratings->ranges[SETPOINT_CURRENT].highest));
-}
-
-static double rated(const struct supervisor *supervisor, enum setpoint setpoint)
-{
-    return supervisor->ratings.ranges[setpoint].highest;
+    supervisor->presence.small_a =
+        limits->max_load_a +
+        fmax(limits->capacity_ah / 40, 8 * tolerance_noise_a(rated_current(ratings)));
+    supervisor->presence.load_a = limits->max_load_a;
+    supervisor->contact.diode_drop_v = diode_drop_v;
 }
 
 static struct finding latch(struct supervisor *supervisor, struct finding finding)
@@ -41,6 +39,11 @@ static struct finding latch(struct supervisor *supervisor, struct finding findin
 void supervisor_note_contactor(struct supervisor *supervisor, bool open)
 {
     supervisor->contactor_open = open;
+}
+
+void supervisor_note_waking(struct supervisor *supervisor, bool waking)
+{
+    supervisor->waking = waking;
 }
 
 void supervisor_note_switch(struct supervisor *supervisor, bool on, nanos now)
@@ -77,7 +80,7 @@ struct finding supervisor_note_setpoint(struct supervisor *supervisor, enum setp
 
 static bool is_hidden(const struct supervisor *supervisor)
 {
-    return supervisor->diode_drop_v > 0 || supervisor->contactor_open;
+    return supervisor->diode_drop_v > 0 || supervisor->contactor_open || supervisor->waking;
 }
 
 static struct presence_input presence_input_of(const struct supervisor *supervisor,
@@ -88,14 +91,13 @@ static struct presence_input presence_input_of(const struct supervisor *supervis
                                    .current_a = reading->current_a,
                                    .set_voltage_v = supervisor->readback[SETPOINT_VOLTAGE],
                                    .set_current_a = supervisor->readback[SETPOINT_CURRENT],
-                                   .rated_v = rated(supervisor, SETPOINT_VOLTAGE),
-                                   .rated_a = rated(supervisor, SETPOINT_CURRENT)};
+                                   .ratings = &supervisor->ratings};
 }
 
 double supervisor_pack_voltage(const struct supervisor *supervisor, const struct reading *reading)
 {
     const bool flowing = presence_is_flowing(&supervisor->presence, reading->current_a,
-                                             rated(supervisor, SETPOINT_CURRENT));
+                                             rated_current(&supervisor->ratings));
     const struct presence_input input = presence_input_of(supervisor, reading);
     const double pack_v = reading->voltage_v - supervisor->diode_drop_v;
     // A reading can pair the first current with a voltage from before the output had risen.
@@ -112,11 +114,10 @@ static struct finding judge_limits(struct supervisor *supervisor, const struct r
     const double voltage_v = reading->voltage_v - supervisor->diode_drop_v;
     // A load that is no battery may be held at its limit, where a meter can read a little above.
     const double margin_v =
-        limits->battery ? 0
-                        : tolerance_v(limits->max_voltage_v, rated(supervisor, SETPOINT_VOLTAGE));
+        limits->battery ? 0 : tolerance_v(&supervisor->ratings, limits->max_voltage_v);
     if (!(voltage_v <= limits->max_voltage_v + margin_v))
         return finding_of(TRIP_OVER_VOLTAGE, voltage_v, limits->max_voltage_v);
-    const double margin_a = tolerance_a(limits->max_current_a, rated(supervisor, SETPOINT_CURRENT));
+    const double margin_a = tolerance_a(&supervisor->ratings, limits->max_current_a);
     if (!(fabs(reading->current_a) <= limits->max_current_a + margin_a))
         return finding_of(TRIP_OVER_CURRENT, reading->current_a, limits->max_current_a);
     return FINDING_NONE;
@@ -134,7 +135,7 @@ static struct finding judge_switch(struct supervisor *supervisor, const struct r
 {
     const bool says_on = reading->mode != MODE_OFF;
     const bool delivers =
-        reading->current_a > tolerance_gone_a(rated(supervisor, SETPOINT_CURRENT));
+        fabs(reading->current_a) > tolerance_gone_a(rated_current(&supervisor->ratings));
     if (supervisor->commanded_on ? says_on : !(says_on || delivers)) {
         supervisor->confirmed = true;
         return FINDING_NONE;
@@ -191,8 +192,8 @@ static struct finding judge_regulation(struct supervisor *supervisor, const stru
         return FINDING_NONE;
     const double set_v = supervisor->readback[SETPOINT_VOLTAGE];
     const double set_a = supervisor->readback[SETPOINT_CURRENT];
-    const double rated_a = rated(supervisor, SETPOINT_CURRENT);
-    const double margin_v = 2 * tolerance_v(set_v, rated(supervisor, SETPOINT_VOLTAGE));
+    const double rated_a = rated_current(&supervisor->ratings);
+    const double margin_v = 2 * tolerance_v(&supervisor->ratings, set_v);
     const double gone_a = tolerance_gone_a(rated_a);
 
     // A meter lags all the way down a ramp, but it does get below where the setpoint was.
@@ -201,7 +202,8 @@ static struct finding judge_regulation(struct supervisor *supervisor, const stru
         supervisor->former_set_a = set_a;
     }
     const double most_v = fmax(set_v, supervisor->former_set_v) + margin_v;
-    const double most_a = fmax(set_a, supervisor->former_set_a) + 2 * tolerance_a(set_a, rated_a);
+    const double most_a =
+        fmax(set_a, supervisor->former_set_a) + 2 * tolerance_a(&supervisor->ratings, set_a);
     const bool past_voltage = reading->voltage_v > most_v && reading->current_a > gone_a;
     const bool past_current = reading->current_a > most_a;
     if (debounce_lasted(&supervisor->too_much, past_voltage || past_current, reading->time,
@@ -218,14 +220,32 @@ static struct finding judge_regulation(struct supervisor *supervisor, const stru
     return FINDING_NONE;
 }
 
+static struct finding judge_contact(struct supervisor *supervisor, const struct reading *reading)
+{
+    if (!supervisor->limits.battery || !supervisor->confirmed || supervisor->waking)
+        return FINDING_NONE;
+    struct presence_input input = presence_input_of(supervisor, reading);
+    const bool is_flowing =
+        presence_is_flowing(&supervisor->presence, input.current_a, rated_current(input.ratings));
+    // Only a current ties the supply's voltage to that of a hidden pack.
+    input.voltage_v = is_flowing || !is_hidden(supervisor) ? supervisor->pack_v : NAN;
+    input.current_a -= supervisor->presence.zero_a;
+    return contact_judge(&supervisor->contact, &supervisor->limits, &input,
+                         supervisor->commanded_on);
+}
+
 static struct finding judge_presence(struct supervisor *supervisor, const struct reading *reading)
 {
+    struct presence *presence = &supervisor->presence;
     if (!supervisor->limits.battery || !supervisor->confirmed)
         return FINDING_NONE;
     const struct presence_input input = presence_input_of(supervisor, reading);
-    if (supervisor->commanded_on)
-        return presence_judge_on(&supervisor->presence, &input);
-    return presence_judge_off(&supervisor->presence, &input, !is_hidden(supervisor));
+    if (!supervisor->commanded_on)
+        return presence_judge_off(presence, &input, !is_hidden(supervisor));
+    const bool is_asleep =
+        supervisor->waking && !presence->has_flowed &&
+        !presence_is_flowing(presence, input.current_a, rated_current(input.ratings));
+    return is_asleep ? FINDING_NONE : presence_judge_on(presence, &input);
 }
 
 typedef struct finding rule(struct supervisor *supervisor, const struct reading *reading);
@@ -239,12 +259,22 @@ static struct finding apply(rule *const *rules, struct supervisor *supervisor,
     return supervisor->finding;
 }
 
+bool supervisor_shows_no_voltage(const struct supervisor *supervisor, double voltage_v)
+{
+    return fabs(voltage_v) < supervisor->limits.min_voltage_v / 4;
+}
+
 struct finding supervisor_judge(struct supervisor *supervisor, const struct reading *reading)
 {
+    // A pack that shows a voltage, even a reversed one, is not asleep.
+    if (!supervisor->commanded_on && !supervisor->pack_seen &&
+        !supervisor_shows_no_voltage(supervisor, reading->voltage_v) &&
+        supervisor->diode_drop_v == 0 && !supervisor->contactor_open)
+        supervisor->waking = false;
     // In the order in which causes explain effects, so that a trip names the cause.
-    static rule *const rules[] = {
-        judge_limits,      judge_faults,     judge_switch,   judge_setpoints,
-        judge_low_voltage, judge_regulation, judge_presence, NULL};
+    static rule *const rules[] = {judge_limits,    judge_faults,      judge_switch,
+                                  judge_setpoints, judge_low_voltage, judge_regulation,
+                                  judge_contact,   judge_presence,    NULL};
     return apply(rules, supervisor, reading);
 }
 
@@ -259,7 +289,7 @@ bool supervisor_trusts(const struct supervisor *supervisor)
 {
     const struct presence *presence = &supervisor->presence;
     if (supervisor->finding.trip || !supervisor->confirmed || !presence_is_certain(presence) ||
-        supervisor->too_much.holds)
+        supervisor->contact.above_most.holds || supervisor->too_much.holds)
         return false;
     // A pack that cannot be seen shows itself by taking current, or by being where it was.
     return !supervisor->limits.battery || !is_hidden(supervisor) ||

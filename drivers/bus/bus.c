@@ -83,6 +83,7 @@ struct bus {
     const struct protocol *protocol;
     struct link link;
     struct port_search search;
+    const struct unit_id *const *station_ids;
     bool was_closed; // since a unit last passed its check on the bus's own port
     struct timer wake;
     struct unit *unit; // whose turn it is
@@ -513,8 +514,26 @@ static void take_identity(struct bus *bus, struct unit *unit)
     const struct job *check = &unit->check.job;
     memcpy(unit->job.state, check->state, bus->protocol->state_size);
     unit->job.identity = check->identity;
+    unit->job.identity.ratings.accuracy = unit->job.config->accuracy;
     unit->job.answer.problem = check->answer.problem;
     end_early(unit, check->answer.status);
+}
+
+static bool is_of_other_port(const struct bus *bus, const struct unit_id *id, bool by_adapter)
+{
+    for (size_t i = 0; i < bus->search.count; i++) {
+        const struct unit_id *other = bus->station_ids[i];
+        if (other && strcmp(bus->search.supplies[i].port, bus->unit->job.config->port) != 0 &&
+            unit_id_equals(other, id, by_adapter))
+            return true;
+    }
+    return false;
+}
+
+// It has no serial number, or a unit on another port gives the same one.
+static bool is_known_by_adapter(const struct bus *bus, const struct unit *unit)
+{
+    return !unit->supply.id.serial[0] || is_of_other_port(bus, &unit->supply.id, false);
 }
 
 static void end_check(struct bus *bus, struct unit *unit)
@@ -529,9 +548,11 @@ static void end_check(struct bus *bus, struct unit *unit)
         unit->job.answer.wrong_unit = !supply_has_serial(unit->job.config, &check->job.identity);
         if (!unit->job.answer.wrong_unit)
             *id = found;
+        if (is_away)
+            id->learned_unix_s = 0; // its adapter took that name at some earlier time
     }
-    const bool is_ours = unit_id_equals(id, &found) && !port_search_expects_twin(&bus->search, id);
-    if (unit_id_is_known(id) ? is_ours : !is_away) {
+    if (unit_id_is_known(id) ? unit_id_equals(id, &found, is_known_by_adapter(bus, unit))
+                             : !is_away) {
         check->has_passed = unit_id_is_known(id);
         check->mismatches = 0;
         bus->was_closed = is_away || (bus->was_closed && unit->job.answer.wrong_unit);
@@ -545,7 +566,7 @@ static void end_check(struct bus *bus, struct unit *unit)
         unit->job.answer.wrong_unit = false;
         end_early(unit, SUPPLY_UNANSWERED);
     } else if (++check->mismatches >= MISMATCHES_TO_OTHER) {
-        check->is_swapped = port_search_knows(&bus->search, &found);
+        check->is_swapped = is_of_other_port(bus, &found, !found.serial[0]);
         unit_id_explain(id, &found, unit->job.config->port, &unit->supply.problem);
         end_as_wrong_unit(unit);
     }
@@ -568,16 +589,19 @@ static bool may_broadcast(struct bus *bus, struct unit *unit)
 static bool choose_port(struct bus *bus, struct unit *unit)
 {
     const struct supply_request *request = &unit->job.request;
-    const bool can_be_told = unit_id_is_unique(&unit->supply.id) || unit->job.config->serial[0];
-    const bool searches = request->searches && bus->was_closed && can_be_told;
+    const bool is_unique =
+        bus->was_closed && (unit->supply.id.adapter[0] || !is_known_by_adapter(bus, unit) ||
+                            (!unit_id_is_known(&unit->supply.id) && unit->job.config->serial[0]));
+    const bool searches = request->searches && is_unique;
     const bool may_be_away =
-        (request->fail_fast || request->operation == SUPPLY_RELEASE) && can_be_told;
+        (request->fail_fast || request->operation == SUPPLY_RELEASE) && is_unique;
     if (request->operation == SUPPLY_OFF_ALL)
         return may_broadcast(bus, unit);
     if (port_search_is_away(&bus->search) && !searches && !is_any_checked(bus))
         port_search_leave(&bus->search, false);
     const bool was_open = bus->link.open;
-    if (!was_open && !port_search_choose(&bus->search, searches) && request->fail_fast) {
+    if (!was_open && !port_search_choose(&bus->search, searches ? &unit->supply.id : NULL) &&
+        request->fail_fast) {
         end_as_wrong_unit(unit);
     } else if (port_search_is_away(&bus->search) && !may_be_away) {
         problem_set(&unit->supply.problem, "its adapter is now %s, and not %s.",
@@ -789,10 +813,11 @@ struct supply *bus_attach(struct bus *bus, const struct supply_config *config)
     return &unit->supply;
 }
 
-void bus_set_station(struct bus *bus, const struct supply_config *supplies,
+void bus_set_station(struct bus *bus, const struct supply_config *configs,
                      const struct unit_id *const *ids, size_t count, size_t own)
 {
-    port_search_init(&bus->search, &bus->link, supplies, ids, count, own);
+    bus->station_ids = ids;
+    port_search_init(&bus->search, &bus->link, configs, count, own);
 }
 
 void bus_doubt_port(struct bus *bus)

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "core/base/memory.h"
-#include "drivers/bus/unit_id.h"
 
 // A port that has been tried in vain is left to others for a time that doubles.
 #define SHORTEST_REST MILLISECONDS(500)
@@ -46,8 +45,10 @@ static void go_to(struct port_search *search, size_t index)
     link_move(search->link, search->supplies[index].port);
 }
 
-static bool open_other_port(struct port_search *search)
+// A port that was there before the unit was first seen has always been some other unit's.
+static bool open_other_port(struct port_search *search, const struct unit_id *sought)
 {
+    const struct port *port = search->link->port;
     struct problem ignored;
     for (size_t i = 0, opens = 0; i < search->count && opens < MOST_OPENS_AT_ONCE; i++) {
         search->next = (search->next + 1) % search->count;
@@ -55,7 +56,8 @@ static bool open_other_port(struct port_search *search)
             continue;
         opens++;
         go_to(search, search->next);
-        if (link_open(search->link, &ignored))
+        if ((!port->methods->is_newer || port->methods->is_newer(port, sought->learned_unix_s)) &&
+            link_open(search->link, &ignored))
             return true;
     }
     return false;
@@ -63,14 +65,15 @@ static bool open_other_port(struct port_search *search)
 
 // A pause of random length before it opens its own port keeps two buses from each holding, time
 // after time, the port that the other is trying.
-bool port_search_choose(struct port_search *search, bool may_leave_home)
+bool port_search_choose(struct port_search *search, const struct unit_id *sought)
 {
     const bool home_rests = is_resting(search, search->home);
-    const bool leaves_home = may_leave_home && (home_rests || !search->is_home_due);
+    const bool leaves_home =
+        sought && has_other_port(search) && (home_rests || !search->is_home_due);
     search->is_home_due = false;
-    if (leaves_home && open_other_port(search))
+    if (leaves_home && open_other_port(search, sought))
         return true;
-    if (leaves_home && has_other_port(search))
+    if (leaves_home)
         link_pause(search->link, MILLISECONDS(random_below(&search->random, LONGEST_PAUSE_MS)));
     if (port_search_is_away(search))
         go_to(search, search->home);
@@ -97,35 +100,16 @@ void port_search_leave(struct port_search *search, bool has_other_unit)
     go_to(search, search->home);
 }
 
-bool port_search_knows(const struct port_search *search, const struct unit_id *id)
-{
-    for (size_t i = 0; i < search->count; i++)
-        if (is_other_port(search, i) && search->ids[i] && unit_id_equals(search->ids[i], id))
-            return true;
-    return false;
-}
-
-bool port_search_expects_twin(const struct port_search *search, const struct unit_id *id)
-{
-    for (size_t i = 0; port_search_is_away(search) && i < search->count; i++)
-        if (search->ids[i] && unit_id_equals(search->ids[i], id) &&
-            strcmp(search->supplies[i].port, search->supplies[search->at].port) == 0)
-            return true;
-    return false;
-}
-
 bool port_search_is_away(const struct port_search *search)
 {
     return search->at != search->home;
 }
 
 void port_search_init(struct port_search *search, struct link *link,
-                      const struct supply_config *supplies, const struct unit_id *const *ids,
-                      size_t count, size_t home)
+                      const struct supply_config *supplies, size_t count, size_t home)
 {
     if (supplies[home].on_local_serial && link->port->methods->move)
-        *search =
-            (struct port_search){link, supplies, ids, count, home, home, home, .random = {home}};
+        *search = (struct port_search){link, supplies, count, home, home, home, .random = {home}};
 }
 
 void port_search_destroy(struct port_search *search)

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "core/base/memory.h"
 
@@ -42,14 +43,20 @@ static void lost(void *context, const struct problem *problem)
     port->port.listener.lost(port->port.listener.context, problem);
 }
 
+static struct adapter *find_adapter(const struct named_port *port)
+{
+    struct adapter *adapter = port->adapters->items;
+    while (strcmp(adapter->name, port->name) != 0)
+        adapter++;
+    return adapter;
+}
+
 static bool open_port(struct port *base, struct problem *problem)
 {
     struct named_port *port = named(base);
     if (port->adapter)
         return true;
-    struct adapter *adapter = port->adapters->items;
-    while (strcmp(adapter->name, port->name) != 0)
-        adapter++;
+    struct adapter *adapter = find_adapter(port);
     if (adapter->holder)
         return problem_set(problem, "%s: it is in use.", port->name);
     struct port *end = wire_port(adapter->wire);
@@ -98,11 +105,17 @@ static void identify_adapter(const struct port *base, char id[NAME_SIZE])
     text_format(id, NAME_SIZE, "%s", adapter ? adapter->serial : "");
 }
 
+static bool is_newer(const struct port *base, double unix_s)
+{
+    return find_adapter((const struct named_port *)base)->plugged_unix_s >= unix_s;
+}
+
 struct port *adapters_new_port(struct adapters *adapters, const struct supply_config *config,
                                struct sender sender)
 {
     static const struct port_methods methods = {open_port,    write_port, port_no_descriptor,
-                                                destroy_port, move_port,  identify_adapter};
+                                                destroy_port, move_port,  identify_adapter,
+                                                is_newer};
     struct named_port *port = memory_new(1, sizeof *port);
     *port = (struct named_port){
         .port.methods = &methods, .adapters = adapters, .config = config, .sender = sender};
@@ -116,6 +129,15 @@ void adapters_pass_on(struct adapters *adapters)
         struct adapter *adapter = &adapters->items[i];
         adapter->is_inherited = adapter->holder && !adapter->holder->sender.is_guardian;
     }
+}
+
+// Units are dated by the real clock, whose order is that of the virtual one.
+void adapters_note_unplugged(struct adapters *adapters, size_t index)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    adapters->items[index].plugged_unix_s = (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+    adapters->items[index].is_inherited = false;
 }
 
 void adapters_swap_names(struct adapters *adapters, size_t one, size_t other)

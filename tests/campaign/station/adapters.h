@@ -19,6 +19,7 @@ struct adapter {
     char serial[NAME_SIZE]; // or empty
     struct named_port *holder;
     bool is_inherited; // a guardian has a descriptor of it, which lasts until it is unplugged
+    double plugged_unix_s;
     struct sender last_sender;
 };
 
@@ -33,4 +34,6 @@ struct port *adapters_new_port(struct adapters *adapters, const struct supply_co
                                struct sender sender);
 // A guardian is started, and gets a descriptor of each adapter that its controller has open.
 void adapters_pass_on(struct adapters *adapters);
+// It is to be called when an adapter goes, and when it is back.
+void adapters_note_unplugged(struct adapters *adapters, size_t index);
 void adapters_swap_names(struct adapters *adapters, size_t one, size_t other);

@@ -161,11 +161,11 @@ static void channel_changed(void *context, size_t index, struct channel *channel
     const size_t count = station_channel_supplies(hardware->config).count;
     const bool is_armed = channel_needs_guardian(channel);
     const bool is_marked = is_armed || channel_may_be_live(channel);
-    for (size_t i = 0; is_marked && i < count; i++)
+    for (size_t i = 0; i < count; i++)
         stored->units[i] = hardware->supplies[i]->id;
     stored->mark = is_marked ? MARK_OF_CONTROLLER : NO_MARK;
     computer->guardians->plan.header->doubts_ports = hardware_doubts_ports(computer->hardware);
-    plan_arm(&computer->guardians->plan, index, is_armed ? stored->units : NULL);
+    plan_arm(&computer->guardians->plan, index, is_armed, stored->units);
     struct channel_status status;
     channel_describe(channel, &status);
     statements_take_status(computer->setup.observer, index, &status);

@@ -73,7 +73,8 @@ static void set_bus_fault(struct equipment *equipment, size_t bus, enum event_ki
 {
     unsigned *faults = equipment->wires[bus].faults;
     faults[kind] = is_active ? faults[kind] + 1 : faults[kind] - 1;
-    equipment->adapters.items[bus].is_inherited &= faults[EVENT_UNPLUG] == 0;
+    if (kind == EVENT_UNPLUG)
+        adapters_note_unplugged(&equipment->adapters, bus);
     wire_set_flaws(equipment->adapters.items[bus].wire,
                    (struct wire_flaws){.spoil_one_in = faults[EVENT_NOISE] ? NOISE_ONE_IN : 0,
                                        .cut = faults[EVENT_CUT] > 0,

@@ -39,6 +39,8 @@ TRIPS = [
     ("setpoint-changed", "setpoint-changed", 0.2),
     ("no-current", "not-regulating", 0.7),
     ("pack-disconnected", "pack-disconnected", 0.7),
+    ("bad-contact", "bad-contact", 0.6),
+    ("polyfuse", "bad-contact", 0.6),
     ("line-fault", "line-fault", 0.2),
     ("log-full", "log-full", 0.2),
     ("guardian-lost", "guardian-lost", 0),
@@ -54,7 +56,7 @@ TRIPS = [
 ]
 
 
-def charge(profile, *faults, pack=LFP, supply=GENESYS, channel="", logged=False):
+def charge(profile, *faults, pack=LFP, supply=GENESYS, channel="", logged=False, options=()):
     """Gives the result as JSON. `profile` is a stock name, or else Lua."""
     if " " in profile:
         pathlib.Path("profile.lua").write_text(profile)
@@ -70,7 +72,7 @@ def charge(profile, *faults, pack=LFP, supply=GENESYS, channel="", logged=False)
         }}"""
     )
     command = ["run", "--sim", "--speed", "max"] if logged else ["check"]
-    options = ["--pack", "pack.lua", "--station", "station.lua", "--json"]
+    options = ["--pack", "pack.lua", "--station", "station.lua", "--json", *options]
     options += [word for fault in faults for word in ("--fault", fault)]
     return json.loads(chargehand(*command, profile, *options, status=None).stdout)
 
@@ -111,7 +113,7 @@ def test_the_safety_page_has_every_trip_and_names_real_faults():
     page = (ROOT / "docs/safety.md").read_text()
     causes = (ROOT / "core/interface/cause.c").read_text()
     codes = re.findall(r'\[TRIP_\w+\] =\s*{"([a-z-]+)"', causes)
-    rows = [line.split("|") for line in page.splitlines() if line.startswith("| ")][1:]
+    rows = [line.split("|") for line in page.splitlines() if line.count("|") == 7][2:]
     assert len(codes) >= 30
     assert set(codes) <= {code for row in rows for code in re.findall("`(.*?)`", row[2])}
     faults = chargehand("check", "--fault", "list").stdout.split()
@@ -138,8 +140,9 @@ def test_a_removed_pack_is_never_completed_wherever_in_a_reading_it_goes(profile
 
 def test_a_supply_that_stops_just_before_the_end_is_not_completed():
     profile = "cc { current = 10, till = { time = 10 } }"
-    ends_s = charge(profile)["duration_s"]
-    assert_ends(charge(profile, f"no-current@{ends_s - 0.5}"), "tripped", "not-regulating")
+    charge(profile, logged=True)
+    [(ends_s,)] = query("SELECT ended_s FROM steps")
+    assert_ends(charge(profile, f"no-current@{ends_s - 0.15}"), "tripped", "not-regulating")
 
 
 def test_a_bms_that_opens_its_contactor_and_says_stop_has_not_filled_the_pack():

@@ -27,7 +27,7 @@ static struct finding held(double set_a, double voltage_v, double current_a, nan
 TEST(a_new_supervisor_knows_nothing_but_that_the_output_is_off)
 {
     const struct limits limits = safety_pack();
-    const struct ratings ratings = safety_ratings();
+    const struct ratings ratings = safety_supply;
     struct supervisor supervisor;
     supervisor_init(&supervisor, &limits, &ratings, 0, true);
     assert_true(isnan(supervisor.pack_v));
@@ -58,7 +58,7 @@ TEST(over_voltage_is_judged_at_the_pack_behind_a_diode)
 TEST(a_load_at_its_limit_may_read_above_it_by_the_tolerance)
 {
     const struct supervisor supervisor = charging(safety_non_battery());
-    const double edge_v = 27 + tolerance_v(27, RATED_V);
+    const double edge_v = 27 + tolerance_v(&safety_supply, 27);
     assert_well(next_reading(supervisor, MODE_CV, edge_v, 1));
     assert_trips(next_reading(supervisor, MODE_CV, ABOVE(edge_v), 1), TRIP_OVER_VOLTAGE);
 }
@@ -66,7 +66,7 @@ TEST(a_load_at_its_limit_may_read_above_it_by_the_tolerance)
 TEST(over_current_trips_on_the_first_reading_in_either_direction)
 {
     const struct supervisor supervisor = charging(safety_pack());
-    const double edge_a = 20 + tolerance_a(20, RATED_A);
+    const double edge_a = 20 + tolerance_a(&safety_supply, 20);
     assert_well(next_reading(supervisor, MODE_CC, 24.5, edge_a));
     const double values[] = {ABOVE(edge_a), BELOW(-edge_a), INFINITY, -INFINITY, NAN};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)
@@ -125,11 +125,13 @@ TEST(a_supply_that_has_obeyed_gets_no_more_grace)
     assert_trips(safety_read(&supervisor, SECONDS(3) + 1, MODE_OFF, 24.5, 0), TRIP_SUPPLY_OFF);
 }
 
-TEST(a_supply_that_delivers_is_on_whatever_it_says)
+TEST(a_supply_that_delivers_or_sinks_current_is_on_whatever_it_says)
 {
     const struct supervisor supervisor = safety_prepared(safety_pack(), 0);
     assert_well(next_reading(supervisor, MODE_OFF, 24.5, 0.5));
     assert_trips(next_reading(supervisor, MODE_OFF, 24.5, ABOVE(0.5)), TRIP_SUPPLY_ON);
+    assert_well(next_reading(supervisor, MODE_OFF, 24.5, -0.5));
+    assert_trips(next_reading(supervisor, MODE_OFF, 24.5, BELOW(-0.5)), TRIP_SUPPLY_ON);
 }
 
 TEST(a_setpoint_that_is_being_written_is_not_known)
@@ -286,7 +288,7 @@ TEST(the_uvl_of_a_load_rests_while_it_is_brought_down_or_has_none)
 
 TEST(a_supply_past_its_current_setpoint_for_a_second_is_not_regulating)
 {
-    const double edge_a = 10 + 2 * tolerance_a(10, RATED_A);
+    const double edge_a = 10 + 2 * tolerance_a(&safety_supply, 10);
     assert_well(held(10, 24.5, edge_a, SECONDS(9)));
     assert_well(held(10, 24.5, ABOVE(edge_a), SECONDS(1) - 1));
     assert_finding(held(10, 24.5, ABOVE(edge_a), SECONDS(1)), TRIP_NOT_REGULATING, ABOVE(edge_a),
@@ -295,7 +297,7 @@ TEST(a_supply_past_its_current_setpoint_for_a_second_is_not_regulating)
 
 TEST(a_supply_that_drives_past_its_voltage_setpoint_is_not_regulating)
 {
-    const double edge_v = 25 + 2 * tolerance_v(25, RATED_V);
+    const double edge_v = 25 + 2 * tolerance_v(&safety_supply, 25);
     assert_well(held(10, edge_v, 5, SECONDS(9)));
     assert_well(held(10, ABOVE(edge_v), 0.5, SECONDS(9)));
     assert_finding(held(10, ABOVE(edge_v), ABOVE(0.5), SECONDS(1)), TRIP_NOT_REGULATING,
@@ -304,11 +306,11 @@ TEST(a_supply_that_drives_past_its_voltage_setpoint_is_not_regulating)
 
 TEST(a_supply_short_of_both_setpoints_for_three_seconds_is_not_regulating)
 {
-    const double edge_v = 25 - 2 * tolerance_v(25, RATED_V);
+    const double edge_v = 25 - 2 * tolerance_v(&safety_supply, 25);
     assert_well(held(10, edge_v, 1, SECONDS(9)));
     assert_well(held(10, BELOW(edge_v), 2, SECONDS(9)));
     assert_well(held(0.5, BELOW(edge_v), 0, SECONDS(9)));
-    const double idle_edge_v = 25 - tolerance_v(25, RATED_V);
+    const double idle_edge_v = 25 - tolerance_v(&safety_supply, 25);
     assert_well(held(3, BELOW(idle_edge_v), 0.5, SECONDS(9)));
     assert_well(held(3, idle_edge_v, BELOW(0.5), SECONDS(9)));
     assert_trips(held(3, BELOW(idle_edge_v), BELOW(0.5), SECONDS(3)), TRIP_NOT_REGULATING);
@@ -414,6 +416,104 @@ TEST(a_member_in_parallel_is_judged_by_all_but_the_presence_of_the_pack)
             supervisor_judge_member(&supervisor, &readings[i]);
         assert_int_equal(supervisor.finding.trip, trips[i]);
     }
+}
+
+TEST(a_load_on_the_pack_adds_to_the_current_that_a_full_pack_may_take)
+{
+    struct limits limits = safety_pack();
+    limits.max_load_a = 2;
+    const struct supervisor supervisor = safety_prepared(limits, 0);
+    assert_exactly(supervisor.presence.small_a, 3.5);
+    assert_exactly(supervisor.presence.load_a, 2);
+}
+
+// With these, 0.275 ohm is allowed at 10 A.
+static struct limits with_resistance(struct limits limits)
+{
+    limits.max_resistance_ohm = 0.125;
+    limits.min_capacitance_f = 64;
+    return limits;
+}
+
+TEST(a_bad_contact_ends_no_step_and_trips_by_the_current_without_the_meters_offset)
+{
+    struct supervisor supervisor = safety_prepared(with_resistance(safety_pack()), 0);
+    assert_well(safety_read(&supervisor, SECONDS(1), MODE_OFF, 20, 0.25));
+    supervisor_note_switch(&supervisor, true, SECONDS(1));
+    assert_well(safety_read(&supervisor, MILLISECONDS(1100), MODE_CC, 24.5, 10.25));
+    assert_false(supervisor_trusts(&supervisor));
+    assert_trips(safety_read(&supervisor, MILLISECONDS(1400), MODE_CC, 24.5, 10.25),
+                 TRIP_BAD_CONTACT);
+    assert_near(supervisor.finding.value, 0.45 - 0.4 / 64, 1e-3);
+}
+
+TEST(only_a_battery_has_to_keep_its_voltage_after_off)
+{
+    for (int is_battery = 0; is_battery <= 1; is_battery++) {
+        struct supervisor supervisor =
+            charging(with_resistance(is_battery ? safety_pack() : safety_non_battery()));
+        supervisor_note_switch(&supervisor, false, SECONDS(3));
+        assert_well(safety_read(&supervisor, MILLISECONDS(3500), MODE_CC, 20, 10));
+        assert_trips(next_reading(supervisor, MODE_OFF, 20, 0),
+                     is_battery ? TRIP_BAD_CONTACT : TRIP_NONE);
+    }
+}
+
+TEST(behind_a_diode_only_a_voltage_with_current_tells_of_the_contact)
+{
+    struct supervisor supervisor = safety_switched_on(with_resistance(safety_pack()), 0.5);
+    assert_exactly(supervisor.contact.diode_drop_v, 0.5);
+    assert_well(safety_read(&supervisor, SECONDS(3), MODE_CC, 24.5, 1));
+    safety_set(&supervisor, SETPOINT_CURRENT, SETPOINT_STEP, SECONDS(3));
+    assert_well(safety_read(&supervisor, SECONDS(4), MODE_CC, 23, 0));
+    assert_exactly(supervisor.pack_v, 22.5);
+    assert_near(supervisor.contact.most_v, 24, 0.1);
+}
+
+static struct supervisor waking(double diode_drop_v)
+{
+    struct supervisor supervisor = safety_prepared(with_resistance(safety_pack()), diode_drop_v);
+    supervisor_note_waking(&supervisor, true);
+    return supervisor;
+}
+
+TEST(a_pack_that_shows_a_quarter_of_its_lowest_voltage_either_way_is_not_asleep)
+{
+    assert_well(next_reading(waking(0), MODE_OFF, BELOW(4), 0));
+    assert_well(next_reading(waking(0), MODE_OFF, ABOVE(-4), 0));
+    assert_finding(next_reading(waking(0), MODE_OFF, 4, 0), TRIP_UNDER_VOLTAGE, 4, 16, 0);
+    assert_finding(next_reading(waking(0), MODE_OFF, -4, 0), TRIP_UNDER_VOLTAGE, -4, 16, 0);
+}
+
+TEST(a_voltage_before_a_diode_or_an_open_contactor_does_not_end_the_waking)
+{
+    struct supervisor supervisors[] = {waking(0.5), waking(0)};
+    supervisor_note_contactor(&supervisors[1], true);
+    for (size_t i = 0; i < 2; i++) {
+        assert_well(safety_read(&supervisors[i], SECONDS(1), MODE_OFF, 20, 0));
+        assert_true(supervisors[i].waking);
+    }
+}
+
+TEST(a_sleeping_pack_may_take_no_current_until_it_has_taken_some)
+{
+    struct supervisor supervisor = waking(0);
+    assert_well(safety_read(&supervisor, SECONDS(1), MODE_OFF, 0, 0));
+    supervisor_note_switch(&supervisor, true, SECONDS(1));
+    for (int s = 2; s < 5; s++)
+        assert_well(safety_read(&supervisor, SECONDS(s), MODE_CV, 25, 0));
+    assert_false(supervisor_trusts(&supervisor));
+    assert_well(safety_read(&supervisor, SECONDS(5), MODE_CC, 17, 1.2));
+    assert_true(supervisor_trusts(&supervisor));
+    struct supervisor lost = supervisor;
+    assert_well(safety_read(&lost, SECONDS(6), MODE_CV, 25, 0));
+    assert_trips(safety_read(&lost, SECONDS(7), MODE_CV, 25, 0), TRIP_PACK_DISCONNECTED);
+    // The board's own drop comes and goes, and is no bad contact.
+    assert_well(safety_read(&supervisor, SECONDS(6), MODE_CC, 20, 1.2));
+    assert_well(safety_read(&supervisor, SECONDS(7), MODE_CC, 20, 1.2));
+    supervisor_note_switch(&supervisor, false, SECONDS(7));
+    assert_well(safety_read(&supervisor, SECONDS(8), MODE_OFF, 17, 0));
+    assert_true(supervisor.waking);
 }
 
 int main(void)
