@@ -306,10 +306,11 @@ static bool link_heard(void *context, const struct frame *reply)
     struct unit *unit = bus->unit;
     struct job *job = job_in_use(bus);
     // A slow unit misses what comes while it is busy. If it misses an address, it stays addressed.
-    if (link_may_have_overlapped(&bus->link)) {
-        unit->job.answer.may_be_missed = true;
-        bus->aside_sure &= bus->task != TASK_SELECT || unit->next == unit;
-    }
+    const bool may_overlap = link_may_have_overlapped(&bus->link);
+    unit->job.answer.may_be_missed |= may_overlap;
+    if (bus->task == TASK_SELECT && unit->next != unit &&
+        (may_overlap || (bus->was_closed && link_may_have_met_last_owner(&bus->link))))
+        bus->aside_sure = false;
     const enum reply_status status = job->row->decode ? job->row->decode(job, reply) : REPLY_NEXT;
     const bool spoilt = status == REPLY_CORRUPT || status == REPLY_REJECTED;
     // While out of step, a spoilt reply may be an old one, with ours still to come.

@@ -2,8 +2,9 @@
 // their protocol's tables (protocol.h).
 //
 // An urgent off goes first, waiting only for the exchange on the wire. Otherwise units take turns,
-// and one that has fallen silent gets fewer. A failed exchange is retried until the unit's link
-// timeout, after the bus has made sure that no late reply is still on its way.
+// and one that has fallen silent gets fewer. Once a unit has waited for half of its link timeout,
+// it goes ahead of another's repeated offs and identification. A failed exchange is retried until
+// the unit's link timeout, after the bus has made sure that no late reply is still on its way.
 //
 // After the port has closed, or a long silence, a unit is identified again before it gets anything
 // but an off. Another unit in its place gets no setpoint, and its readings are not passed on.

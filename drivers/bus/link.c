@@ -112,8 +112,10 @@ static void port_received(void *context, const uint8_t *bytes, size_t length)
 
 bool link_open(struct link *link, struct problem *problem)
 {
-    if (!link->open)
-        link->open = link->port->methods->open(link->port, problem);
+    if (link->open)
+        return true;
+    link->open = link->port->methods->open(link->port, problem);
+    link->opened_at = clock_now(link->clock);
     return link->open;
 }
 
@@ -226,6 +228,12 @@ void link_join(struct link *link, const struct supply_config *config)
 bool link_may_have_overlapped(const struct link *link)
 {
     return link->may_have_overlapped;
+}
+
+bool link_may_have_met_last_owner(const struct link *link)
+{
+    return link->earliest_end <
+           link->opened_at + wire_time(link, LONG_EXCHANGE_BYTES) + link->config->reply_timeout;
 }
 
 void link_pause(struct link *link, nanos span)

@@ -54,6 +54,7 @@ struct link {
     bool may_have_overlapped;
     nanos last_traffic; // in either direction
     nanos paused_until;
+    nanos opened_at;
     nanos joined; // when we took over a line that someone else may have been using
 };
 
@@ -68,6 +69,8 @@ void link_move(struct link *link, const char *name);
 void link_join(struct link *link, const struct supply_config *config);
 // Whether the last request went out while a slow unit may still have been answering another.
 bool link_may_have_overlapped(const struct link *link);
+// The same, for a request of whoever had the port before it was last opened.
+bool link_may_have_met_last_owner(const struct link *link);
 // Sends nothing, and leaves a closed port closed, for at least this long.
 void link_pause(struct link *link, nanos span);
 

@@ -124,9 +124,8 @@ STATION_TEST(a_very_slow_cotek_is_confirmed_off_after_an_estop)
     assert_int_equal(result.channels[1].outcome, OUTCOME_STOPPED);
 }
 
-// While it answers the off for all, the slow unit misses its neighbour's address. The checker
-// objects if it then confirms that one's off, or takes its 0 A.
-STATION_TEST(an_address_that_a_busy_unit_may_have_missed_is_sent_again)
+// Each off for all keeps this bus for as long as the time until the next.
+STATION_TEST(the_repeated_off_for_all_leaves_time_to_confirm_off)
 {
     struct scenario scenario = scenario_shared(pair_named("cotek/uart"), 2);
     scenario.buses[0].reply_timeout = MILLISECONDS(1000);
@@ -140,17 +139,20 @@ STATION_TEST(an_address_that_a_busy_unit_may_have_missed_is_sent_again)
     }
 }
 
-// Each estop sends the off for all in the middle of a reading of the unit that stays on. On SCPI
-// the auxiliary unit, which is off and quicker, is then addressed too.
+// The second estop sends the off for all in the middle of a reading of the stuck unit. On SCPI the
+// auxiliary unit, which is quicker and gives no current, is then addressed too.
 STATION_TEST(after_an_off_for_all_a_neighbour_does_not_answer_a_reading)
 {
     struct scenario scenario = scenario_shared(pair_named("hpx/scpi"), 1);
     scenario.units[0].latency = MILLISECONDS(70);
     scenario_add_unit(&scenario, (struct scenario_unit){.is_auxiliary = true});
-    scenario_add_event(&scenario, EVENT_IGNORES_OFF, 0, 0, 20);
-    for (int i = 0; i < SCENARIO_EVENT_LIMIT - 1; i++)
-        scenario_add_event(&scenario, EVENT_ESTOP, 0, 1.37 * i, 0);
-    assert_true(station_suite_run(runner, &scenario).units[0].off_s >= 20);
+    scenario_add_event(&scenario, EVENT_STUCK_ON, 0, 0, 20);
+    scenario_add_event(&scenario, EVENT_ESTOP, 0, 0.1, 0);
+    struct scenario_event *second = scenario_add_event(&scenario, EVENT_ESTOP, 0, 0, 0);
+    for (int i = 0; i < 40; i++) {
+        second->at_s = 0.3 + 0.05 * i;
+        assert_true(station_suite_run(runner, &scenario).units[0].zero_s < 10);
+    }
 }
 
 // The slow unit holds the clock, so the offs queue up, and reach the other within its gap.
@@ -163,6 +165,21 @@ STATION_TEST(the_guardian_repeats_an_unanswered_off_before_it_identifies_anyone)
     for (int i = 0; i < 40; i++) {
         death->at_s = 0.013 * i;
         assert_near(station_suite_run(runner, &scenario).units[1].off_s, death->at_s + 0.3, 0.3);
+    }
+}
+
+// The slow unit is still answering the guardian, unheard, when the new controller addresses the
+// other. The checker objects if it then takes that one's 0 A.
+STATION_TEST(an_address_that_a_busy_unit_may_have_missed_is_sent_again)
+{
+    struct scenario scenario = scenario_shared(pair_named("genesys"), 2);
+    scenario.units[0].latency = MILLISECONDS(119);
+    scenario_add_event(&scenario, EVENT_MUTE, 0, 0, 8);
+    scenario_add_event(&scenario, EVENT_IGNORES_OFF, 1, 0, 8);
+    scenario_add_event(&scenario, EVENT_DEATH, 0, 0.3, 0.4);
+    for (int i = 0; i < 60; i++) {
+        scenario.events[2].duration_s = 0.9 + 0.025 * i;
+        assert_true(station_suite_run(runner, &scenario).units[1].zero_s < 8);
     }
 }
 

@@ -256,7 +256,7 @@ static void insert_flipper(struct rig *rig, struct flipper *flipper)
 
 static void remove_flipper(struct rig *rig, const struct flipper *flipper)
 {
-    *wire_port(rig->output->wire) = (struct port){flipper->wire, flipper->bus};
+    *wire_port(rig->output->wire) = (struct port){flipper->wire, flipper->bus, false};
 }
 
 RIG_TEST(no_flipped_bit_of_a_reply_moves_a_reading_by_more_than_its_tolerance)
