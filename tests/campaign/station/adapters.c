@@ -80,7 +80,9 @@ static bool write_port(struct port *base, const uint8_t *bytes, size_t length,
     if (adapter->line->baud != port->config->baud || adapter->line->parity != port->config->parity)
         return true;
     struct port *end = wire_port(adapter->wire);
-    adapter->last_sender = port->sender;
+    // A guardian's last request may still be on the wire when the next controller has the port.
+    if (!adapter->last_sender.is_guardian || wire_backlog(adapter->wire) == 0)
+        adapter->last_sender = port->sender;
     if (end->methods->write(end, bytes, length, problem))
         return true;
     close_port(port);
