@@ -100,9 +100,12 @@ static void off_confirmed(void *context, bool confirmed)
 
 static void switch_off(struct supply_task *task)
 {
+    const struct failsafe *failsafe = task->failsafe;
+    const bool has_partners =
+        failsafe->plan->station.supplies[task - failsafe->supplies].in_parallel;
     task->state = SUPPLY_TASK_SWITCHING_OFF;
     switch_off_start(&task->off, task->failsafe->clock, task->supply, &(struct ratings){0},
-                     (struct switch_off_listener){NULL, off_confirmed, task, false});
+                     (struct switch_off_listener){NULL, off_confirmed, task, false, has_partners});
 }
 
 static void released(void *context, const struct supply_answer *answer)
@@ -238,6 +241,8 @@ void failsafe_begin(struct failsafe *failsafe)
         // Open first, to wait for the end of an exchange that the controller left on the wire.
         if (task->bus && is_bus_needed(failsafe, i) && bus_open(task->bus, &problem))
             bus_take_over(task->bus);
+        if (task->bus && plan->header->doubts_ports)
+            bus_doubt_port(task->bus);
         if (task->state == SUPPLY_TASK_NONE)
             continue;
         task->supply->id = plan->supplies[i].id;

@@ -184,5 +184,6 @@ void guardian_link_close(struct guardian_link *link)
 void guardian_link_arm(struct guardian_link *link, size_t channel, bool armed,
                        const struct unit_id *units)
 {
+    link->plan.header->doubts_ports = hardware_doubts_ports(link->hardware);
     plan_arm(&link->plan, channel, armed, units);
 }

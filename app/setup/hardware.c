@@ -29,6 +29,7 @@ struct hardware {
     struct bench *bench;
     struct slot *slots;
     const struct unit_id **ids; // of the supplies
+    bool doubts_ports;
     struct channel_hardware *channels;
     struct problem *problems; // of the channels
     // The real ones, by their place in the station, since channels may share an input.
@@ -54,7 +55,7 @@ static bool open_bench(struct hardware *hardware, struct problem *problem)
         if (hardware->slots[i].used && is_emulated(hardware, i))
             supplies[count++] =
                 (struct bench_supply){&station->supplies[i], spec ? &spec->pack : NULL,
-                                      hardware->setup.variant, spec ? spec->bms : NULL};
+                                      hardware->setup.variant, spec ? spec->bms : NULL, NULL};
     }
     hardware->bench =
         bench_new(hardware->setup.clock, supplies, count, hardware->setup.seed, problem);
@@ -80,6 +81,17 @@ static struct slot *find_neighbour(const struct hardware *hardware, size_t index
     return NULL;
 }
 
+static struct port *new_port(const struct hardware *hardware, size_t index)
+{
+    const struct hardware_setup *setup = &hardware->setup;
+    const struct supply_config *config = &setup->station->supplies[index];
+    if (hardware->slots[index].simulation)
+        return wire_port(hardware->slots[index].simulation->wire);
+    if (setup->new_port)
+        return setup->new_port(setup->context, index);
+    return real_port_new(setup->loop, registry_protocol(config)->medium, config, -1);
+}
+
 static bool open_supply(struct hardware *hardware, size_t index, struct problem *problem)
 {
     const struct supply_config *config = &hardware->setup.station->supplies[index];
@@ -90,9 +102,7 @@ static bool open_supply(struct hardware *hardware, size_t index, struct problem 
         slot->port = neighbour->port;
         slot->bus = neighbour->bus;
     } else {
-        slot->port = slot->simulation
-                         ? wire_port(slot->simulation->wire)
-                         : real_port_new(hardware->setup.loop, protocol->medium, config, -1);
+        slot->port = new_port(hardware, index);
         slot->bus = bus_new(hardware->setup.clock, protocol, slot->port);
         slot->owns_bus = true;
         bus_set_station(slot->bus, hardware->setup.station->supplies, hardware->ids,
@@ -118,9 +128,22 @@ void hardware_broadcast_off(struct hardware *hardware, bool hurried)
         struct supply *broadcast = hardware->slots[i].broadcast;
         if (broadcast)
             broadcast->submit(broadcast, &(struct supply_request){.operation = SUPPLY_OFF_ALL,
-                                                                  .urgent = true,
+                                                                  .urgent = hurried,
                                                                   .hurried = hurried});
     }
+}
+
+bool hardware_doubts_ports(const struct hardware *hardware)
+{
+    return hardware->doubts_ports;
+}
+
+void hardware_doubt_ports(struct hardware *hardware)
+{
+    hardware->doubts_ports = true;
+    for (size_t i = 0; i < hardware->setup.station->supply_count; i++)
+        if (hardware->slots[i].owns_bus)
+            bus_doubt_port(hardware->slots[i].bus);
 }
 
 const struct port *hardware_real_port(const struct hardware *hardware, size_t supply)

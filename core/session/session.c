@@ -194,6 +194,9 @@ static void end_by(void *context, const struct cause *cause)
 {
     struct session *session = context;
     const struct cause before = session->cause;
+    // An emergency stop's off for a whole bus reaches an auxiliary output before its turn.
+    if (before.is_emergency && cause->outcome == OUTCOME_TRIPPED && cause->trip == TRIP_SUPPLY_OFF)
+        return;
     if (!session->shutdown.actuators) {
         const struct cause explained = explain_probe(session, cause);
         session_end(session, &explained);

@@ -16,6 +16,7 @@ struct port_search {
     size_t home; // the supply that names the bus's own port
     size_t at;
     size_t next;
+    bool is_home_due; // after each other port, or a unit that is only silent would get no off
     struct port_rest *rests; // one for each supply, once the bus has left a port
     struct random random;
 };
