@@ -17,7 +17,7 @@ enum {
 // How long a dead unit leaves a shared bus to the others after each try.
 #define DEAD_REST MILLISECONDS(600)
 // In a silence this long, someone can move a cable to another unit.
-#define CABLE_SWAP_TIME SECONDS(2)
+#define CABLE_SWAP_TIME MILLISECONDS(400)
 
 // A place in a table of exchanges.
 struct cursor {
@@ -31,6 +31,7 @@ struct identity_check {
     struct job job;
     struct cursor cursor; // its row is NULL unless it is under way
     bool has_passed;      // since the port was last opened
+    bool is_stale;        // since it passed, the bus has been silent for CABLE_SWAP_TIME
     unsigned mismatches;  // in a row
     bool is_swapped;      // the last of them was a unit of another port
 };
@@ -85,6 +86,7 @@ struct bus {
     struct port_search search;
     const struct unit_id *const *station_ids;
     bool was_closed; // since a unit last passed its check on the bus's own port
+    nanos heard_at;
     struct timer wake;
     struct unit *unit; // whose turn it is
     unsigned jobs_left;
@@ -137,8 +139,18 @@ static bool is_any_checked(const struct bus *bus)
 
 static void doubt(struct unit *unit)
 {
-    unit->check.has_passed = false;
+    unit->check.has_passed = unit->check.is_stale = false;
     unit->check.cursor.row = NULL;
+}
+
+// Slow polls leave such silences all the time, so a stale check is repeated only after a failure,
+// and before an off is confirmed.
+static void note_silence(struct bus *bus, nanos now)
+{
+    if (now - bus->heard_at < CABLE_SWAP_TIME)
+        return;
+    for (struct unit *unit = bus->unit; unit; unit = unit->next == bus->unit ? NULL : unit->next)
+        unit->check.is_stale = unit->check.has_passed;
 }
 
 static struct cursor *cursor_in_use(struct bus *bus)
@@ -257,7 +269,9 @@ static void link_failed(void *context, const struct problem *problem)
         describe_silence(bus, unit);
     if (unit->silences == 0)
         unit->silent_since = now;
-    if (unit->check.has_passed && now - unit->silent_since >= CABLE_SWAP_TIME)
+    note_silence(bus, now);
+    if (unit->check.is_stale ||
+        (unit->check.has_passed && now - unit->silent_since >= CABLE_SWAP_TIME))
         doubt(unit);
 
     if (++unit->silences >= SILENCES_TO_DEAD && unit->next != unit)
@@ -317,8 +331,11 @@ static bool link_heard(void *context, const struct frame *reply)
     const bool may_be_old = spoilt && bus->out_of_step && bus->protocol->resync;
     if (reply->length > 0 && (status == REPLY_UNRELATED || may_be_old))
         return false;
-    if (reply->length > 0)
+    if (reply->length > 0) {
         unit->silences = 0;
+        note_silence(bus, clock_now(bus->clock));
+        bus->heard_at = clock_now(bus->clock);
+    }
     if (!spoilt) {
         unit->has_moved |= bus->task >= TASK_CHECK && reply->length > 0;
         accept_reply(bus, status);
@@ -463,6 +480,8 @@ static void leave_doubtful_port(struct bus *bus, const struct unit *unit)
 static void answer(struct bus *bus, struct unit *unit)
 {
     leave_doubtful_port(bus, unit);
+    if (is_off(unit) && unit->check.is_stale)
+        doubt(unit);
     unit->busy = false;
     unit->job.answer.reading.time = clock_now(bus->clock);
     if (unit == bus->unit) {

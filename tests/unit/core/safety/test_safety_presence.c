@@ -326,6 +326,7 @@ TEST(behind_a_diode_only_a_lower_voltage_ends_a_large_current)
 {
     struct presence presence = behind_diode(25, 5);
     assert_well(on(&presence, MILLISECONDS(10500), 25, 5));
+    presence_blank(&presence, MILLISECONDS(10500));
     assert_trips(staying(presence, 25, 0, ABOVE(GONE_A)), TRIP_PACK_DISCONNECTED);
     assert_well(staying(presence, 25, 0, GONE_A));
     assert_exactly(presence.known_set_v, 25);
