@@ -43,6 +43,9 @@ endfunction()
 
 add_layer(core PkgConfig::libuv Threads::Threads m)
 add_layer(drivers core_layer PkgConfig::libserialport PkgConfig::libgpiod PkgConfig::libsocketcan)
+string(REGEX MATCH "^[0-9]+" libgpiod_major ${libgpiod_VERSION})
+set_source_files_properties(drivers/io/libgpiod.c PROPERTIES COMPILE_DEFINITIONS
+                                                             LIBGPIOD_MAJOR=${libgpiod_major})
 add_layer(lua core_layer PkgConfig::lua5.4 PkgConfig::jansson)
 file(GLOB stock_profiles CONFIGURE_DEPENDS profiles/*.lua)
 list(FILTER stock_profiles EXCLUDE REGEX "/chemistries\\.lua$")

@@ -19,66 +19,74 @@ static void explain_missing_chip(struct problem *problem)
     globfree(&chips);
 }
 
-// By its name or path, or else by its label, which stays the same when chips are renumbered.
-static struct gpiod_chip *open_chip(const char *name, struct problem *problem)
-{
+struct found_chip {
     char path[PATH_SIZE];
-    TEXT_FORMAT(path, "%s%s", name[0] == '/' ? "" : "/dev/", name);
-    struct gpiod_chip *chip = gpiod_chip_open(path);
-    if (!chip && errno == ENOENT)
-        chip = gpiod_chip_open_by_label(name);
-    if (!chip && (errno == EACCES || errno == EPERM))
-        device_explain_permission(path, problem);
-    else if (!chip)
-        explain_missing_chip(problem);
-    return chip;
+    struct gpio_chip chip;
+};
+
+static bool is_denied(void)
+{
+    return errno == EACCES || errno == EPERM;
 }
 
-static int request_flags(const struct gpio_config *config)
+// On failure, the path is that of a chip that we may not look at, or else empty.
+static bool find_by_label(const char *label, struct found_chip *found)
 {
-    int flags = config->active_low ? GPIOD_LINE_REQUEST_FLAG_ACTIVE_LOW : 0;
-    if (strcmp(config->bias, "pull-up") == 0)
-        flags |= GPIOD_LINE_REQUEST_FLAG_BIAS_PULL_UP;
-    if (strcmp(config->bias, "pull-down") == 0)
-        flags |= GPIOD_LINE_REQUEST_FLAG_BIAS_PULL_DOWN;
-    return flags;
+    glob_t chips = {0};
+    bool matches = false;
+    glob("/dev/gpiochip*", 0, NULL, &chips);
+    found->path[0] = '\0';
+    for (size_t i = 0; i < chips.gl_pathc && !matches; i++) {
+        const bool is_known = libgpiod_describe(chips.gl_pathv[i], &found->chip);
+        matches = is_known && strcmp(found->chip.label, label) == 0;
+        if (matches || (!is_known && is_denied()))
+            TEXT_COPY(found->path, chips.gl_pathv[i]);
+    }
+    globfree(&chips);
+    return matches;
 }
 
-static struct gpiod_line *request_line(struct gpiod_chip *chip, const struct gpio_config *config,
-                                       int request_type, struct problem *problem)
+// By its name or path, or else by its label, which stays the same when chips are renumbered.
+static bool find_chip(const char *name, struct found_chip *found, struct problem *problem)
 {
-    const struct gpiod_line_request_config request = {"chargehand", request_type,
-                                                      request_flags(config)};
-    struct gpiod_line *line = gpiod_chip_get_line(chip, config->line);
-    if (line && gpiod_line_request(line, &request, 0) == 0)
-        return line;
-    if (!line)
+    TEXT_FORMAT(found->path, "%s%s", name[0] == '/' ? "" : "/dev/", name);
+    if (libgpiod_describe(found->path, &found->chip))
+        return true;
+    if (!is_denied() && find_by_label(name, found))
+        return true;
+    if (found->path[0])
+        return device_explain_permission(found->path, problem);
+    explain_missing_chip(problem);
+    return false;
+}
+
+static struct gpio *request_line(const struct found_chip *found, const struct gpio_config *config,
+                                 enum gpio_use use, struct problem *problem)
+{
+    if (config->line >= found->chip.line_count) {
         problem_set(problem, "it has no line %u. Use one from 0 to %u; `gpioinfo` lists them.",
-                    config->line, gpiod_chip_num_lines(chip) - 1);
-    else if (errno == EBUSY)
+                    config->line, found->chip.line_count - 1);
+        return NULL;
+    }
+    char holder[GPIO_NAME_SIZE] = "";
+    struct gpio *gpio = libgpiod_request(found->path, config, use, holder);
+    if (!gpio && errno == EBUSY)
         problem_set(problem, "line %u is in use by %s. Stop that, or use another line.",
-                    config->line,
-                    gpiod_line_consumer(line) ? gpiod_line_consumer(line) : "the kernel");
-    else
+                    config->line, holder[0] ? holder : "the kernel");
+    else if (!gpio)
         problem_set(problem, "line %u cannot be used for this: %s. Use another line.", config->line,
                     strerror(errno));
-    return NULL;
+    return gpio;
 }
 
-struct gpiod_line *gpio_request(const struct gpio_config *config, int request_type,
-                                struct problem *problem)
+struct gpio *gpio_request(const struct gpio_config *config, enum gpio_use use,
+                          struct problem *problem)
 {
-    struct gpiod_chip *chip = open_chip(config->chip, problem);
-    struct gpiod_line *line = chip ? request_line(chip, config, request_type, problem) : NULL;
-    if (line)
-        return line;
-    if (chip)
-        gpiod_chip_close(chip);
-    problem_locate(problem, "%s", config->chip);
-    return NULL;
-}
-
-void gpio_release(struct gpiod_line *line)
-{
-    gpiod_chip_close(gpiod_line_get_chip(line));
+    struct found_chip found;
+    struct gpio *gpio = find_chip(config->chip, &found, problem)
+                            ? request_line(&found, config, use, problem)
+                            : NULL;
+    if (!gpio)
+        problem_locate(problem, "%s", config->chip);
+    return gpio;
 }

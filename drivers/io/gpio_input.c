@@ -12,14 +12,13 @@
 #include "drivers/io/source.h"
 
 enum {
-    REFRESH_PERIOD_MS = 50,
-    EVENT_QUEUE_SIZE = 16 // the kernel's
+    REFRESH_PERIOD_MS = 50
 };
 
 struct gpio_input {
     struct real_input base;
     struct gpio_config config;
-    struct gpiod_line *line;
+    struct gpio *line;
     uv_poll_t edges;
     uv_timer_t refresh;
 };
@@ -27,9 +26,8 @@ struct gpio_input {
 static void report(struct gpio_input *gpio)
 {
     struct input *input = &gpio->base.input;
-    struct gpiod_line_event events[EVENT_QUEUE_SIZE];
-    const int count = gpiod_line_event_read_multiple(gpio->line, events, EVENT_QUEUE_SIZE);
-    const int level = count < 0 && errno != EAGAIN ? -1 : gpiod_line_get_value(gpio->line);
+    const int count = libgpiod_take_edges(gpio->line);
+    const int level = count < 0 && errno != EAGAIN ? -1 : libgpiod_get(gpio->line);
     const nanos now = clock_real_now();
     if (level < 0) {
         char why[sizeof input->why];
@@ -73,23 +71,22 @@ static void close_input(struct real_input *input)
     struct gpio_input *gpio = CONTAINER_OF(input, struct gpio_input, base);
     uv_timer_stop(&gpio->refresh);
     uv_close((uv_handle_t *)&gpio->edges, close_timer);
-    gpio_release(gpio->line);
+    libgpiod_release(gpio->line);
 }
 
 struct real_input *gpio_input_open(uv_loop_t *loop, const struct input_config *config,
                                    struct problem *problem)
 {
-    struct gpiod_line *line =
-        gpio_request(&config->gpio, GPIOD_LINE_REQUEST_EVENT_BOTH_EDGES, problem);
+    struct gpio *line = gpio_request(&config->gpio, GPIO_INPUT, problem);
     if (!line)
         return NULL;
     struct gpio_input *gpio = memory_new(1, sizeof *gpio);
     // This also makes the descriptor non-blocking.
-    const int error = uv_poll_init(loop, &gpio->edges, gpiod_line_event_get_fd(line));
+    const int error = uv_poll_init(loop, &gpio->edges, libgpiod_edge_fd(line));
     if (error) {
         problem_set(problem, "%s: cannot wait for edges: %s.", config->gpio.chip,
                     uv_strerror(error));
-        gpio_release(line);
+        libgpiod_release(line);
         free(gpio);
         return NULL;
     }

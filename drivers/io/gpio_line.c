@@ -10,21 +10,20 @@
 struct gpio_line {
     struct line base;
     struct gpio_config config;
-    struct gpiod_line *line;
+    struct gpio *line;
 };
 
 static bool set_line(struct line *line, bool active, struct problem *problem)
 {
     const struct gpio_line *gpio = CONTAINER_OF(line, struct gpio_line, base);
-    return gpiod_line_set_value(gpio->line, active) == 0 ||
+    return libgpiod_set(gpio->line, active) ||
            problem_set(problem, "%s: cannot set line %u: %s. Check the GPIO adapter.",
                        gpio->config.chip, gpio->config.line, strerror(errno));
 }
 
 struct line *real_line_open(const struct line_config *config, struct problem *problem)
 {
-    struct gpiod_line *line =
-        gpio_request(&config->gpio, GPIOD_LINE_REQUEST_DIRECTION_OUTPUT, problem);
+    struct gpio *line = gpio_request(&config->gpio, GPIO_OUTPUT, problem);
     if (!line) {
         problem_locate(problem, "%s: %s", config->label.place, config->label.name);
         return NULL;
@@ -37,6 +36,6 @@ struct line *real_line_open(const struct line_config *config, struct problem *pr
 void real_line_close(struct line *line)
 {
     struct gpio_line *gpio = CONTAINER_OF(line, struct gpio_line, base);
-    gpio_release(gpio->line);
+    libgpiod_release(gpio->line);
     free(gpio);
 }
