@@ -1,6 +1,7 @@
-// Serial ports and ptys. libserialport sets a real port's line; the descriptor is our own, since
-// the library's takes no lock, survives exec, and cannot tell idleness from a hang-up.
+// Serial ports and ptys. libserialport sets a real port's line; reading and writing are our own,
+// since the library cannot tell idleness from a hang-up.
 #include <errno.h>
+#include <fcntl.h>
 #include <libserialport.h>
 #include <linux/major.h>
 #include <stdlib.h>
@@ -47,27 +48,48 @@ static bool runs_at(struct sp_port *serial, int baud)
     return actual <= 0 || abs(actual - baud) <= baud / BAUD_TOLERANCE_ONE_IN;
 }
 
-static bool set_line(const struct supply_config *config, struct problem *problem)
+static bool set_line(struct sp_port *serial, const struct supply_config *config,
+                     struct problem *problem)
+{
+    errno = ENOTSUP;
+    if (sp_set_baudrate(serial, (int)config->baud) == SP_OK && sp_set_bits(serial, 8) == SP_OK &&
+        sp_set_parity(serial, parity_of(config)) == SP_OK &&
+        sp_set_stopbits(serial, (int)config->stop_bits) == SP_OK &&
+        runs_at(serial, (int)config->baud))
+        return true;
+    return problem_set(problem,
+                       "cannot set it to %u baud, 8%c%u: %s. Check that the adapter can do that.",
+                       config->baud, config->parity, config->stop_bits, strerror(errno));
+}
+
+// libserialport 0.1.2 locks what it opens, and 0.1.1 does not. So our lock is given up for it, and
+// `fd` becomes a duplicate of the library's descriptor, which is locked if it is not yet.
+static bool reopen_with_library(int fd, struct sp_port *serial)
+{
+    int library_fd = -1;
+    return flock(fd, LOCK_UN) == 0 && sp_open(serial, SP_MODE_READ_WRITE) == SP_OK &&
+           sp_get_port_handle(serial, &library_fd) == SP_OK &&
+           flock(library_fd, LOCK_EX | LOCK_NB) == 0 && dup3(library_fd, fd, O_CLOEXEC) == fd;
+}
+
+static bool set_up_uart(const struct real_port *port, struct problem *problem)
 {
     char path[PATH_MAX]; // libserialport refuses symlinks
     struct sp_port *serial = NULL;
     errno = ENOTSUP;
-    const bool opened = realpath(config->port, path) &&
+    const bool opened = realpath(port->config.port, path) &&
                         sp_get_port_by_name(path, &serial) == SP_OK &&
-                        sp_open(serial, SP_MODE_READ_WRITE) == SP_OK;
-    const bool set = opened && sp_set_baudrate(serial, (int)config->baud) == SP_OK &&
-                     sp_set_bits(serial, 8) == SP_OK &&
-                     sp_set_parity(serial, parity_of(config)) == SP_OK &&
-                     sp_set_stopbits(serial, (int)config->stop_bits) == SP_OK &&
-                     runs_at(serial, (int)config->baud);
-    if (!set)
-        problem_set(problem,
-                    "cannot set it to %u baud, 8%c%u: %s. Check that the adapter can do that.",
-                    config->baud, config->parity, config->stop_bits, strerror(errno));
-    if (opened)
-        sp_close(serial);
-    if (serial)
+                        reopen_with_library(port->fd, serial);
+    if (!opened && (errno == EWOULDBLOCK || errno == EBUSY))
+        problem_set(problem, "another program has just opened it. Stop that, or use another port.");
+    else if (!opened)
+        problem_set(problem, "libserialport cannot open it: %s. Check the adapter.",
+                    strerror(errno));
+    const bool set = opened && set_line(serial, &port->config, problem);
+    if (serial) {
+        sp_close(serial); // an open that failed can leave its descriptor
         sp_free_port(serial);
+    }
     return set;
 }
 
@@ -107,7 +129,7 @@ static bool open_by_name(struct real_port *port, struct problem *problem)
         return problem_set(problem, "it is not a serial port. Name one such as /dev/ttyUSB0.");
     if (is_pty(port->fd)) // where TIOCEXCL would outlast us, as long as the other end is open
         return make_raw(port, problem);
-    if (!set_line(&port->config, problem) || !make_raw(port, problem))
+    if (!set_up_uart(port, problem) || !make_raw(port, problem))
         return false;
     ioctl(port->fd, TIOCEXCL); // against programs that take no lock
     return true;
