@@ -79,7 +79,7 @@ static bool open_i2c(struct real_port *port, struct problem *problem)
     unsigned long functions = 0;
     if (ioctl(port->fd, I2C_FUNCS, &functions) != 0)
         return problem_set(problem, "it is not an I²C adapter. Name one such as /dev/i2c-1.");
-    if ((functions & needed) != needed)
+    if (!(functions & I2C_FUNC_I2C) && (functions & needed) != needed)
         return problem_set(problem, "it cannot transfer bytes and words. Use another adapter.");
     const int duplicate = fcntl(port->fd, F_DUPFD_CLOEXEC, 0);
     if (duplicate < 0)

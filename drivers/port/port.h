@@ -29,8 +29,7 @@ enum {
     CAN_HEADER_SIZE = 4,
     I2C_HEADER_SIZE = 3,
     I2C_BLOCK_READ = 0x01, // an SMBus block read: the unit gives the count
-    // SMBus packet error checking. The kernel adds and checks the byte on a real adapter, and the
-    // simulated wire does the same, so neither message holds it.
+    // SMBus packet error checking. The port adds and checks the byte, so neither message holds it.
     I2C_WITH_PEC = 0x02,
     I2C_BLOCK_WRITE = 0x04, // an SMBus block write: the byte after the command is the count
     I2C_STATUS_DONE = 0,

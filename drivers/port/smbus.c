@@ -1,10 +1,16 @@
 #include "drivers/port/smbus.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <linux/i2c-dev.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+
+enum {
+    LONGEST_BLOCK = 1 + I2C_SMBUS_BLOCK_MAX, // with its count
+    PEC_POLYNOMIAL = 0x07
+};
 
 struct smbus_request {
     uint8_t address;
@@ -97,6 +103,79 @@ static void unpack_read(const struct smbus_request *request, uint32_t kind,
     reply->length += count;
 }
 
+// This and transfer_plainly() fail with errno, and otherwise complete the reply.
+static bool transfer_by_smbus(int fd, unsigned long functions, const struct smbus_request *request,
+                              struct smbus_message *reply)
+{
+    const bool pec = (request->flags & I2C_WITH_PEC) && (functions & I2C_FUNC_SMBUS_PEC);
+    ioctl(fd, I2C_PEC, (unsigned long)pec);
+
+    union i2c_smbus_data data = {.block = {0}};
+    const bool reading = is_read(request);
+    struct i2c_smbus_ioctl_data transfer = {
+        .read_write = reading ? I2C_SMBUS_READ : I2C_SMBUS_WRITE,
+        .command = request->command,
+        .size = reading ? pack_read(request, functions, &data) : pack_write(request, &data),
+        .data = &data};
+    if (ioctl(fd, I2C_SMBUS, &transfer) != 0)
+        return false;
+    if (reading)
+        unpack_read(request, transfer.size, &data, reply);
+    return true;
+}
+
+static uint8_t pec_add_byte(uint8_t pec, uint8_t byte)
+{
+    pec ^= byte;
+    for (int bit = 0; bit < CHAR_BIT; bit++)
+        pec = (uint8_t)(pec << 1 ^ (pec & 0x80 ? PEC_POLYNOMIAL : 0));
+    return pec;
+}
+
+// The code covers a message's address byte, and then its first `count` bytes.
+static uint8_t pec_add(uint8_t pec, const struct i2c_msg *message, size_t count)
+{
+    pec = pec_add_byte(pec, (uint8_t)(message->addr << 1 | (message->flags & I2C_M_RD)));
+    for (size_t i = 0; i < count; i++)
+        pec = pec_add_byte(pec, message->buf[i]);
+    return pec;
+}
+
+// Not every adapter lets the unit give a block's length. So the longest that is expected is read,
+// and a shorter block has its PEC earlier.
+static bool transfer_plainly(int fd, const struct smbus_request *request,
+                             struct smbus_message *reply)
+{
+    const bool has_pec = request->flags & I2C_WITH_PEC;
+    const bool is_block = request->flags & I2C_BLOCK_READ;
+    const bool fits = request->read_count > 0 && request->read_count <= LONGEST_BLOCK;
+    const size_t most = fits ? request->read_count : LONGEST_BLOCK;
+    uint8_t sent[1 + LONGEST_BLOCK + 1] = {request->command};
+    uint8_t received[LONGEST_BLOCK + 1] = {0};
+    memcpy(sent + 1, request->data, request->data_count);
+    struct i2c_msg messages[] = {
+        {request->address, 0, (uint16_t)(1 + request->data_count), sent},
+        {request->address, I2C_M_RD, (uint16_t)(most + has_pec), received}};
+    const uint8_t pec = pec_add(0, &messages[0], messages[0].len);
+    if (has_pec && !is_read(request))
+        sent[messages[0].len++] = pec;
+
+    struct i2c_rdwr_ioctl_data transfer = {messages, is_read(request) ? 2 : 1};
+    errno = EIO; // for one that ends early
+    if (ioctl(fd, I2C_RDWR, &transfer) != (int)transfer.nmsgs)
+        return false;
+    if (!is_read(request))
+        return true;
+    const size_t count = is_block ? 1U + received[0] : most;
+    if (count > most || (has_pec && received[count] != pec_add(pec, &messages[1], count))) {
+        reply->bytes[0] = I2C_STATUS_CORRUPT;
+        return true;
+    }
+    memcpy(reply->bytes + 1, received, count);
+    reply->length += count;
+    return true;
+}
+
 // Adapters disagree on the errno for a silent unit, so the adapter's own fate is told by its file.
 static bool was_removed(int fd)
 {
@@ -108,26 +187,18 @@ bool smbus_transfer(int fd, unsigned long functions, const struct smbus_message 
                     struct smbus_message *reply, struct problem *problem)
 {
     const struct smbus_request parts = parse(request->bytes, request->length);
+    // I2C_RDWR has no need of this, and would talk across a kernel driver.
     if (ioctl(fd, I2C_SLAVE, (unsigned long)parts.address) != 0)
         return problem_set(problem,
                            "cannot use address 0x%02X: %s. If a kernel driver has it, unbind that.",
                            parts.address, strerror(errno));
-    const bool pec = (parts.flags & I2C_WITH_PEC) && (functions & I2C_FUNC_SMBUS_PEC);
-    ioctl(fd, I2C_PEC, (unsigned long)pec);
-
-    union i2c_smbus_data data = {.block = {0}};
-    const bool reading = is_read(&parts);
-    struct i2c_smbus_ioctl_data transfer = {
-        .read_write = reading ? I2C_SMBUS_READ : I2C_SMBUS_WRITE,
-        .command = parts.command,
-        .size = reading ? pack_read(&parts, functions, &data) : pack_write(&parts, &data),
-        .data = &data};
     *reply = (struct smbus_message){.bytes = {I2C_STATUS_DONE}, .length = 1};
-    if (ioctl(fd, I2C_SMBUS, &transfer) == 0) {
-        if (reading)
-            unpack_read(&parts, transfer.size, &data, reply);
+    const bool has_plain = functions & I2C_FUNC_I2C;
+    if (has_plain && transfer_plainly(fd, &parts, reply))
         return true;
-    }
+    // An adapter may have plain transfers, but not of this length, or with no repeated start.
+    if ((!has_plain || errno == EOPNOTSUPP) && transfer_by_smbus(fd, functions, &parts, reply))
+        return true;
     reply->bytes[0] = errno == EBADMSG || errno == EPROTO ? I2C_STATUS_CORRUPT : I2C_STATUS_NO_ACK;
     return !was_removed(fd) || problem_set(problem, "it was unplugged. Check the adapter.");
 }

@@ -1,9 +1,8 @@
-// One of port.h's I²C requests, carried out as an SMBus transfer, which every adapter has. It
-// blocks.
+// Carries out one of port.h's I²C requests. It blocks.
 //
-// The kernel adds and checks PEC where the adapter can. One that cannot goes without, as with
-// Linux's own PMBus drivers. So does a block read on an adapter that cannot let the unit give the
-// length, such as a Raspberry Pi's.
+// An adapter that has plain I²C transfers, such as a Raspberry Pi's, gets those, with our own
+// packet error code (PEC). On one that has only SMBus transfers, the kernel adds and checks PEC
+// where the adapter can. One that cannot goes without, as with Linux's own PMBus drivers.
 #pragma once
 
 #include <linux/i2c.h>
