@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <libserialport.h>
 #include <linux/major.h>
+#include <linux/serial.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -17,7 +18,8 @@
 #include "drivers/port/transport.h"
 
 enum {
-    BAUD_TOLERANCE_ONE_IN = 25
+    BAUD_TOLERANCE_ONE_IN = 25,
+    USB_SERIAL_MAJOR = 188
 };
 
 static const char gone[] = "it was unplugged, or its other end closed. Check the adapter.";
@@ -119,6 +121,18 @@ static bool make_raw(const struct real_port *port, struct problem *problem)
     return problem_set(problem, "cannot set it up: %s. Check the adapter.", strerror(errno));
 }
 
+// An FTDI adapter otherwise holds each reply back for up to 16 ms. Others ignore or refuse this.
+static void ask_for_low_latency(int fd)
+{
+    struct stat status;
+    struct serial_struct settings = {0};
+    if (fstat(fd, &status) != 0 || major(status.st_rdev) != USB_SERIAL_MAJOR ||
+        ioctl(fd, TIOCGSERIAL, &settings) != 0)
+        return;
+    settings.flags |= (int)ASYNC_LOW_LATENCY;
+    ioctl(fd, TIOCSSERIAL, &settings);
+}
+
 static bool open_by_name(struct real_port *port, struct problem *problem)
 {
     // The lock comes first, so that the settings of a port in use are never touched.
@@ -131,6 +145,7 @@ static bool open_by_name(struct real_port *port, struct problem *problem)
         return make_raw(port, problem);
     if (!set_up_uart(port, problem) || !make_raw(port, problem))
         return false;
+    ask_for_low_latency(port->fd);
     ioctl(port->fd, TIOCEXCL); // against programs that take no lock
     return true;
 }

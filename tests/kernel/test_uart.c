@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <grp.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
@@ -114,6 +115,20 @@ FIXTURE_TEST(it_shuts_out_programs_that_take_no_lock_until_it_closes)
     close(duplicate);
 }
 
+FIXTURE_TEST(a_port_in_use_stays_locked_and_keeps_its_settings)
+{
+    struct bench *bench = *state;
+    assert_true(probed_open(&bench->near));
+    const struct supply_config config = probed_config("/dev/ttyS1", 9600);
+    probed_destroy(&bench->far);
+    probed_attach(&bench->far, real_port_new(&bench->loop, MEDIUM_SERIAL, &config, -1));
+    assert_false(probed_open(&bench->far));
+    assert_contains(bench->far.problem.text, "/dev/ttyS1: it is in use by kernel_test_uar");
+    struct termios settings;
+    assert_int_equal(tcgetattr(probed_descriptor(&bench->near), &settings), 0);
+    assert_int_equal(cfgetospeed(&settings), B19200);
+}
+
 FIXTURE_TEST(a_port_without_permission_names_the_group_to_join)
 {
     struct bench *bench = *state;
@@ -140,6 +155,33 @@ FIXTURE_TEST(a_hang_up_is_a_loss_after_which_it_opens_again)
     assert_int_equal(ioctl(probed_descriptor(&bench->near), TIOCVHANGUP), 0);
     RUN_UNTIL(&bench->loop, bench->near.losses);
     assert_carries_every_byte(bench);
+}
+
+static int ftdi_latency_ms(void)
+{
+    char text[8] = "";
+    const int fd = open("/sys/bus/usb-serial/devices/ttyUSB0/latency_timer", O_RDONLY);
+    assert_true(read(fd, text, sizeof text - 1) > 0);
+    close(fd);
+    return (int)strtol(text, NULL, 10);
+}
+
+FIXTURE_TEST(an_ftdi_adapter_is_asked_for_low_latency_without_privilege)
+{
+    static const char plug[] = "/sys/bus/usb/devices/1-1/authorized";
+    struct bench *bench = *state;
+    RUN_UNTIL(&bench->loop, access(plug, F_OK) == 0);
+    rig_write_file(plug, "1");
+    RUN_UNTIL(&bench->loop, chmod("/dev/ttyUSB0", 0666) == 0);
+    rig_write_file("/sys/bus/usb-serial/devices/ttyUSB0/latency_timer", "16");
+    assert_int_equal(ftdi_latency_ms(), 16);
+    probed_destroy(&bench->near);
+    make_port(bench, &bench->near, "/dev/ttyUSB0");
+    assert_int_equal(seteuid(NOBODY), 0);
+    assert_true(probed_open(&bench->near));
+    assert_int_equal(seteuid(0), 0);
+    assert_int_equal(ftdi_latency_ms(), 1);
+    rig_write_file(plug, "0");
 }
 
 // "!cts" is active low.
