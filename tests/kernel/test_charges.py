@@ -10,7 +10,7 @@ import time
 
 import pytest
 import stub_units
-from conftest import query, status_of, wait_until
+from conftest import chargehand, query, status_of, wait_until
 
 LID, CONTACTOR, ALARM, HEARTBEAT = range(4)
 
@@ -152,3 +152,21 @@ def test_a_pulse_on_a_gpio_interlock_trips_and_the_lines_follow(wired):
     result = controller.result(3)
     assert result["trip"] == "interlock-open" and "lid" in result["reason"]
     assert not supply.totals()["output_on"]
+
+
+def test_the_guardian_holds_the_alarm_until_a_reset(wired):
+    supply = wired.serve()
+    controller = wired.charging()
+    guardian = controller.guardian()
+    assert is_high(CONTACTOR) and not is_high(ALARM)
+    controller.kill()
+    wait_until(lambda: "the alarm stays on" in controller.messages)
+    assert query("SELECT outcome FROM sessions") == [("interrupted",)]
+    assert not supply.totals()["output_on"]
+
+    # gpio-sim gives a line that nobody holds the level of its pull, which is low.
+    assert len(heartbeat_levels()) == 1
+    assert status_of(guardian) and is_high(ALARM) and not is_high(CONTACTOR)
+    chargehand("reset")
+    wait_until(lambda: not status_of(guardian))
+    assert not is_high(ALARM)
