@@ -140,6 +140,24 @@ static const struct port *find_port(const struct hardware *hardware,
     return NULL;
 }
 
+// A whole station waits for a GPIO chip that is missing, here and below.
+static struct input *open_interlock(const struct hardware *hardware,
+                                    const struct input_config *config, struct problem *problem)
+{
+    uv_loop_t *loop = hardware->setup.loop;
+    struct input *input = real_interlock_open(loop, config, find_port(hardware, config), problem);
+    return input || hardware->setup.only_spec ? input : real_interlock_await(loop, config, problem);
+}
+
+static struct line *open_line(const struct hardware *hardware, const struct line_config *config,
+                              struct problem *problem)
+{
+    struct line *line = real_line_open(config, problem);
+    return line || hardware->setup.only_spec
+               ? line
+               : real_line_await(hardware->setup.loop, config, problem);
+}
+
 // `io` is NULL for real ones, here and below.
 static bool open_inputs(struct hardware *hardware, struct channel_hardware *channel,
                         struct sim_io *io, struct problem *problem)
@@ -152,8 +170,7 @@ static bool open_inputs(struct hardware *hardware, struct channel_hardware *chan
         if (input->source == INPUT_SUPPLY)
             continue;
         if (!io && !*real)
-            *real = real_interlock_open(hardware->setup.loop, input, find_port(hardware, input),
-                                        problem);
+            *real = open_interlock(hardware, input, problem);
         channel->interlocks[i] = io ? sim_io_add_interlock(io, input) : *real;
         if (!channel->interlocks[i])
             return false;
@@ -187,7 +204,7 @@ static bool open_lines(struct hardware *hardware, struct channel_hardware *chann
             continue;
         if (!io)
             hardware->lines[one->index] =
-                real_line_open(&channel->station->lines[one->index], problem);
+                open_line(hardware, &channel->station->lines[one->index], problem);
         *one->line = io ? sim_io_add_line(io, one->line == &channel->contactor)
                         : hardware->lines[one->index];
         if (!*one->line)
@@ -249,7 +266,8 @@ struct hardware *hardware_open(const struct hardware_setup *setup, struct proble
     for (size_t i = first; good && i < end; i++) {
         if (open_channel(hardware, &hardware->channels[i], problem))
             continue;
-        hardware->problems[i] = *problem;
+        problem_set(&hardware->problems[i], "%s Put that right, and restart `serve`.",
+                    problem->text);
         good = !setup->only_spec;
     }
     if (good)
@@ -299,7 +317,19 @@ struct bench_output *hardware_simulation(struct hardware *hardware, size_t index
 
 const struct problem *hardware_problem(const struct hardware *hardware, size_t index)
 {
-    return hardware->problems[index].text[0] ? &hardware->problems[index] : NULL;
+    if (hardware->problems[index].text[0])
+        return &hardware->problems[index];
+    const struct channel_config *config = &hardware->setup.station->channels[index];
+    const int fixed_lines[] = {config->contactor, config->alarm, config->heartbeat};
+    const struct problem *absence = NULL;
+    for (size_t i = 0; !absence && i < config->interlocks.count; i++)
+        absence = real_input_absence(hardware->interlocks[config->interlocks.items[i]]);
+    for (size_t i = 0; !absence && i < COUNT_OF(fixed_lines); i++)
+        if (fixed_lines[i] != NO_INDEX)
+            absence = real_line_absence(hardware->lines[fixed_lines[i]]);
+    for (size_t i = 0; !absence && i < config->line_count; i++)
+        absence = real_line_absence(hardware->lines[config->lines[i].line]);
+    return absence;
 }
 
 bool hardware_plug(struct hardware *hardware, size_t index, const struct charge_spec *spec,

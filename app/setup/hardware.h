@@ -15,7 +15,8 @@ struct hardware_setup {
     struct clock *clock;
     const struct station_config *station; // this and every spec outlive the hardware
     // For one charge on one channel. Without it, every channel is opened: a port that cannot be
-    // opened is then tried again with each request, and any other problem is only its channel's.
+    // opened is then tried again with each request, a GPIO chip that is missing is waited for, and
+    // any other problem is only its channel's.
     const struct charge_spec *only_spec;
     size_t only_channel;
     bool simulate; // everything, and not only the supplies whose port is "sim"
@@ -34,7 +35,7 @@ void hardware_close(struct hardware *hardware);
 
 // These take a channel's index in the station file.
 const struct channel_hardware *hardware_channel(const struct hardware *hardware, size_t index);
-// Why a channel of a whole station cannot be used; NULL if it can.
+// Why a channel of a whole station cannot be used now; NULL if it can.
 const struct problem *hardware_problem(const struct hardware *hardware, size_t index);
 // NULL unless the channel's supply is emulated.
 struct bench_output *hardware_simulation(struct hardware *hardware, size_t index);

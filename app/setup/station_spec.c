@@ -7,6 +7,7 @@
 #include "core/base/nearest.h"
 #include "core/base/text.h"
 #include "drivers/bus/budget.h"
+#include "drivers/io/real_io.h"
 #include "drivers/port/real_port.h"
 #include "drivers/registry.h"
 #include "drivers/sim/bench.h"
@@ -74,11 +75,33 @@ static bool check_station(const struct station_config *station, struct problem *
     return good;
 }
 
+// An alarm may well stay, and a heartbeat stops anyway. One warning is enough, as is one remedy.
+static void warn_of_lasting_outputs(struct station_spec *station)
+{
+    struct file_notes *notes = &station->notes;
+    const struct station_config *config = &station->config;
+    for (size_t i = 0; i < config->channel_count && notes->warning_count < FILE_WARNING_LIMIT;
+         i++) {
+        const struct channel_config *channel = &config->channels[i];
+        for (size_t j = 0; j <= channel->line_count; j++) {
+            const int line = j == 0 ? channel->contactor : channel->lines[j - 1].line;
+            if (line != NO_INDEX &&
+                real_line_outlasts_owner(&config->lines[line],
+                                         &notes->warnings[notes->warning_count])) {
+                notes->warning_count++;
+                return;
+            }
+        }
+    }
+}
+
 bool station_spec_load(struct station_spec *station, const char *path, struct problem *problem)
 {
     station->path = path;
-    return station_file_read(path, registry_complete, &station->config, &station->notes, problem) &&
-           check_station(&station->config, problem);
+    if (!station_file_read(path, registry_complete, &station->config, &station->notes, problem))
+        return false;
+    warn_of_lasting_outputs(station);
+    return check_station(&station->config, problem);
 }
 
 static struct input_config *new_input(const char *name, nanos stale_after)

@@ -534,7 +534,7 @@ static bool may_start(const struct channel *channel, const struct command *comma
     if (channel_latch(channel))
         return latch_explain(channel_latch(channel), problem);
     if (broken)
-        return problem_set(problem, "%s Put that right, and restart `serve`.", broken->text);
+        return problem_set(problem, "%s", broken->text);
     if (channel->charge || channel->command || channel->coming)
         return problem_set(problem, "it is busy. Stop its charge first, or wait for the end.");
     if (channel_needs_guardian(channel) || channel_may_be_live(channel))

@@ -90,3 +90,11 @@ struct gpio *gpio_request(const struct gpio_config *config, enum gpio_use use,
         problem_locate(problem, "%s", config->chip);
     return gpio;
 }
+
+bool gpio_find_chip(const char *name, struct gpio_chip *chip)
+{
+    struct found_chip found = {0};
+    const bool is_found = find_chip(name, &found, &(struct problem){""});
+    *chip = found.chip;
+    return is_found;
+}

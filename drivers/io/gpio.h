@@ -7,3 +7,5 @@
 // NULL on failure, with a problem that names the chip.
 struct gpio *gpio_request(const struct gpio_config *config, enum gpio_use use,
                           struct problem *problem);
+// Whether there is such a chip, and we may use it.
+bool gpio_find_chip(const char *name, struct gpio_chip *chip);

@@ -37,3 +37,19 @@ void real_input_close(struct input *input)
     struct real_input *real = CONTAINER_OF(input, struct real_input, input);
     real->close(real);
 }
+
+void real_line_close(struct line *line)
+{
+    struct real_line *real = CONTAINER_OF(line, struct real_line, line);
+    real->close(real);
+}
+
+const struct problem *real_input_absence(struct input *input)
+{
+    return input ? CONTAINER_OF(input, struct real_input, input)->absence : NULL;
+}
+
+const struct problem *real_line_absence(struct line *line)
+{
+    return line ? CONTAINER_OF(line, struct real_line, line)->absence : NULL;
+}

@@ -24,3 +24,19 @@ void real_input_close(struct input *input);
 // chips that keep a line's level. NULL on failure.
 struct line *real_line_open(const struct line_config *config, struct problem *problem);
 void real_line_close(struct line *line);
+
+// For a GPIO entry that has failed to open, with that problem. If the cause is that its chip is
+// missing, or not yet ours to use, these give a stand-in that tries again until it has the line;
+// otherwise NULL. Until then an interlock cannot be read, and setting a line fails, but the level
+// that was last asked for is set when it comes. `config` outlives the stand-in.
+struct input *real_interlock_await(uv_loop_t *loop, const struct input_config *config,
+                                   const struct problem *problem);
+struct line *real_line_await(uv_loop_t *loop, const struct line_config *config,
+                             const struct problem *problem);
+// Why a stand-in does not have its line yet. NULL for anything else, and for NULL.
+const struct problem *real_input_absence(struct input *input);
+const struct problem *real_line_absence(struct line *line);
+
+// Whether the kernel is known to keep this line driven after its owner has died, as a Raspberry
+// Pi's does. If so, `warning` says that, from the entry's place, and how to change it.
+bool real_line_outlasts_owner(const struct line_config *config, struct problem *warning);

@@ -1,4 +1,4 @@
-// What each kind of input gives to real_io.c. Problems here name no place.
+// What each kind of input and line gives to real_io.c. Problems here name no place.
 #pragma once
 
 #include "drivers/io/real_io.h"
@@ -7,6 +7,13 @@
 struct real_input {
     struct input input;
     void (*close)(struct real_input *input);
+    const struct problem *absence; // see real_input_absence()
+};
+
+struct real_line {
+    struct line line;
+    void (*close)(struct real_line *line);
+    const struct problem *absence;
 };
 
 struct real_input *gpio_input_open(uv_loop_t *loop, const struct input_config *config,
