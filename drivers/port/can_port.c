@@ -1,5 +1,5 @@
-// SocketCAN. A link that is down is brought up at the supply's bit rate. One that is up is never
-// changed, since others may be talking on it.
+// SocketCAN. A link that is down is brought up at the supply's bit rate. One that is up is only
+// ever restarted after bus-off, since others may be talking on it.
 #include <errno.h>
 #include <libsocketcan.h>
 #include <linux/can.h>
@@ -54,13 +54,22 @@ static bool bring_up(const struct supply_config *config, struct problem *problem
     if (!config->baud)
         return problem_set(problem,
                            "it is down. Run `sudo ip link set %s up type can bitrate RATE`.", name);
-    if (can_set_bitrate(name, config->baud) == 0 &&
-        can_set_restart_ms(name, RESTART_AFTER_MS) == 0 && can_do_start(name) == 0)
-        return true;
-    return problem_set(problem,
-                       "it is down, and cannot be brought up: %s. Run `sudo ip link set %s up type "
-                       "can bitrate %u restart-ms %d`.",
-                       strerror(errno), name, config->baud, RESTART_AFTER_MS);
+    if (can_set_bitrate(name, config->baud) == 0) {
+        can_set_restart_ms(name, RESTART_AFTER_MS); // which gs_usb refuses: see restart()
+        if (can_do_start(name) == 0)
+            return true;
+    }
+    return problem_set(
+        problem,
+        "it is down, and cannot be brought up: %s. Run `sudo ip link set %s up type "
+        "can bitrate %u`. Add `restart-ms %d`, unless it is a CANable or candleLight.",
+        strerror(errno), name, config->baud, RESTART_AFTER_MS);
+}
+
+// The gs_usb driver, of CANable and candleLight adapters, has no restart. Down and up does as well.
+static bool restart(const char *name)
+{
+    return can_do_restart(name) == 0 || (can_do_stop(name) == 0 && can_do_start(name) == 0);
 }
 
 static bool check_controller(const struct supply_config *config, struct problem *problem)
@@ -78,11 +87,12 @@ static bool check_controller(const struct supply_config *config, struct problem 
         return true;
     uint32_t restart_ms = 0;
     can_get_restart_ms(name, &restart_ms);
-    if (restart_ms || can_do_restart(name) == 0)
+    if (restart_ms || restart(name))
         return true;
-    return problem_set(problem,
-                       "it is bus-off. %s Then run `sudo ip link set %s type can restart`.",
-                       check_wiring, name);
+    return problem_set(
+        problem,
+        "it is bus-off. %s Then run `sudo ip link set %s down` and `sudo ip link set %s up`.",
+        check_wiring, name, name);
 }
 
 static bool open_by_name(struct can_port *can, struct problem *problem)
