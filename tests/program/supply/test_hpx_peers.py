@@ -8,13 +8,19 @@ import re
 import subprocess
 import threading
 
+import pymodbus
 import pytest
 import pyvisa
 from pymodbus.datastore import ModbusServerContext, ModbusSlaveContext
-from pymodbus.framer.rtu_framer import ModbusRtuFramer
-from pymodbus.server.async_io import ModbusTcpServer
 
 from conftest import PROGRAM, chargehand
+
+IS_PYMODBUS_3_0 = pymodbus.__version__.startswith("3.0.")  # Debian 12's; 13 has 3.8
+if IS_PYMODBUS_3_0:
+    from pymodbus.framer.rtu_framer import ModbusRtuFramer
+    from pymodbus.server.async_io import ModbusTcpServer
+else:
+    from pymodbus.server import ModbusTcpServer
 
 ADDRESS = 0xBE
 OPERATION, WRITE_PROTECT, VOUT_COMMAND, READ_VOUT, USER_DATA_00 = 0x01, 0x10, 0x21, 0x8B, 0xB0
@@ -135,13 +141,18 @@ def peer():
 
     async def start():
         context = ModbusServerContext({ADDRESS: commands}, single=False)
-        server = ModbusTcpServer(context, ModbusRtuFramer, address=("127.0.0.1", 0))
+        address = ("127.0.0.1", 0)
+        if not IS_PYMODBUS_3_0:
+            server = ModbusTcpServer(context, framer=pymodbus.FramerType.RTU, address=address)
+            await server.serve_forever(background=True)
+            return server.transport, server.shutdown, None
+        server = ModbusTcpServer(context, ModbusRtuFramer, address=address)
         task = asyncio.create_task(server.serve_forever())
         await server.serving
-        return server, task
+        return server.server, server.server_close, task
 
-    server, _ = asyncio.run_coroutine_threadsafe(start(), loop).result(30)
-    port = server.server.sockets[0].getsockname()[1]
+    listener, close, _ = asyncio.run_coroutine_threadsafe(start(), loop).result(30)
+    port = listener.sockets[0].getsockname()[1]
     pathlib.Path("station.lua").write_text(
         f"""return {{
           supplies = {{ psu = {{ driver = "hpx", port = "tcp://127.0.0.1:{port}", hardened = true,
@@ -150,7 +161,7 @@ def peer():
         }}"""
     )
     yield commands.held
-    asyncio.run_coroutine_threadsafe(server.server_close(), loop).result(30)
+    asyncio.run_coroutine_threadsafe(close(), loop).result(30)
     loop.call_soon_threadsafe(loop.stop)
     thread.join()
 
