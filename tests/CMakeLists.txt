@@ -24,8 +24,9 @@ foreach(source IN LISTS unit_tests)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE test_support)
   add_test(NAME ${name} COMMAND ${name})
+  set_tests_properties(${name} PROPERTIES LABELS unit)
 endforeach()
-set_tests_properties(test_high_cell PROPERTIES LABELS slow) # left out under the sanitizers
+set_property(TEST test_high_cell APPEND PROPERTY LABELS slow) # left out under the sanitizers
 
 # The target safety_coverage runs each test_safety_* on a copy of core/safety/ that counts.
 file(GLOB safety_sources CONFIGURE_DEPENDS ../core/safety/*.c)
