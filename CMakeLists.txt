@@ -16,20 +16,18 @@ if(CHARGEHAND_SANITIZE)
   add_link_options(-fsanitize=${CHARGEHAND_SANITIZE})
 endif()
 
-add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wvla -Werror)
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wvla)
+option(CHARGEHAND_WERROR "Make warnings errors, as ./dev does" OFF)
+if(CHARGEHAND_WERROR)
+  add_compile_options(-Werror)
+endif()
 add_compile_definitions(_GNU_SOURCE CHARGEHAND_VERSION="${PROJECT_VERSION}")
 if(CMAKE_SIZEOF_VOID_P EQUAL 4)
   add_compile_definitions(_FILE_OFFSET_BITS=64) # a log may pass 2 GB
 endif()
 include_directories(${PROJECT_SOURCE_DIR})
 
-find_package(Threads REQUIRED)
-find_package(PkgConfig REQUIRED)
-foreach(package IN ITEMS libuv lua5.4 sqlite3 jansson libserialport libgpiod libsocketcan
-                        libmicrohttpd libmosquitto)
-  pkg_check_modules(${package} REQUIRED IMPORTED_TARGET ${package})
-endforeach()
-
+include(cmake/dependencies.cmake)
 include(cmake/embed.cmake)
 
 # A layer is a library of every source file in its folder. tests/program/project/test_layering.py checks who may
@@ -57,10 +55,8 @@ add_layer(db core_layer PkgConfig::sqlite3 PkgConfig::jansson)
 file(GLOB log_migrations CONFIGURE_DEPENDS db/migrations/*.sql)
 embed(db_layer log_migrations ${log_migrations})
 embed(db_layer history_query ${PROJECT_SOURCE_DIR}/db/read/history.sql)
-find_file(DYGRAPHS dygraph.min.js PATHS /usr/share/javascript/dygraphs REQUIRED)
-find_file(DYGRAPHS_LICENCE copyright PATHS /usr/share/doc/libjs-dygraphs NO_DEFAULT_PATH REQUIRED)
 file(GLOB report_files CONFIGURE_DEPENDS db/report/*.html db/report/*.css db/report/*.js)
-embed(db_layer report_files ${report_files} ${DYGRAPHS} ${DYGRAPHS_LICENCE})
+embed(db_layer report_files ${report_files} ${DYGRAPHS} ${dygraphs_copyright})
 add_layer(app drivers_layer lua_layer db_layer ${CMAKE_DL_LIBS})
 # These two are not linked: see app/common/dynlib.h.
 target_include_directories(app_layer SYSTEM PUBLIC ${libmicrohttpd_INCLUDE_DIRS}
@@ -73,6 +69,8 @@ add_executable(chargehand app/main.c)
 target_link_libraries(chargehand PRIVATE app_layer)
 include(cmake/install.cmake)
 
+pkg_check_modules(cmocka QUIET cmocka)
+option(BUILD_TESTING "Build the tests, which need cmocka" ${cmocka_FOUND})
 include(CTest)
 if(BUILD_TESTING)
   add_subdirectory(tests)

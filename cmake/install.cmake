@@ -23,8 +23,8 @@ install(FILES ${staged}/profiles DESTINATION ${docs})
 
 file(READ LICENSE licence)
 file(READ ${DYGRAPHS_LICENCE} dygraphs_licence)
-file(WRITE ${staged}/copyright "${licence}\nThe program embeds dygraphs, from Debian's package "
-                               "libjs-dygraphs, under these terms.\n\n${dygraphs_licence}")
+file(WRITE ${staged}/copyright "${licence}\nThe program embeds dygraphs, under these terms."
+                               "\n\n${dygraphs_licence}")
 install(FILES ${staged}/copyright DESTINATION ${docs})
 
 # The unit and the man page name the prefix, which is known only while installing.

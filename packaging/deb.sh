@@ -12,9 +12,11 @@ root=$work/debian/chargehand # where dpkg's tools expect it
 docs=$root/usr/share/doc/chargehand
 
 DESTDIR=$root cmake --install "$build" --prefix /usr --strip >/dev/null
-# Debian 12 keeps these two in /lib.
-mkdir "$root/lib"
-mv "$root"/usr/lib/{systemd,udev} "$root/lib"
+# Debian 12 keeps these two in /lib. From 13 on, a package may have nothing there.
+if grep -qx VERSION_CODENAME=bookworm /etc/os-release; then
+    mkdir "$root/lib"
+    mv "$root"/usr/lib/{systemd,udev} "$root/lib"
+fi
 install -d "$root/etc/chargehand"
 install -Dt "$root/DEBIAN" "$here"/debian/{postinst,prerm,postrm}
 install -m644 "$here/debian/control" "$work/debian"
@@ -36,6 +38,7 @@ cd "$work"
 export DEB_HOST_ARCH=$architecture
 dpkg-shlibdeps --warnings=0 "${search[@]}" "$root/usr/bin/chargehand"
 dpkg-gencontrol -P"$root"
-(cd "$root" && find lib usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)
+(cd "$root" && find . -path ./DEBIAN -prune -o -type f -printf '%P\0' |
+    sort -z | xargs -0 md5sum >DEBIAN/md5sums)
 dpkg-deb --root-owner-group --build "$root" "$package" >/dev/null
 echo "$package"

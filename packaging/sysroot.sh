@@ -1,14 +1,15 @@
 #!/bin/bash
 # Usage: sysroot.sh ARCHITECTURE FOLDER PACKAGE...
-# Unpacks another architecture's Debian 12 packages, with what they depend on, into FOLDER.
-# Nothing of them is run, and this computer's own packages are left alone.
+# Unpacks another architecture's packages of this Debian release, with what they depend on, into
+# FOLDER. Nothing of them is run, and this computer's own packages are left alone.
 set -euo pipefail
 architecture=$1 folder=$2
+release=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
 [[ ! -e $folder/packages || $(<"$folder/packages") != "${*:3}" ]] || exit 0
 rm -rf "$folder.new"
 mkdir -p "$folder.new"
 mmdebstrap --quiet --mode=chrootless --variant=extract --architectures="$architecture" \
-    --include="${*:3}" --skip=essential/unlink,cleanup/apt/cache bookworm "$folder.new"
+    --include="${*:3}" --skip=essential/unlink,cleanup/apt/cache "$release" "$folder.new"
 
 # qemu-user would take these devices for the real ones.
 rm -rf "${folder:?}.new/dev"

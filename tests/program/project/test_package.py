@@ -4,8 +4,10 @@ import fcntl
 import json
 import os
 import pathlib
+import platform
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 
@@ -65,7 +67,7 @@ def test_the_deb_has_its_files_and_dependencies_and_charges_wherever_it_is_unpac
     depends = output_of("dpkg-deb", "--field", package, "Depends")
     loaded = re.findall(rb"(lib(?:microhttpd|mosquitto))\.so\.(\d+)", PROGRAM.read_bytes())
     needed = {"libuv1", "liblua5.4-0", "libsqlite3-0", *(b"".join(x).decode() for x in loaded)}
-    assert len(needed) == 5 and needed <= set(re.split(r"[ ,]", depends))
+    assert len(needed) == 5 and needed <= set(re.split(r"(?:t64)?[ ,]", depends))
     version = output_of("dpkg-deb", "--field", package, "Version")
     assert chargehand("--version").stdout == f"chargehand {version}"
     output_of("dpkg-deb", "--extract", package, "root")
@@ -73,7 +75,9 @@ def test_the_deb_has_its_files_and_dependencies_and_charges_wherever_it_is_unpac
     for name in ("share/man/man1/chargehand.1.gz", "share/chargehand/stubs/chargehand.lua",
                  "share/bash-completion/completions/chargehand", "lib/sysusers.d/chargehand.conf"):
         assert (usr / name).stat().st_size > 0
-    unit = (usr / "../lib/systemd/system/chargehand.service").read_text()
+    is_debian_12 = platform.freedesktop_os_release()["VERSION_CODENAME"] == "bookworm"
+    lib = usr.parent / "lib" if is_debian_12 else usr / "lib"
+    unit = (lib / "systemd/system/chargehand.service").read_text()
     assert '\nExecStart="/usr/bin/chargehand" serve ' in unit
     assert_it_charges(usr / "bin/chargehand", "cccv", usr / "share/doc/chargehand/examples")
 
@@ -88,6 +92,38 @@ def test_a_clone_has_every_file_that_its_build_needs(tmp_path):
     for source in sources:
         for header in re.findall(r'^#include "(.+)"', source.read_text(), re.MULTILINE):
             assert (tmp_path / "a clone" / header).is_file(), source
+
+
+def configure(*options, **environment):
+    command = ["cmake", "-S", ROOT, "-B", "build", "-G", "Ninja", *options]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+
+
+def test_plain_cmake_names_all_that_is_missing_and_takes_other_distributions_names():
+    folder = pathlib.Path("pkgconfig").resolve()
+    folder.mkdir()
+    for usual in output_of("pkg-config", "--variable=pc_path", "pkg-config").strip().split(":"):
+        for path in pathlib.Path(usual).glob("*.pc"):
+            if not path.name.startswith(("lua", "jansson", "cmocka")):
+                shutil.copy(path, folder)
+    refused = configure(PKG_CONFIG_LIBDIR=str(folder))
+    assert refused.returncode and "not found: jansson, Lua 5.4." in " ".join(refused.stderr.split())
+
+    for name, copy in (("jansson", "jansson.pc"), ("lua5.4", "lua.pc")):
+        shutil.copy(output_of("pkg-config", "--path", name).strip(), folder / copy)
+    accepted = configure(PKG_CONFIG_LIBDIR=str(folder))
+    assert accepted.returncode == 0, accepted.stderr
+    commands = pathlib.Path("build/compile_commands.json").read_text()
+    assert "-Wall" in commands and "-Werror" not in commands
+
+
+def test_without_apt_dev_says_what_is_missing():
+    os.mkdir("bin")
+    for name in ("dirname", "nproc", "cc", "pkg-config"):
+        os.symlink(shutil.which(name), f"bin/{name}")
+    result = subprocess.run([ROOT / "dev", "build"], capture_output=True, text=True,
+                            env={"PATH": os.path.abspath("bin")})
+    assert result.returncode == 1 and "packages give: cmake ninja-build. " in result.stderr
 
 
 def test_the_man_page_has_every_command_and_option(prefix):
