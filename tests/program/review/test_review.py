@@ -215,6 +215,8 @@ def test_a_report_opens_offline_and_zooms_together_with_no_console_error(command
     assert "Permission is hereby granted" in page.read_text()
     page.write_text(page.read_text().replace("</body>", ZOOM + "</body>"))
     shown, console = browse(page)
+    # Debian 13's dygraphs remarks on the points that a zoom leaves out.
+    console = [line for line in console if not re.search("points out of [XY] bounds", line)]
     assert len(console) == 1 and "zoomed true, restored true" in console[0], console
     assert "<canvas" in shown and "<img" not in shown and "undefined" not in shown
     for text in expected:
