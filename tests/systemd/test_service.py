@@ -220,7 +220,9 @@ def test_the_watchdog_ends_a_freeze_that_the_guardian_shares(supply, mailbox):
     assert "Watchdog timeout" in journal()
 
 
-def test_the_manuals_drop_in_lets_it_bring_a_can_link_up():
+def test_the_manuals_drop_in_lets_it_bring_a_can_link_up(emulate, monkeypatch):
+    monkeypatch.setenv("CHARGEHAND_DB", str(STATE / "log.db"))
+    emulate("HPA1K5-24", "can1", "--protocol", "canopen", "--baud", 250000, "--hardened")
     with contextlib.ExitStack() as stack:
         station = ETC / "station.lua"
         stack.callback(station.write_text, station.read_text())
@@ -235,4 +237,5 @@ def test_the_manuals_drop_in_lets_it_bring_a_can_link_up():
         run("systemctl", "daemon-reload")
         run("systemctl", "start", "chargehand")
         stack.callback(run, "systemctl", "stop", "chargehand")
-        wait_until(lambda: "bitrate 250000" in run("ip", "-details", "link", "show", "up", "can0"))
+        until("bay2", lambda now: now["voltage_v"] is not None and not now["problem"])
+        assert "bitrate 250000" in run("ip", "-details", "link", "show", "up", "can0")
