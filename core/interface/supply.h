@@ -43,6 +43,7 @@ struct supply_request {
     bool yields;    // an urgent off has been sent before, and lets a unit that is overdue go first
     bool fail_fast; // a lost or corrupt reply is retried only if the one before it was sound
     bool searches;  // a unit that is not on its port any more is looked for on the station's others
+    bool is_probe;  // a poll that must first identify a silent unit ends at the unit's first reply
     bool thorough;  // a poll reads back every setpoint; otherwise the slower ones take turns
     bool for_pack;  // preparing also lifts the unit's slew limits, which another load may need
     enum setpoint setpoint;
@@ -93,6 +94,7 @@ struct supply_answer {
     bool wrong_unit;        // another unit has answered, so nothing here is about ours
     bool is_swapped;        // with `wrong_unit`: adapters have changed names, and no unit is new
     bool may_be_missed;     // of an off: it was unanswered, or the unit may have been busy
+    bool is_heard;          // though unanswered: a probe has had a reply, or one in parallel has
     // Only from supplies in parallel (core/output/parallel.h).
     const struct supply_config *member; // that failed, or whose identity this is; or NULL
     struct member_trip member_trip;

@@ -278,6 +278,7 @@ static void member_answered(void *context, const struct supply_answer *answer)
     member->busy = false;
     parallel->answer.retries += answer->retries;
     parallel->answer.may_be_missed |= answer->may_be_missed;
+    parallel->answer.is_heard |= answer->is_heard || answer->status == SUPPLY_DONE;
     if (answer->status != SUPPLY_DONE)
         take_failure(member, answer);
     else if (operation == SUPPLY_IDENTIFY)

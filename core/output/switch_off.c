@@ -25,6 +25,8 @@ static void submit(struct switch_off *off, enum supply_operation operation)
                                            .yields = off->rounds > 1,
                                            .fail_fast = true,
                                            .searches = off->rounds > URGENT_ROUNDS,
+                                           .is_probe = operation == SUPPLY_POLL && off->is_missed &&
+                                                       !off->is_heard,
                                            .setpoint = SETPOINT_CURRENT,
                                            .value = off->current.lowest};
     off->supply->submit(off->supply, &off->request);
@@ -50,11 +52,11 @@ static void end_round(struct switch_off *off)
 // An urgent off that may have been missed is repeated first, since a reading can take seconds.
 static void follow_off(struct switch_off *off, const struct supply_answer *answer)
 {
-    const bool is_worth_polling = !off->is_silent || answer->status != SUPPLY_UNANSWERED ||
+    off->is_missed = answer->status == SUPPLY_UNANSWERED;
+    const bool is_worth_polling = !off->is_silent || !off->is_missed || answer->is_heard ||
                                   off->rounds % SILENT_ROUNDS_FOR_EACH_POLL == 0;
-    off->is_careful = off->request.hurried
-                          ? answer->may_be_missed
-                          : off->rounds < URGENT_ROUNDS && answer->status == SUPPLY_UNANSWERED;
+    off->is_careful = off->request.hurried ? answer->may_be_missed
+                                           : off->rounds < URGENT_ROUNDS && off->is_missed;
     if (off->is_careful)
         start_round(off);
     else if (is_worth_polling)
@@ -92,9 +94,14 @@ static void follow_identity(struct switch_off *off, const struct supply_answer *
 static void follow_poll(struct switch_off *off, const struct supply_answer *answer)
 {
     const bool done = answer->status == SUPPLY_DONE;
-    off->is_silent = answer->status == SUPPLY_UNANSWERED && !answer->partly_on;
+    off->is_heard = !done && answer->is_heard;
+    off->is_silent = answer->status == SUPPLY_UNANSWERED && !answer->partly_on && !off->is_heard;
     if (!done && !answer->partly_on) {
-        end_round(off);
+        // The link is back, and the off goes before the identification, which can take seconds.
+        if (off->request.is_probe && off->is_heard)
+            timer_start(&off->pause, 0);
+        else
+            end_round(off);
         return;
     }
     off->listener.may_give_up = false;

@@ -33,7 +33,9 @@ struct switch_off {
     unsigned rounds;
     unsigned live_readings;
     bool is_silent;  // it did not answer the last poll
+    bool is_heard;   // in that poll, which did not end in a reading
     bool is_shown;   // by that poll
+    bool is_missed;  // the last off was not answered
     bool is_careful; // in this round
     bool answer_in_hand;
     struct timer pause;

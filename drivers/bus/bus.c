@@ -332,6 +332,12 @@ static bool link_heard(void *context, const struct frame *reply)
     if (reply->length > 0 && (status == REPLY_UNRELATED || may_be_old))
         return false;
     if (reply->length > 0) {
+        if (unit->job.request.is_probe && unit->silences > 0 && !unit->check.has_passed &&
+            !is_other_unit(unit) && !port_search_is_away(&bus->search)) {
+            unit->job.answer.is_heard = true;
+            unit->job.answer.problem = unit->supply.problem;
+            end_early(unit, SUPPLY_UNANSWERED);
+        }
         unit->silences = 0;
         note_silence(bus, clock_now(bus->clock));
         bus->heard_at = clock_now(bus->clock);
@@ -744,7 +750,7 @@ static void start_job(struct unit *unit, const struct supply_request *request)
     unit->job.request = *request;
     answer->status = SUPPLY_DONE;
     answer->retries = 0;
-    answer->wrong_unit = answer->is_swapped = answer->may_be_missed = false;
+    answer->wrong_unit = answer->is_swapped = answer->may_be_missed = answer->is_heard = false;
     answer->identity = &unit->job.identity;
     answer->reading = reading_unknown();
     answer->value = NAN;
