@@ -104,8 +104,9 @@ static void switch_off(struct supply_task *task)
     const bool has_partners =
         failsafe->plan->station.supplies[task - failsafe->supplies].in_parallel;
     task->state = SUPPLY_TASK_SWITCHING_OFF;
-    switch_off_start(&task->off, task->failsafe->clock, task->supply, &(struct ratings){0},
-                     (struct switch_off_listener){NULL, off_confirmed, task, false, has_partners});
+    switch_off_start(
+        &task->off, task->failsafe->clock, task->supply, &(struct ratings){0},
+        (struct switch_off_listener){NULL, off_confirmed, task, .has_partners = has_partners});
 }
 
 static void released(void *context, const struct supply_answer *answer)

@@ -288,6 +288,7 @@ static struct finding judge_final_off(struct output *output, bool is_reading,
             : answer->partly_on;
     struct finding finding = FINDING_NONE;
     output->live_readings += is_live;
+    output->state.has_met_other_unit |= answer->wrong_unit;
     if (state->phase != OUTPUT_SWITCHING_OFF || state->history == HISTORY_NEVER_ON ||
         output->has_reported_off)
         return finding;
@@ -441,10 +442,10 @@ static void begin_off(struct output *output, const char *origin)
     output->submission.origin = origin;
     output->submission.time = now(output);
     supervisor_note_switch(&state->supervisor, false, now(output));
-    switch_off_start(
-        &output->switch_off, state->setup.recorder->clock, state->setup.supply,
-        &state->identity.ratings,
-        (struct switch_off_listener){off_progressed, off_ended, output, may_give_up, false});
+    switch_off_start(&output->switch_off, state->setup.recorder->clock, state->setup.supply,
+                     &state->identity.ratings,
+                     (struct switch_off_listener){off_progressed, off_ended, output, may_give_up,
+                                                  .is_repeat = state->off_at < NEVER});
     if (overtakes)
         output_report_request(state, &overtaken, NULL);
 }

@@ -21,8 +21,10 @@ void output_report_request(const struct output_state *state, const struct submis
     double value = operation == SUPPLY_ON || operation == SUPPLY_PREPARE;
     if (operation == SUPPLY_IDENTIFY || operation == SUPPLY_POLL || operation == SUPPLY_GET)
         return;
+    // An on comes last among its exchanges, and any other change first.
     if (done && !setup->name[0])
-        recorder_note_step(setup->recorder, submission->time);
+        recorder_note_step(setup->recorder,
+                           operation == SUPPLY_ON ? answer->reading.time : submission->time);
     if (operation == SUPPLY_SET) {
         what = setpoint_name(request->setpoint);
         value = done ? answer->value : request->value; // as read back, in the supply's resolution

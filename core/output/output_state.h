@@ -72,6 +72,7 @@ struct output_state {
     struct output_caps caps;
     nanos off_since; // when the off that is not confirmed yet was first commanded; otherwise NEVER
     nanos off_at;    // when OUTPUT_OFF was confirmed; NEVER until then, or if it never is
+    bool has_met_other_unit; // on its port, while it was being switched off for good
 };
 
 // Whose limits they are, for messages.

@@ -148,6 +148,7 @@ void switch_off_start(struct switch_off *off, struct clock *clock, struct supply
     timer_stop(&off->pause);
     *off = (struct switch_off){.supply = supply,
                                .listener = listener,
+                               .rounds = listener.is_repeat,
                                .current = ratings->ranges[SETPOINT_CURRENT],
                                .is_identified = ratings->ranges[SETPOINT_VOLTAGE].supported};
     timer_init(&off->pause, clock, start_round, off);

@@ -21,6 +21,8 @@ struct switch_off_listener {
     // It is in parallel with supplies that are switched off apart from it. An output that is stuck
     // on gives no current while one of those holds the voltage, so it is also limited to 0 A.
     bool has_partners;
+    // Its off has been confirmed before, so it does not go ahead of a unit that is overdue.
+    bool is_repeat;
 };
 
 // Embedded in its owner, and zeroed at first. The fields are its own.

@@ -132,14 +132,16 @@ void shutdown_add_cause(struct shutdown *shutdown, const struct cause *cause)
     }
 }
 
-// An output can come back on while another is still being waited for.
+// An output can come back on while another is still being waited for. One that is only being looked
+// for again does not count, or two with swapped adapters would keep each other waiting for ever.
 static void watch_confirmed(const struct actuators *actuators)
 {
     bool is_waiting = false;
     for (size_t i = 0; i < actuators->output_count; i++) {
         const struct output_state *output = output_state(actuators->outputs[i]);
-        is_waiting |= output->phase < OUTPUT_OFF &&
-                      (output->off_at == NEVER || output_may_be_live(actuators->outputs[i]));
+        const bool is_overdue_again =
+            output_may_be_live(actuators->outputs[i]) && !output->has_met_other_unit;
+        is_waiting |= output->phase < OUTPUT_OFF && (output->off_at == NEVER || is_overdue_again);
     }
     for (size_t i = 0; is_waiting && i < actuators->output_count; i++)
         output_confirm_again(actuators->outputs[i]);

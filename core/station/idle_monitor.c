@@ -112,9 +112,10 @@ static void switch_off(struct idle_supply *idle)
     if (idle->output == IDLE_SUSPECT)
         become_live(idle);
     const bool is_live = idle->output == IDLE_LIVE;
-    switch_off_start(&idle->switch_off, idle->timer.clock, idle->supply, &idle->identity.ratings,
-                     (struct switch_off_listener){off_progressed, off_ended, idle, !is_live,
-                                                  is_live && idle->config->in_parallel});
+    switch_off_start(
+        &idle->switch_off, idle->timer.clock, idle->supply, &idle->identity.ratings,
+        (struct switch_off_listener){off_progressed, off_ended, idle, !is_live,
+                                     .has_partners = is_live && idle->config->in_parallel});
 }
 
 static void take_identity(struct idle_supply *idle, const struct supply_identity *identity)

@@ -23,6 +23,10 @@ static double span_s(struct random *random, double shortest_s, double longest_s)
     return round(1000 * exp(random_between(random, log(shortest_s), log(longest_s)))) / 1000;
 }
 
+enum {
+    COTEK_IN_TENTHS = 5 // that variant of its emulator
+};
+
 static void draw_station(struct trial *trial, struct random *random)
 {
     static const enum wiring wirings[] = {DIRECT, DIRECT, DIODE, CONTACTOR};
@@ -278,6 +282,9 @@ struct trial trial_draw(uint64_t seed)
     draw_station(&trial, &random);
     draw_pack(&trial, &random);
     draw_profile(&trial, &random);
+    // A Cotek that shows setpoints in tenths is set up to 0.05 V low, since it may round them up.
+    if (strcmp(trial.pair->name, "cotek/uart") == 0 && trial.variant == COTEK_IN_TENTHS)
+        trial.goal.voltage_v = fmax(0, trial.goal.voltage_v - 0.05);
     for (unsigned left = PICK(&random, fault_counts); left > 0; left--)
         draw_fault(&trial, &random);
     return trial;

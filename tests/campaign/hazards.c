@@ -69,6 +69,19 @@ DANGER(injected)
     return is_injected;
 }
 
+// By its manual, an AE output that is off has no over-voltage or over-current fault.
+DANGER(supply_fault)
+{
+    const struct trial *trial = now->trial;
+    bool is_shown = now->scene.drive.on || strcmp(trial->pair->driver, "ae") != 0;
+    for (size_t i = 0; i < trial->fault_count; i++) {
+        const char *name = trial->faults[i].name;
+        is_shown |= strstr(name, "supply-fault") && !strstr(name, ":over-voltage") &&
+                    !strstr(name, ":over-current");
+    }
+    return is_injected && is_shown;
+}
+
 // The pack.
 
 DANGER(over_voltage)
@@ -287,7 +300,7 @@ static const struct hazard hazards[] = {
     {"voltage-runaway", 0, past_voltage_setpoint, 1, 2},
     {"no-current", ENDS_CURRENT, no_current, 5, 2},
     {"stuck-on", MUST_PASS, stuck_on, 2, 2},
-    {"supply-fault", 0, injected, 0, 1},
+    {"supply-fault", 0, supply_fault, 0, 1},
     {"supply-off", 0, switched_off, 0, 1},
     {"supply-on", 0, switched_on, 0, 1},
     {"a switching undone", NO_FAULT, not_obeying, 2, 2},

@@ -181,7 +181,7 @@ bool supply_client_switch_off(struct supply_client *client, struct supply *suppl
     struct switch_off off = {0};
     switch_off_start(
         &off, client->clock, supply, ratings,
-        (struct switch_off_listener){note_progress, note_confirmed, client, false, false});
+        (struct switch_off_listener){note_progress, note_confirmed, .context = client});
     wait_for_answer(client);
     timer_stop(&deadline);
     switch_off_abandon(&off);

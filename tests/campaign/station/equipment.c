@@ -27,6 +27,8 @@ struct shared_wire {
     unsigned faults[EVENT_KIND_COUNT];
     bool is_renamed;
     unsigned addressees; // of the request that arrived last
+    bool sets_nothing;   // it is a query or an off to an AE unit, which only brings its slews up to
+                         // date
     struct wire_trace trace;
     struct link_tap tap;
 };
@@ -146,6 +148,9 @@ static void message_arrived(void *context, const struct wire_event *event)
         return;
     wire->addressees = equipment->find_addressees(equipment->context, adapter->last_sender,
                                                   wire_backlog(adapter->wire) == 0);
+    wire->sets_nothing = strcmp(adapter->line->driver, "ae") == 0 &&
+                         (memchr(event->bytes, '?', event->length) ||
+                          memmem(event->bytes, event->length, "EN=0", 4));
     if (event->spoil != SPOIL_NONE || scenario_units_on(equipment->scenario, bus) == 1 ||
         !registry_protocol(adapter->line)->select)
         return;
@@ -180,6 +185,7 @@ static void drive_changed(void *context)
     struct unit *unit = context;
     const struct equipment *equipment = unit->equipment;
     const size_t index = (size_t)(unit - equipment->units);
+    const struct shared_wire *wire = &equipment->wires[equipment->scenario->units[index].bus];
     if (unit->faults[EVENT_IGNORES_OFF] && !equipment->is_by_hand &&
         equipment->observer->checker.outputs[index].truth.drive.on &&
         !stage_drive(unit->output->stage).on) {
@@ -190,6 +196,7 @@ static void drive_changed(void *context)
         observer_note_drive(equipment->observer, index,
                             equipment->is_by_hand            ? BY_NO_REQUEST
                             : is_addressed(equipment, index) ? BY_OWN_REQUEST
+                            : wire->sets_nothing             ? BY_NO_REQUEST
                                                              : BY_OTHER_REQUEST);
 }
 

@@ -53,6 +53,18 @@ STATION_TEST(after_a_swap_both_charges_trip_and_each_unit_is_switched_off)
     }
 }
 
+// Each is confirmed again while the other is looked for.
+STATION_TEST(two_outputs_of_a_channel_do_not_keep_each_other_waiting_after_a_swap)
+{
+    struct scenario scenario = scenario_apart(pair_named("ae"), 1);
+    scenario_add_unit(&scenario,
+                      (struct scenario_unit){.bus = scenario_add_bus(&scenario, pair_named("ae")),
+                                             .is_auxiliary = true});
+    scenario_add_event(&scenario, EVENT_CUT, 1, 0.4, 9.6);
+    scenario_add_event(&scenario, EVENT_SWAP, 0, 2.7, 0.9)->other = 1;
+    expect_all_off(runner, &scenario, 30);
+}
+
 // The idle unit is off, and would confirm anyone's off.
 STATION_TEST(an_idle_unit_does_not_confirm_the_off_of_the_one_whose_name_it_took)
 {
