@@ -132,17 +132,26 @@ void shutdown_add_cause(struct shutdown *shutdown, const struct cause *cause)
     }
 }
 
-// An output can come back on while another is still being waited for. One that is only being looked
-// for again does not count, or two with swapped adapters would keep each other waiting for ever.
-static void watch_confirmed(const struct actuators *actuators)
+// Confirming an output again takes time. That does not count, or two slow or swapped ones would
+// keep each other waiting for ever.
+static bool is_awaited(const struct output_state *output, nanos now)
+{
+    if (output->phase >= OUTPUT_OFF)
+        return false;
+    const bool is_lost =
+        !output->has_met_other_unit &&
+        now - output->off_since >= 2 * output->setup.config->link_timeout + SWITCH_OFF_OVERDUE;
+    return output->off_at == NEVER || is_lost ||
+           !switch_off_is_shown(&output->reading,
+                                &output->identity.ratings.ranges[SETPOINT_CURRENT]);
+}
+
+// An output can come back on while another is still being waited for.
+static void watch_confirmed(const struct actuators *actuators, nanos now)
 {
     bool is_waiting = false;
-    for (size_t i = 0; i < actuators->output_count; i++) {
-        const struct output_state *output = output_state(actuators->outputs[i]);
-        const bool is_overdue_again =
-            output_may_be_live(actuators->outputs[i]) && !output->has_met_other_unit;
-        is_waiting |= output->phase < OUTPUT_OFF && (output->off_at == NEVER || is_overdue_again);
-    }
+    for (size_t i = 0; i < actuators->output_count; i++)
+        is_waiting |= is_awaited(output_state(actuators->outputs[i]), now);
     for (size_t i = 0; is_waiting && i < actuators->output_count; i++)
         output_confirm_again(actuators->outputs[i]);
 }
@@ -153,7 +162,7 @@ static void reminder(void *context)
     struct actuators *actuators = shutdown->actuators;
     const nanos now = clock_now(actuators->recorder->clock);
     timer_start(&shutdown->reminder, SWITCH_OFF_OVERDUE / 4);
-    watch_confirmed(actuators);
+    watch_confirmed(actuators, now);
     if (now < shutdown->quiet_until)
         return;
     bool is_any_live = false;

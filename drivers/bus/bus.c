@@ -143,8 +143,8 @@ static void doubt(struct unit *unit)
     unit->check.cursor.row = NULL;
 }
 
-// Slow polls leave such silences all the time, so a stale check is repeated only after a failure,
-// and before an off is confirmed.
+// Slow polls leave such silences all the time, so a stale check is repeated only before an off is
+// confirmed.
 static void note_silence(struct bus *bus, nanos now)
 {
     if (now - bus->heard_at < CABLE_SWAP_TIME)
@@ -269,9 +269,8 @@ static void link_failed(void *context, const struct problem *problem)
         describe_silence(bus, unit);
     if (unit->silences == 0)
         unit->silent_since = now;
-    note_silence(bus, now);
-    if (unit->check.is_stale ||
-        (unit->check.has_passed && now - unit->silent_since >= CABLE_SWAP_TIME))
+    const nanos since = bus->heard_at < unit->silent_since ? bus->heard_at : unit->silent_since;
+    if (unit->check.has_passed && now - since >= CABLE_SWAP_TIME)
         doubt(unit);
 
     if (++unit->silences >= SILENCES_TO_DEAD && unit->next != unit)

@@ -18,6 +18,13 @@ return function(plan)
     log "on"
     output(true)
     wait(1)
+    -- A unit with a slow slew takes longer to charge its own capacitors.
+    for _ = 1, 40 do
+      if math.abs(read().voltage or 0) >= voltage - plan.tolerance then
+        break
+      end
+      wait(0.1)
+    end
     log "meter"
     local limits = { min = voltage - plan.tolerance, max = voltage + plan.tolerance, unit = "V" }
     measure("voltage", math.abs(read().voltage or 0), limits)

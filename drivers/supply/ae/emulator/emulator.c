@@ -247,6 +247,8 @@ static bool disturb(struct emulator *emulator, enum emulator_event event)
         break;
     case EMULATOR_PANEL_SETPOINT:
         *demand_a = fmin(*demand_a + output->rating->current_a / 10, output->rating->current_a);
+        if (output->controls.state == OUTPUT_ON)
+            output->controls.current.actual = *demand_a;
         break;
     case EMULATOR_ENABLE_OPEN:
     case EMULATOR_ENABLE_CLOSED:
