@@ -118,3 +118,15 @@ def test_a_cable_that_is_moved_quickly_leads_to_a_stranger(rack, how):
     adapter.units = [ours]
     wait_until(lambda: session_of("a")["off_s"])
     assert not ours.is_on
+
+
+def test_a_cable_that_is_moved_between_two_slow_readings_leads_to_a_stranger(rack):
+    [ours] = rack.units("a")
+    rack.write_station({"a": genesys("a", "poll = 1")})
+    rack.charge("serve", "a")
+    rack.adapters["a"].units = [Unit("SN-other")]
+    wait_until(lambda: may_be_live() == ["a"])
+    assert ours.is_on and session_of("a")["off_s"] is None
+    rack.adapters["a"].units = [ours]
+    wait_until(lambda: session_of("a")["off_s"])
+    assert not ours.is_on
