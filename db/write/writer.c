@@ -409,9 +409,9 @@ bool writer_close(struct writer *writer, struct problem *problem)
     pthread_mutex_unlock(&writer->lock);
     // A thread that is stuck in a dead disk is left behind, with all that it uses.
     struct timespec until;
-    clock_gettime(CLOCK_REALTIME, &until);
+    clock_gettime(CLOCK_MONOTONIC, &until);
     until.tv_sec += STUCK_AFTER / SECONDS(1);
-    if (pthread_timedjoin_np(writer->thread, NULL, &until) == 0)
+    if (pthread_clockjoin_np(writer->thread, NULL, CLOCK_MONOTONIC, &until) == 0)
         free_writer(writer);
     return stored;
 }
