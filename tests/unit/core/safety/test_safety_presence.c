@@ -336,6 +336,15 @@ TEST(behind_a_diode_only_a_lower_voltage_ends_a_large_current)
     assert_trips(staying(presence, 25, 0, ABOVE(GONE_A)), TRIP_PACK_DISCONNECTED);
 }
 
+TEST(an_off_leaves_no_current_to_drop_from)
+{
+    struct presence presence = taking(10);
+    assert_well(off(&presence, MILLISECONDS(10100), 25, 0, true));
+    assert_well(on(&presence, MILLISECONDS(10200), 25, 0));
+    assert_exactly(presence.cliff_top_a, 0);
+    assert_false(presence.absence.holds);
+}
+
 TEST(a_voltage_that_rises_after_off_is_not_the_packs)
 {
     struct presence presence = at_rest(20, 0);
