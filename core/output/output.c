@@ -378,8 +378,9 @@ static void answered(void *context, const struct supply_answer *answer)
     struct output *output = context;
     struct output_state *state = &output->state;
     const struct supply_request request = output->submission.request;
-    const bool is_read_back =
-        request.thorough && answer->status == SUPPLY_DONE && state->phase == OUTPUT_READY;
+    // In a silence, the supply may have restarted after its setpoints were read.
+    const bool is_read_back = request.thorough && answer->retries == 0 &&
+                              answer->status == SUPPLY_DONE && state->phase == OUTPUT_READY;
     state->activity = ACTIVITY_NONE;
     take_answer(output, output->submission, answer);
     if (request.operation == SUPPLY_GET && state->phase == OUTPUT_READY) {

@@ -234,6 +234,21 @@ TRIAL_TEST(off_goes_before_all_else_when_a_noisy_link_comes_back)
     }
 }
 
+// This variant restarts with its current set to its rating, which is more than the pack allows.
+TRIAL_TEST(a_supply_that_restarts_while_it_is_read_back_is_not_switched_on)
+{
+    const struct pair *ae = pairs;
+    while (strcmp(ae->driver, "ae") != 0)
+        ae++;
+    for (unsigned moment = 0; moment < 100; moment++) {
+        struct trial trial = trial_plain(ae);
+        trial.variant = 2;
+        trial.wiring = DIODE;
+        trial_add_fault(&trial, "mains-dip", 0.1 + 0.003 * moment, 0.16);
+        suite_run(runner, &trial); // which fails at a breach
+    }
+}
+
 int main(void)
 {
     return test_run_all(suite_open, suite_close);
