@@ -37,7 +37,10 @@ function ask(name) {
 
 /** @param {string} name */
 function questionAbout(name) {
-  const send = () => post(`channels/${name}/reset`, { made_safe: true }).then(() => ask(null));
+  const send = async () => {
+    await post(`channels/${name}/reset`, { made_safe: true });
+    if (asked === name) ask(null); // by now the question may be about another channel
+  };
   const words = `Have you switched ${name} off by hand? Chargehand will then stop retrying.`;
   const yes = action("Yes, it is off", answer, send);
   // So that a double click on "Made safe" confirms nothing.
